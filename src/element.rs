@@ -1,0 +1,117 @@
+//! The element types and their byte orders.
+
+use std::fmt;
+
+/// The type of an array's values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DType {
+    /// IEEE 754 binary32.
+    F32,
+    /// IEEE 754 binary64.
+    F64,
+}
+
+impl DType {
+    /// Bytes per value.
+    pub fn size(self) -> usize {
+        match self {
+            Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+}
+
+impl fmt::Display for DType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::F32 => "f32",
+            Self::F64 => "f64",
+        })
+    }
+}
+
+/// The order of a value's bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Endian {
+    /// Least significant byte first.
+    Little,
+    /// Most significant byte first.
+    Big,
+}
+
+impl Endian {
+    pub(crate) const NATIVE: Self = if cfg!(target_endian = "big") {
+        Self::Big
+    } else {
+        Self::Little
+    };
+}
+
+/// `f32` or `f64`. The trait is sealed.
+pub trait Element: Float {}
+
+impl Element for f32 {}
+impl Element for f64 {}
+
+/// What the pipelines need of an element. Unreachable from outside, which seals [`Element`].
+pub trait Float: bytemuck::Pod + PartialOrd + Default + fmt::Debug + Send + Sync {
+    const DTYPE: DType;
+    const NAN: Self;
+    fn widen(self) -> f64;
+    /// Rounds to nearest.
+    fn narrow(value: f64) -> Self;
+    fn bits(self) -> u64;
+    fn with_bits(bits: u64) -> Self;
+    fn byte_swapped(self) -> Self;
+    /// The distance between neighbouring values of this type at `magnitude`.
+    fn spacing(magnitude: f64) -> f64;
+    /// The place of the value among all of its type, in ascending order; -0 is just below 0.
+    fn ordinal(self) -> i64;
+    fn with_ordinal(ordinal: i64) -> Self;
+}
+
+macro_rules! float {
+    ($float:ident, $unsigned:ty, $signed:ty, $dtype:expr) => {
+        impl Float for $float {
+            const DTYPE: DType = $dtype;
+            const NAN: Self = $float::NAN;
+            #[inline(always)]
+            fn widen(self) -> f64 {
+                self as f64
+            }
+            #[inline(always)]
+            fn narrow(value: f64) -> Self {
+                value as Self
+            }
+            #[inline(always)]
+            fn bits(self) -> u64 {
+                self.to_bits() as u64
+            }
+            #[inline(always)]
+            fn with_bits(bits: u64) -> Self {
+                Self::from_bits(bits as $unsigned)
+            }
+            #[inline(always)]
+            fn byte_swapped(self) -> Self {
+                Self::from_bits(self.to_bits().swap_bytes())
+            }
+            fn spacing(magnitude: f64) -> f64 {
+                let value = (magnitude.abs() as Self).min(Self::MAX.next_down());
+                (value.next_up() - value) as f64
+            }
+            fn ordinal(self) -> i64 {
+                let bits = self.to_bits() as $signed;
+                (if bits < 0 { bits ^ <$signed>::MAX } else { bits }) as i64
+            }
+            fn with_ordinal(ordinal: i64) -> Self {
+                let place = ordinal as $signed;
+                Self::from_bits(if place < 0 { place ^ <$signed>::MAX } else { place } as $unsigned)
+            }
+        }
+    };
+}
+
+float!(f32, u32, i32, DType::F32);
+float!(f64, u64, i64, DType::F64);

@@ -1,0 +1,84 @@
+//! The library's one error type.
+
+use std::io;
+
+/// A result whose error is an IPComp [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong. Each message names the cause and, where there is one, the remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system refused a read or a write.
+    #[error("{action}: {cause}")]
+    #[non_exhaustive]
+    Io {
+        /// What was being done, such as "cannot read the archive".
+        action: String,
+        /// The system's error.
+        cause: io::Error,
+    },
+    /// An argument makes no sense, or one that is needed is missing.
+    #[error("{0}")]
+    InvalidArgument(String),
+    /// The input is not what it claims, or is said, to be.
+    #[error("{0}")]
+    InvalidInput(String),
+    /// The input is sound, but uses a feature or passes a limit that IPComp does not support.
+    #[error("{0}")]
+    Unsupported(String),
+    /// The archive fails a checksum or contradicts itself.
+    #[error("the archive is damaged: {0}; fetch it again or restore it from a copy")]
+    Damaged(String),
+    /// A later release wrote the archive.
+    #[error("the archive uses {0}, which this release does not know; upgrade ipcomp")]
+    NewerFormat(String),
+    /// The bytes at hand cannot guarantee the requested bound.
+    #[error(
+        "the archive cannot meet a bound of {requested:e}; the tightest it holds is {nearest:e}"
+    )]
+    #[non_exhaustive]
+    BoundUnreachable {
+        /// The absolute bound asked for.
+        requested: f64,
+        /// The tightest absolute bound that works.
+        nearest: f64,
+    },
+    /// The budget does not cover the part of the archive that every retrieval reads.
+    #[error(
+        "a budget of {budget} bytes is too small; the least that works is {minimum} bytes \
+         ({minimum_bitrate} bits per value)"
+    )]
+    #[non_exhaustive]
+    BudgetTooSmall {
+        /// The budget asked for, in bytes.
+        budget: u64,
+        /// The smallest budget that works, in bytes.
+        minimum: u64,
+        /// A bitrate that covers `minimum`.
+        minimum_bitrate: f64,
+    },
+}
+
+impl Error {
+    pub(crate) fn damaged(what: impl Into<String>) -> Self {
+        Self::Damaged(what.into())
+    }
+}
+
+/// Names the action behind an I/O error.
+pub(crate) trait During<T> {
+    /// An [`Error`] that travelled through `io::Error::other` comes back as itself.
+    fn during(self, action: &str) -> Result<T>;
+}
+
+impl<T> During<T> for io::Result<T> {
+    fn during(self, action: &str) -> Result<T> {
+        self.map_err(|cause| {
+            cause.downcast::<Error>().unwrap_or_else(|cause| Error::Io {
+                action: action.to_owned(),
+                cause,
+            })
+        })
+    }
+}

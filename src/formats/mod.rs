@@ -1,0 +1,1 @@
+//! Recognises input files by their content.

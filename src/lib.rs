@@ -1,0 +1,12 @@
+//! Progressive error-bounded compression for scientific arrays.
+
+mod description;
+mod element;
+mod error;
+mod formats;
+mod input;
+
+pub use description::{Description, Order};
+pub use element::{DType, Element, Endian};
+pub use error::{Error, Result};
+pub use input::Input;
