@@ -1,6 +1,7 @@
 //! The element types and their byte orders.
 
 use std::fmt;
+use std::ops::{Add, Mul};
 
 /// The type of an array's values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,8 +73,20 @@ pub trait Float: bytemuck::Pod + PartialOrd + Default + fmt::Debug + Send + Sync
     fn with_ordinal(ordinal: i64) -> Self;
 }
 
+/// The arithmetic of a sweep: `f64` for values, `f32` where only errors are measured.
+pub(crate) trait Real: Float + Add<Output = Self> + Mul<Output = Self> {
+    fn from_integer(value: i32) -> Self;
+}
+
 macro_rules! float {
     ($float:ident, $unsigned:ty, $signed:ty, $dtype:expr) => {
+        impl Real for $float {
+            #[inline(always)]
+            fn from_integer(value: i32) -> Self {
+                value as Self
+            }
+        }
+
         impl Float for $float {
             const DTYPE: DType = $dtype;
             const NAN: Self = $float::NAN;
@@ -101,13 +114,22 @@ macro_rules! float {
                 let value = (magnitude.abs() as Self).min(Self::MAX.next_down());
                 (value.next_up() - value) as f64
             }
+            #[inline(always)]
             fn ordinal(self) -> i64 {
                 let bits = self.to_bits() as $signed;
-                (if bits < 0 { bits ^ <$signed>::MAX } else { bits }) as i64
+                (if bits < 0 {
+                    bits ^ <$signed>::MAX
+                } else {
+                    bits
+                }) as i64
             }
             fn with_ordinal(ordinal: i64) -> Self {
                 let place = ordinal as $signed;
-                Self::from_bits(if place < 0 { place ^ <$signed>::MAX } else { place } as $unsigned)
+                Self::from_bits(if place < 0 {
+                    place ^ <$signed>::MAX
+                } else {
+                    place
+                } as $unsigned)
             }
         }
     };
@@ -115,3 +137,13 @@ macro_rules! float {
 
 float!(f32, u32, i32, DType::F32);
 float!(f64, u64, i64, DType::F64);
+
+/// A relative bound made absolute. Compression and retrieval agree on it to the bit.
+pub(crate) fn fraction_of_range(fraction: f64, range: Option<[f64; 2]>) -> f64 {
+    let [least, greatest] = range.unwrap_or_default();
+    let bound = match greatest - least {
+        f64::INFINITY => fraction * (greatest / 2.0 - least / 2.0) * 2.0,
+        width => fraction * width,
+    };
+    bound.min(f64::MAX)
+}

@@ -64,6 +64,16 @@ impl Error {
     pub(crate) fn damaged(what: impl Into<String>) -> Self {
         Self::Damaged(what.into())
     }
+
+    pub(crate) fn budget_too_small(budget: u64, minimum: u64, values: usize) -> Self {
+        // Three digits, rounded up, so that the figure works as it is printed.
+        let bitrate = (minimum + 1) as f64 * 8.0 / values as f64 * 1.006;
+        Self::BudgetTooSmall {
+            budget,
+            minimum,
+            minimum_bitrate: format!("{bitrate:.2e}").parse().unwrap_or(bitrate),
+        }
+    }
 }
 
 /// Names the action behind an I/O error.
@@ -81,4 +91,20 @@ impl<T> During<T> for io::Result<T> {
             })
         })
     }
+}
+
+/// Refuses what is no error bound. `least` is the smallest that would work.
+pub(crate) fn check_bound(bound: f64, least: f64) -> Result<()> {
+    if bound >= 0.0 && bound.is_finite() {
+        return Ok(());
+    }
+    let exact = if least == 0.0 {
+        ", which means exact"
+    } else {
+        ""
+    };
+    Err(Error::InvalidArgument(format!(
+        "an error bound must be a finite number that is not negative, not {bound:e}; \
+         the least that works is {least:e}{exact}"
+    )))
 }

@@ -1,0 +1,202 @@
+//! A chunk's base block, which every retrieval reads: how to predict, and the coarsest points.
+
+use super::output::Output;
+use super::overlay::Overlay;
+use super::precision::MAX_TAIL_PLANES;
+use super::squeeze;
+use crate::coder::negabinary::Cut;
+use crate::coder::{MAX_PLANES, Planes, PlanesBuilder, Radix, sparse};
+use crate::description::MAX_FILLS;
+use crate::element::Float;
+use crate::error::{Error, Result};
+use crate::grid::volume;
+use crate::predictor::Scheme;
+use crate::wire::{Fields, Put};
+
+/// Passes that end with at most this many points known are too small to pay for blocks.
+const BASE_POINTS: usize = 96;
+/// The fineness that leaves a pass with the chunk's own step.
+pub(super) const FULL_STEP: u8 = 128;
+
+const VERBATIM: u8 = 0;
+const CONSTANT: u8 = 1;
+const PREDICTED: u8 = 2;
+
+pub(super) enum Base<T> {
+    /// Values that coding would not shrink.
+    Verbatim(Vec<T>),
+    Constant(T, Overlay<T>),
+    Predicted(Box<Core<T>>),
+}
+
+/// A predicted chunk.
+pub(super) struct Core<T> {
+    pub(super) len: usize,
+    pub(super) overlay: Overlay<T>,
+    pub(super) output: Output<T>,
+    pub(super) scheme: Scheme,
+    pub(super) root: T,
+    /// The error left when every pass is complete, which the tail's planes then halve.
+    pub(super) bound: f64,
+    pub(super) tail_planes: usize,
+    pub(super) tile_len: usize,
+    pub(super) passes: Vec<PassCodes>,
+}
+
+pub(super) struct PassCodes {
+    /// The pass's step, in 128ths of the chunk's.
+    pub(super) fineness: u8,
+    pub(super) dense_planes: usize,
+    pub(super) planes: Planes,
+}
+
+impl PassCodes {
+    pub(super) fn cut(&self, dropped: usize) -> Cut {
+        Cut::new(dropped, self.dense_planes)
+    }
+}
+
+impl<T: Float> Core<T> {
+    /// The first pass with blocks of its own. It is lane 0.
+    pub(super) fn first_lane(&self) -> usize {
+        self.scheme
+            .passes
+            .partition_point(|pass| pass.lattice.known_after() <= BASE_POINTS)
+    }
+
+    pub(super) fn lanes(&self) -> &[PassCodes] {
+        &self.passes[self.first_lane()..]
+    }
+
+    pub(super) fn magnitude(&self) -> f64 {
+        self.output.range[1]
+            .widen()
+            .max(-self.output.range[0].widen())
+    }
+
+    /// A step short enough of twice the bound that rounding does not carry a value past it.
+    pub(super) fn step(&self, fineness: u8) -> f64 {
+        (self.bound - 2.0 * f64::spacing(self.magnitude())) * (f64::from(fineness) / 64.0)
+    }
+
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut out = vec![PREDICTED];
+        self.overlay.write(&mut out)?;
+        out.put_count(self.output.avoided.len());
+        let values = self
+            .output
+            .avoided
+            .iter()
+            .chain(&self.output.range)
+            .chain([&self.root]);
+        values.for_each(|&value| out.put_float(value));
+        out.put_float(self.bound);
+        out.extend([self.tail_planes as u8, self.tile_len.ilog2() as u8]);
+        self.scheme.write(&mut out);
+        out.extend(self.passes.iter().map(|pass| pass.fineness));
+        out.extend(
+            self.lanes()
+                .iter()
+                .flat_map(|lane| [lane.planes.count as u8, lane.dense_planes as u8]),
+        );
+        let mut codes = Vec::new();
+        for pass in &self.passes[..self.first_lane()] {
+            let tile = &pass.planes.tiles[0];
+            let mut values = vec![0.0f64; tile.len];
+            tile.values(Radix::MinusTwo, 0..pass.planes.count, 0, &mut values);
+            codes.extend(values.into_iter().map(|code| code as i64));
+        }
+        sparse::encode_dense(&codes, &mut out);
+        Ok(out)
+    }
+
+    fn read(fields: &mut Fields, shape: &[usize]) -> Result<Self> {
+        let len = volume(shape);
+        let overlay = Overlay::read(fields, len)?;
+        let avoided = (0..fields.count(MAX_FILLS, "fill count")?)
+            .map(|_| fields.float())
+            .collect::<Result<_>>()?;
+        let output = Output {
+            range: [fields.float()?, fields.float()?],
+            avoided,
+        };
+        let (root, bound) = (fields.float()?, fields.float()?);
+        let tail_planes = fields.count(MAX_TAIL_PLANES, "tail")?;
+        let tile_len = 1 << fields.count(24, "tile size")?;
+        fields.require(tile_len >= 128 && len / tile_len <= 1 << 12, "tile size")?;
+        let scheme = Scheme::read(&squeeze(shape), fields)?;
+        let mut core = Self {
+            len,
+            overlay,
+            output,
+            scheme,
+            root,
+            bound,
+            tail_planes,
+            tile_len,
+            passes: Vec::new(),
+        };
+        let (coarse, lanes) = core.scheme.passes.split_at(core.first_lane());
+        let finenesses = fields.take(core.scheme.passes.len())?;
+        let mut lane_codes = Vec::new();
+        for (pass, &fineness) in lanes.iter().zip(&finenesses[coarse.len()..]) {
+            let planes = Planes::unloaded(
+                pass.lattice.len(),
+                tile_len,
+                fields.count(MAX_PLANES, "plane count")?,
+            );
+            lane_codes.push(PassCodes {
+                fineness,
+                dense_planes: fields.count(MAX_PLANES, "plane count")?,
+                planes,
+            });
+        }
+        let count = coarse
+            .last()
+            .map_or(0, |pass| pass.lattice.known_after() - 1);
+        let codes = sparse::decode_dense(fields.rest(), count)
+            .filter(|codes| codes.iter().all(|code| code.unsigned_abs() <= 1 << 50));
+        let mut codes = codes
+            .ok_or_else(|| fields.invalid("list of codes"))?
+            .into_iter();
+        for (pass, &fineness) in coarse.iter().zip(finenesses) {
+            let builder = PlanesBuilder::new(Radix::MinusTwo, pass.lattice.len(), tile_len);
+            builder.store(
+                0,
+                &mut codes.by_ref().take(pass.lattice.len()).collect::<Vec<_>>(),
+            );
+            core.passes.push(PassCodes {
+                fineness,
+                dense_planes: 0,
+                planes: builder.finish(0).0,
+            });
+        }
+        core.passes.append(&mut lane_codes);
+        Ok(core)
+    }
+}
+
+pub(super) fn verbatim_bytes<T: Float>(values: &[T]) -> Vec<u8> {
+    let mut out = vec![VERBATIM];
+    values.iter().for_each(|&value| out.put_float(value));
+    out
+}
+
+pub(super) fn constant_bytes<T: Float>(value: T, overlay: &Overlay<T>) -> Result<Vec<u8>> {
+    let mut out = vec![CONSTANT];
+    out.put_float(value);
+    overlay.write(&mut out).map(|()| out)
+}
+
+impl<T: Float> Base<T> {
+    pub(super) fn read(bytes: &[u8], shape: &[usize]) -> Result<Self> {
+        let (mut fields, len) = (Fields::new(bytes, "a base block"), volume(shape));
+        let base = match fields.byte()? {
+            VERBATIM => Self::Verbatim((0..len).map(|_| fields.float()).collect::<Result<_>>()?),
+            CONSTANT => Self::Constant(fields.float()?, Overlay::read(&mut fields, len)?),
+            PREDICTED => return Ok(Self::Predicted(Box::new(Core::read(&mut fields, shape)?))),
+            kind => return Err(Error::NewerFormat(format!("chunk kind {kind}"))),
+        };
+        fields.finish().map(|()| base)
+    }
+}

@@ -1,0 +1,30 @@
+//! One chunk, from values to blocks and back: where predictor, coder and loader meet.
+
+mod base;
+mod bounds;
+mod chain;
+mod decode;
+mod effort;
+mod encode;
+mod ladder;
+mod measure;
+mod output;
+mod overlay;
+mod patches;
+mod precision;
+mod survey;
+mod tail;
+mod units;
+
+pub(crate) use decode::ChunkDecoder;
+pub use effort::Effort;
+pub(crate) use encode::{EncodedChunk, Settings, encode};
+pub(crate) use survey::Survey;
+
+/// Values handled at a time after the sweep; they fit the first-level cache.
+const PIECE_VALUES: usize = 1 << 10;
+
+/// Axes of length 1 play no part.
+fn squeeze(shape: &[usize]) -> Vec<usize> {
+    shape.iter().copied().filter(|&length| length > 1).collect()
+}

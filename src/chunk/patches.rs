@@ -1,0 +1,70 @@
+//! The block of a measured plan: patches for the plan's few worst points.
+
+use crate::coder::sparse::{self, Entry};
+use crate::error::Result;
+use crate::wire::{Fields, Put};
+
+/// Patches move values by multiples of this many thresholds.
+const QUANTUM: f64 = 1.5;
+
+pub(super) struct Patches {
+    /// No patched value is wrong by more than this, rounding apart.
+    threshold: f64,
+    /// What the plan's bound leaves over, in 128ths of `threshold`.
+    leeway: u8,
+    entries: Vec<Entry>,
+}
+
+impl Patches {
+    /// Patches `errors`, each a position and how far the original lies above the reconstruction.
+    pub(super) fn new(
+        threshold: f64,
+        leeway: u8,
+        errors: impl Iterator<Item = (u32, f64)>,
+    ) -> Self {
+        let patch = |(position, error): (u32, f64)| {
+            let quanta = (error / (QUANTUM * threshold)).round() as i64;
+            (position, if quanta > 0 { quanta - 1 } else { quanta })
+        };
+        let entries = errors
+            .filter(|(_, error)| error.abs() > threshold)
+            .map(patch)
+            .collect();
+        Self {
+            threshold,
+            leeway,
+            entries,
+        }
+    }
+
+    /// How far blocks beyond the plan may move a value without breaking its bound.
+    pub(super) fn leeway(&self) -> f64 {
+        self.threshold * (f64::from(self.leeway) / 128.0)
+    }
+
+    pub(super) fn apply(&self, first: usize, values: &mut [f64]) {
+        for (place, code) in sparse::within(&self.entries, first, values.len()) {
+            let quanta = code as f64 + if code >= 0 { 1.0 } else { 0.0 };
+            values[place] += quanta * (QUANTUM * self.threshold);
+        }
+    }
+
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let mut out = vec![self.leeway];
+        out.put_float(self.threshold);
+        sparse::encode(&self.entries, &mut out);
+        out
+    }
+
+    /// Reads the patches of a chunk of `len` values.
+    pub(super) fn read(bytes: &[u8], len: usize) -> Result<Self> {
+        let mut fields = Fields::new(bytes, "a measured plan");
+        let (leeway, threshold) = (fields.byte()?, fields.float()?);
+        let entries = sparse::decode(fields.rest(), len).ok_or_else(|| fields.invalid("patch"))?;
+        Ok(Self {
+            threshold,
+            leeway,
+            entries,
+        })
+    }
+}

@@ -1,0 +1,77 @@
+//! Fits the requested bound to what floating point can do.
+
+use super::survey::sample;
+use crate::element::Float;
+
+/// Keeps sums in the sweep finite.
+const LARGEST_CODED: f64 = f64::from_bits((1023 + 990) << 52);
+/// Keeps the step's reciprocal finite and the sweep clear of subnormals.
+const SMALLEST_BOUND: f64 = f64::from_bits((1023 - 960) << 52);
+/// Leaves room for the rounding of the arithmetic itself.
+const JUST_UNDER: f64 = 1.0 - 1.0 / (1 << 20) as f64;
+pub(super) const MAX_TAIL_PLANES: usize = 44;
+
+/// Typical sizes of a chunk's values, zero apart.
+pub(super) struct Magnitudes {
+    lower_quartile: f64,
+    upper_decile: f64,
+}
+
+impl Magnitudes {
+    pub(super) fn of<T: Float>(values: &[T], fills: &[f64]) -> Self {
+        let valid = sample(values)
+            .filter(|value| !fills.contains(value))
+            .map(f64::abs);
+        let mut sizes: Vec<_> = valid
+            .filter(|&size| size > 0.0 && size <= LARGEST_CODED)
+            .collect();
+        sizes.sort_unstable_by(f64::total_cmp);
+        let quantile = |percent: usize| {
+            sizes
+                .get(sizes.len() * percent / 100)
+                .copied()
+                .unwrap_or(0.0)
+        };
+        Self {
+            lower_quartile: quantile(25),
+            upper_decile: quantile(90),
+        }
+    }
+
+    /// Values larger than this are outliers: rare, and so large that their spacing passes `bound`.
+    pub(super) fn outlier_limit<T: Float>(&self, bound: f64) -> f64 {
+        (bound / T::spacing(1.0) / 64.0)
+            .max(1024.0 * self.upper_decile)
+            .min(LARGEST_CODED)
+    }
+
+    /// The error to allow before rounding to `T`, so that most values then meet `bound`. The
+    /// others get exact corrections.
+    pub(super) fn working_bound<T: Float>(&self, bound: f64) -> f64 {
+        // An error under n + 1/2 spacings rounds to at most n spacings.
+        let mut working = bound;
+        let mut spacing = T::spacing(self.upper_decile);
+        while spacing > bound * (1.0 - JUST_UNDER)
+            && spacing >= T::spacing(self.lower_quartile) / 16.0
+            && spacing > 0.0
+        {
+            working = working.min(((bound / spacing).ceil() - 0.5).max(0.5) * spacing);
+            spacing /= 2.0;
+        }
+        // Under half a spacing values are exact, and a tighter bound has nothing to add.
+        let exact = 0.5 * T::spacing(self.lower_quartile);
+        working.max(exact).clamp(SMALLEST_BOUND, LARGEST_CODED) * JUST_UNDER
+    }
+}
+
+/// The predictor's bound, as `working` times a power of two, and that power. It is coarse enough
+/// that codes fit an `f64` and rounding stays small; the tail makes up the difference.
+pub(super) fn least_core_bound(working: f64, [least, greatest]: [f64; 2]) -> (f64, usize) {
+    let needed =
+        (16.0 * f64::spacing(greatest.max(-least))).max((greatest - least) / (1u64 << 44) as f64);
+    let (mut core, mut planes) = (working, 0);
+    while core < needed {
+        (core, planes) = (2.0 * core, planes + 1);
+    }
+    (core, planes.min(MAX_TAIL_PLANES))
+}

@@ -1,0 +1,315 @@
+//! The raw tail: what the predictor leaves, as plain planes that each halve the error, and then
+//! exact corrections for any value that rounding still leaves outside the bound.
+
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+
+use super::PIECE_VALUES;
+use super::base::Core;
+use super::units::plane_by_plane;
+use crate::coder::sparse::{self, Entry};
+use crate::coder::unit::{Codec, Unit, plain};
+use crate::coder::{Planes, PlanesBuilder, Radix};
+use crate::element::Float;
+use crate::grid::cut;
+use crate::machine::resources::{lock, unlock};
+use crate::machine::scratch::Scratch;
+use crate::machine::shared::SharedSlice;
+use crate::machine::simd::vectorized;
+use crate::predictor::ROUNDER;
+
+/// Residuals are kept for the measured plans in this many steps per core bound.
+pub(super) const RESIDUAL_STEPS: f64 = 126.0;
+pub(super) const NO_RESIDUAL: i8 = i8::MIN;
+
+/// The interval from `-bound` to `bound` in equal cells.
+#[derive(Clone, Copy)]
+struct Cells {
+    width: f64,
+    first_centre: f64,
+}
+
+impl Cells {
+    fn new(bound: f64, planes: usize) -> Self {
+        let width = 2.0 * bound / (1u64 << planes) as f64;
+        Self {
+            width,
+            first_centre: width / 2.0 - bound,
+        }
+    }
+
+    #[inline(always)]
+    fn centre(self, cell: f64) -> f64 {
+        cell * self.width + self.first_centre
+    }
+}
+
+/// Moves `values`, from number `first` on, to the centres of the cells that the loaded planes give.
+pub(super) fn add(tail: &Planes, bound: f64, first: usize, values: &mut [f64]) {
+    for (tile, first, values) in tail.by_tile(first, values) {
+        let tile = &tail.tiles[tile];
+        if tile.dropped < tail.count {
+            let cells = Cells::new(bound, tail.count - tile.dropped);
+            let mut numbers = Scratch::<f64>::new(values.len());
+            tile.values(Radix::Two, tile.dropped..tail.count, first, &mut numbers);
+            vectorized(
+                #[inline(always)]
+                |_| {
+                    values.iter_mut().zip(&*numbers).for_each(
+                        #[inline(always)]
+                        |(value, &cell)| *value += cells.centre(cell),
+                    )
+                },
+            );
+        }
+    }
+}
+
+/// The correction that turns `near` into `exact`: how many floats apart they are. Zero is common
+/// and far from all else, so the distance to it trades places with 0, which never occurs.
+fn correction<T: Float>(near: T, exact: T) -> i64 {
+    swap_zero(exact.ordinal().wrapping_sub(near.ordinal()), near)
+}
+
+pub(super) fn corrected<T: Float>(near: T, correction: i64) -> T {
+    T::with_ordinal(near.ordinal().wrapping_add(swap_zero(correction, near)))
+}
+
+fn swap_zero<T: Float>(distance: i64, near: T) -> i64 {
+    match near.ordinal().wrapping_neg() {
+        to_zero if distance == 0 => to_zero,
+        to_zero if distance == to_zero => 0,
+        _ => distance,
+    }
+}
+
+/// Takes the predictor's reconstruction, from many threads, and makes the tail.
+pub(super) struct TailBuilder<'a, T> {
+    core: &'a Core<T>,
+    /// The originals, with NaN where the overlay takes over.
+    values: &'a [T],
+    bound: f64,
+    planes: PlanesBuilder,
+    residuals: Option<SharedSlice<'a, i8>>,
+    /// By tile.
+    corrections: Vec<Mutex<Vec<Entry>>>,
+    extremes: Mutex<Extremes>,
+}
+
+/// What the sweep really did.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Extremes {
+    pub(super) error: f64,
+    /// The largest reconstruction, those under the overlay included.
+    pub(super) value: f64,
+}
+
+pub(super) struct Tail {
+    /// Plane by plane from the top, then any corrections; one unit for each tile in each.
+    pub(super) units: Vec<Unit>,
+    pub(super) extremes: Extremes,
+}
+
+impl<'a, T: Float> TailBuilder<'a, T> {
+    /// `residuals`, unless empty, gets a coarse copy of what the predictor leaves.
+    pub(super) fn new(
+        core: &'a Core<T>,
+        values: &'a [T],
+        bound: f64,
+        residuals: &'a mut [i8],
+    ) -> Self {
+        Self {
+            core,
+            values,
+            bound,
+            planes: PlanesBuilder::new(Radix::Two, core.len, core.tile_len),
+            residuals: (!residuals.is_empty()).then(|| SharedSlice::new(residuals)),
+            corrections: cut(0..core.len, core.tile_len)
+                .map(|_| Mutex::default())
+                .collect(),
+            extremes: Mutex::default(),
+        }
+    }
+
+    pub(super) fn take(&self, first: usize, reconstruction: &mut [f64]) {
+        let (mut numbers, mut rounded) = (Scratch::new(PIECE_VALUES), Scratch::new(PIECE_VALUES));
+        let mut residuals = Scratch::new(reconstruction.len());
+        let mut largest = [0; 2];
+        for piece in cut(first..first + reconstruction.len(), PIECE_VALUES) {
+            let here = piece.start - first..piece.end - first;
+            let (values, estimates) = (
+                &self.values[piece.clone()],
+                &mut reconstruction[here.clone()],
+            );
+            let found = self.measure(values, estimates, &mut residuals[here]);
+            largest = [0, 1].map(|which| largest[which].max(found[which]));
+            if self.core.tail_planes > 0 {
+                self.refine(values, estimates, &mut numbers);
+                self.planes.store(piece.start, &mut numbers[..piece.len()]);
+            }
+            self.core
+                .output
+                .round(estimates, &mut rounded[..piece.len()]);
+            self.correct(piece.start, values, &rounded);
+        }
+        if let Some(shared) = &self.residuals {
+            shared.write(first, &residuals);
+        }
+        let [error, value] = largest.map(|bits| f64::from_bits(bits as u64));
+        let mut extremes = lock(&self.extremes);
+        *extremes = Extremes {
+            error: extremes.error.max(error),
+            value: extremes.value.max(value),
+        };
+    }
+
+    /// Fills `residuals`, and gives the bits of the largest error and of the largest estimate.
+    fn measure(&self, values: &[T], estimates: &[f64], residuals: &mut [i8]) -> [i64; 2] {
+        let scale = RESIDUAL_STEPS / self.core.bound;
+        vectorized(
+            #[inline(always)]
+            |_| {
+                let (mut error, mut size) = (0, 0);
+                for ((value, estimate), slot) in values.iter().zip(estimates).zip(residuals) {
+                    let residual = value.widen() - estimate;
+                    let steps = (residual * scale).clamp(-RESIDUAL_STEPS, RESIDUAL_STEPS);
+                    let steps = if residual.is_nan() {
+                        f64::from(NO_RESIDUAL)
+                    } else {
+                        steps
+                    };
+                    *slot = (steps + ROUNDER).to_bits() as i8;
+                    error = error.max(if residual.is_nan() {
+                        0
+                    } else {
+                        residual.abs().to_bits() as i64
+                    });
+                    size = size.max(estimate.abs().to_bits() as i64);
+                }
+                [error, size]
+            },
+        )
+    }
+
+    /// Finds each value's cell and moves its estimate there, as [`add`] will.
+    fn refine(&self, values: &[T], estimates: &mut [f64], numbers: &mut [i64]) {
+        let cells = Cells::new(self.core.bound, self.core.tail_planes);
+        let (per_cell, last) = (
+            1.0 / cells.width,
+            ((1u64 << self.core.tail_planes) - 1) as f64,
+        );
+        vectorized(
+            #[inline(always)]
+            |_| {
+                for ((value, estimate), number) in values.iter().zip(estimates).zip(numbers) {
+                    let cell = (value.widen() - *estimate - cells.first_centre) * per_cell;
+                    let cell = if cell > 0.0 { cell } else { 0.0 };
+                    let rounded = if cell < last { cell } else { last } + ROUNDER;
+                    *number = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
+                    *estimate += cells.centre(rounded - ROUNDER);
+                }
+            },
+        )
+    }
+
+    /// Checks the very values that a full retrieval will give.
+    fn correct(&self, first: usize, values: &[T], rounded: &[T]) {
+        // A difference that rounds to the bound may exceed it. NaN, for the overlay, passes.
+        let bound = self.bound;
+        let misses = |exact: T, near: T| {
+            ((exact.widen() - near.widen()).abs() >= bound) & (exact.bits() != near.bits())
+        };
+        let pairs = || values.iter().copied().zip(rounded.iter().copied());
+        if vectorized(
+            #[inline(always)]
+            |_| {
+                pairs().fold(
+                    false,
+                    #[inline(always)]
+                    |any, (exact, near)| any | misses(exact, near),
+                )
+            },
+        ) {
+            let missed = ((first % self.core.tile_len) as u32..)
+                .zip(pairs())
+                .filter(|&(_, (exact, near))| misses(exact, near));
+            let entries = missed.map(|(place, (exact, near))| (place, correction(near, exact)));
+            lock(&self.corrections[first / self.core.tile_len]).extend(entries);
+        }
+    }
+
+    pub(super) fn finish(self) -> Tail {
+        let (core, count) = (self.core, self.core.tail_planes);
+        let corrections: Vec<_> = self.corrections.into_iter().map(unlock).collect();
+        let any_correction = corrections.iter().any(|entries| !entries.is_empty());
+        let tiles = self
+            .planes
+            .finish(count)
+            .0
+            .tiles
+            .into_par_iter()
+            .zip(corrections)
+            .enumerate();
+        let by_tile = tiles
+            .map(|(number, (tile, mut entries))| {
+                let coded = core.overlay.coded_mask(number * core.tile_len, tile.len);
+                let mut units: Vec<_> = (0..count)
+                    .rev()
+                    .map(|digit| plain(&tile, digit, &coded))
+                    .collect();
+                if any_correction {
+                    let mut bytes = Vec::new();
+                    entries.sort_by_key(|entry| entry.0);
+                    sparse::encode(&entries, &mut bytes);
+                    units.push(Unit {
+                        codec: Codec::Sparse,
+                        bytes,
+                    });
+                }
+                units
+            })
+            .collect();
+        Tail {
+            units: plane_by_plane(by_tile),
+            extremes: unlock(self.extremes),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn corrections_reach_any_value_from_any_other() {
+        let values = [
+            0.0,
+            -0.0,
+            1.0,
+            1.0f64.next_up(),
+            -1.0,
+            2.0,
+            -2.0,
+            2.0f64.next_down(),
+            f64::MAX,
+            f64::MIN,
+            5e-324,
+        ];
+        for (near, exact) in values
+            .into_iter()
+            .flat_map(|near| values.map(|exact| (near, exact)))
+        {
+            assert_eq!(
+                corrected(near, correction(near, exact)).bits(),
+                exact.bits(),
+                "{near} {exact}"
+            );
+            let (near, exact) = (near as f32, exact as f32);
+            assert_eq!(
+                corrected(near, correction(near, exact)).bits(),
+                exact.bits()
+            );
+        }
+    }
+}

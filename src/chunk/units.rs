@@ -1,0 +1,49 @@
+//! A block of planes: consecutive units of one lane, each naming its codec.
+
+use crate::coder::unit::{Codec, Unit};
+use crate::error::Result;
+use crate::wire::{Fields, Put};
+
+/// A block's content, in parts that are not copied together until they are written.
+pub(super) type Parts = Vec<Vec<u8>>;
+
+pub(super) fn write(units: Vec<Unit>) -> Parts {
+    let mut head = Vec::new();
+    head.put_count(units.len());
+    for unit in &units {
+        head.put_varint((unit.bytes.len() as u64) << Codec::BITS | unit.codec as u64);
+    }
+    [head]
+        .into_iter()
+        .chain(units.into_iter().map(|unit| unit.bytes))
+        .collect()
+}
+
+/// Reads a block of at most `most` units.
+pub(super) fn read(bytes: &[u8], most: usize) -> Result<Vec<Unit<&[u8]>>> {
+    let mut fields = Fields::new(bytes, "a block");
+    let heads = (0..fields.count(most, "unit count")?)
+        .map(|_| fields.varint())
+        .collect::<Result<Vec<_>>>()?;
+    let unit = |head: u64| {
+        let codec = Codec::from_number(head % (1 << Codec::BITS))?;
+        let len = usize::try_from(head >> Codec::BITS).unwrap_or(usize::MAX);
+        Ok(Unit {
+            codec,
+            bytes: fields.take(len)?,
+        })
+    };
+    let units = heads.into_iter().map(unit).collect::<Result<_>>()?;
+    fields.finish().map(|()| units)
+}
+
+/// Turns each tile's units into the lane's order.
+pub(super) fn plane_by_plane(by_tile: Vec<Vec<Unit>>) -> Vec<Unit> {
+    let planes = by_tile[0].len();
+    let mut by_tile: Vec<_> = by_tile.into_iter().map(Vec::into_iter).collect();
+    let mut units = Vec::new();
+    for _ in 0..planes {
+        units.extend(by_tile.iter_mut().filter_map(Iterator::next));
+    }
+    units
+}

@@ -1,0 +1,272 @@
+//! The thorough codec. It codes bit by bit, with odds that a logistic model predicts from the
+//! neighbours' estimates so far. The model learns as it goes, from one plane to the next.
+//!
+//! All arithmetic is plain `f32` in a fixed order, so both directions agree on every CPU.
+
+use std::array::from_fn;
+
+use super::arithmetic::{BitCoder, Decoder, Encoder};
+use super::bits::{low_bits, window};
+use super::planes::{Radix, Tile};
+use crate::knob;
+use crate::machine::scratch::Scratch;
+use crate::machine::simd::vectorized;
+
+const NEIGHBOURS: usize = 16;
+const LEVELS: usize = 12;
+/// Codes this far from zero, in units of the plane, have bits that are as good as random.
+const RANDOM_FROM: f32 = 24.0;
+
+/// What one tile has taught so far.
+#[derive(Clone)]
+pub(super) struct Model {
+    /// Weights on the neighbours' estimates: they learn how residuals are correlated.
+    signed: [f32; NEIGHBOURS],
+    /// Weights on the neighbours' sizes, for codes that are still zero.
+    sizes: [f32; NEIGHBOURS],
+    /// The weight on the code's own estimate.
+    own: f32,
+    /// By the code's estimate so far and the level of its neighbourhood: an offset and its age.
+    offsets: [[(f32, f32); LEVELS]; 4],
+    /// For quiet words and quiet bytes: how many held no one, and how many did.
+    quiet: [[u32; 2]; 2],
+    age: f32,
+}
+
+impl Default for Model {
+    fn default() -> Self {
+        let zero_prior = [
+            -5.0, -4.0, -3.2, -2.6, -2.1, -1.6, -1.2, -0.9, -0.6, -0.4, -0.3, -0.2,
+        ];
+        Self {
+            signed: [0.0; NEIGHBOURS],
+            sizes: [0.0; NEIGHBOURS],
+            own: -0.7,
+            offsets: [zero_prior, [0.0; LEVELS], [0.0; LEVELS], [0.0; LEVELS]]
+                .map(|row| row.map(|offset| (offset, 0.0))),
+            quiet: [[1; 2]; 2],
+            age: 0.0,
+        }
+    }
+}
+
+impl Model {
+    pub(super) fn encode(
+        &mut self,
+        tile: &Tile,
+        digit: usize,
+        neighbours: [usize; 3],
+        out: &mut Vec<u8>,
+    ) {
+        let mut encoder = Encoder::new(out);
+        self.code_plane(
+            &mut encoder,
+            tile,
+            digit,
+            neighbours,
+            &mut tile.planes[digit].clone(),
+        );
+        encoder.finish();
+    }
+
+    pub(super) fn decode(
+        &mut self,
+        tile: &Tile,
+        digit: usize,
+        neighbours: [usize; 3],
+        bytes: &[u8],
+    ) -> Vec<u64> {
+        let mut plane = vec![0; tile.words()];
+        self.code_plane(
+            &mut Decoder::new(bytes),
+            tile,
+            digit,
+            neighbours,
+            &mut plane,
+        );
+        plane
+    }
+
+    fn code_plane(
+        &mut self,
+        coder: &mut impl BitCoder,
+        tile: &Tile,
+        digit: usize,
+        neighbours: [usize; 3],
+        plane: &mut [u64],
+    ) {
+        let [a, b, c] = neighbours.map(|offset| offset.min(tile.len) as isize);
+        let offsets = [
+            -a,
+            a,
+            -b,
+            b,
+            -c,
+            c,
+            -b - a,
+            -b + a,
+            -c - a,
+            -c + a,
+            -c - b,
+            -c + b,
+            -2 * a,
+            -2 * b,
+            -2 * c,
+            2 * a,
+        ];
+        let margin = (2 * a.max(b).max(c) as usize).div_ceil(64) * 64 + 128;
+        // In units of this plane's digit, so that a one always adds 1.
+        let mut estimates = Scratch::<f32>::new(tile.len + 2 * margin);
+        estimates[..margin].fill(0.0);
+        estimates[margin + tile.len..].fill(0.0);
+        tile.values(
+            Radix::MinusTwo,
+            digit + 1..tile.planes.len(),
+            0,
+            &mut estimates[margin..][..tile.len],
+        );
+        let mut active = Scratch::<u64>::zeroed(plane.len() + 2 * margin / 64);
+        let (estimates, active) = (&mut estimates[..], &mut active[..]);
+        let knobs = [
+            knob("G", 0.3),
+            knob("LR", 0.02),
+            knob("LR0", 300.0),
+            knob("LS", 1.0),
+            knob("LB", 0.01),
+            knob("LR1", 0.002),
+            knob("LB0", 4.0),
+        ]
+        .map(|x| x as f32);
+        vectorized(
+            #[inline(always)]
+            |_| {
+                for estimate in &mut estimates[margin..][..tile.len] {
+                    let above = estimate.clamp(-128.0, 128.0);
+                    *estimate = if above == 0.0 {
+                        0.0
+                    } else {
+                        0.25 - 2.0 * above
+                    };
+                }
+                for above in &tile.planes[digit + 1..] {
+                    active[margin / 64..]
+                        .iter_mut()
+                        .zip(above)
+                        .for_each(|(all, word)| *all |= word);
+                }
+                for (index, word) in plane.iter_mut().enumerate() {
+                    let (start, len) = (margin + index * 64, (tile.len - index * 64).min(64));
+                    let nearby = |offset: isize| window(active, start.wrapping_add_signed(offset));
+                    let lively = [0, -a, a, -b, b, -c, c]
+                        .into_iter()
+                        .fold(0, |all, offset| all | nearby(offset))
+                        & low_bits(len as u32);
+                    if lively == 0 && !self.code_quiet(coder, 0, *word != 0) {
+                        continue;
+                    }
+                    let mut coded = 0;
+                    for byte in (0..len).step_by(8) {
+                        let is_quiet = (lively | coded << 1) >> byte & 0xff == 0;
+                        if is_quiet && !self.code_quiet(coder, 1, *word >> byte & 0xff != 0) {
+                            continue;
+                        }
+                        for bit in byte..len.min(byte + 8) {
+                            let place = start + bit;
+                            let around = offsets.map(
+                                #[inline(always)]
+                                |offset| estimates[place.wrapping_add_signed(offset)],
+                            );
+                            let own = estimates[place];
+                            let one =
+                                self.code_bit(coder, *word >> bit & 1 == 1, own, &around, &knobs);
+                            let moves = if own == 0.0 { [0.0, 0.75] } else { [-0.5, 0.5] };
+                            estimates[place] = own + moves[usize::from(one)];
+                            coded |= u64::from(one) << bit;
+                        }
+                    }
+                    *word = coded;
+                    active[start / 64] |= coded;
+                }
+            },
+        )
+    }
+
+    /// Codes whether a stretch with no significant code nearby has any one.
+    #[inline(always)]
+    fn code_quiet(&mut self, coder: &mut impl BitCoder, size: usize, any: bool) -> bool {
+        let counts = &mut self.quiet[size];
+        let any = coder.code(any, (counts[1] << 16) / (counts[0] + counts[1]));
+        counts[usize::from(any)] += 2;
+        if counts[0] + counts[1] > 512 {
+            *counts = counts.map(|count| count.div_ceil(2));
+        }
+        any
+    }
+
+    #[inline(always)]
+    fn code_bit(
+        &mut self,
+        coder: &mut impl BitCoder,
+        bit: bool,
+        own: f32,
+        around: &[f32; NEIGHBOURS],
+        knobs: &[f32; 7],
+    ) -> bool {
+        const CLOSENESS: [f32; NEIGHBOURS] = [
+            3.0, 2.0, 3.0, 2.0, 3.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0,
+        ];
+        if own.abs() > RANDOM_FROM {
+            return coder.code(bit, 1 << 15);
+        }
+        let size = sum(from_fn(|at| around[at].abs() * CLOSENESS[at])) * (1.0 / 25.0);
+        // Two levels to the octave, from the float's exponent and its first fraction bit.
+        let level = (((size + 0.0625).to_bits() >> 22) as usize - 246).min(LEVELS - 1);
+        let class = if own == 0.0 {
+            0
+        } else if own.abs() > 3.0 {
+            3
+        } else if own < 0.0 {
+            1
+        } else {
+            2
+        };
+        let precision = 1.0 / (size * size + knobs[0] + 0.03 * own * own);
+        let size_scale = if own == 0.0 {
+            precision * knobs[3]
+        } else {
+            0.0
+        };
+        let signed: [f32; NEIGHBOURS] = from_fn(|at| around[at] * precision);
+        let sizes: [f32; NEIGHBOURS] = from_fn(|at| (around[at].abs() - size) * size_scale);
+        let (offset, offset_age) = &mut self.offsets[class][level];
+        let weighed = sum(from_fn(|at| {
+            self.signed[at] * signed[at] + self.sizes[at] * sizes[at]
+        }));
+        let log_odds = (weighed + (*offset + self.own * (own * precision)))
+            .max(-12.0)
+            .min(12.0);
+        // 2^-x, linear between the integers.
+        let against = f32::from_bits(((127 << 23) - (log_odds * 8_388_608.0) as i32) as u32);
+        let chance = 1.0 / (1.0 + against);
+        let bit = coder.code(bit, (chance * 65536.0) as u32);
+        let miss = f32::from(u8::from(bit)) - chance;
+        let step = miss * (knobs[5] + knobs[1] * knobs[2] / (knobs[2] + self.age));
+        self.age += 1.0;
+        for at in 0..NEIGHBOURS {
+            self.signed[at] += step * signed[at];
+            self.sizes[at] += step * sizes[at];
+        }
+        self.own += step * (own * precision);
+        *offset += miss * (knobs[4] + knobs[6] / (*offset_age + 30.0));
+        *offset_age += 1.0;
+        bit
+    }
+}
+
+/// Adds the upper half to the lower until one number is left.
+#[inline(always)]
+fn sum(terms: [f32; NEIGHBOURS]) -> f32 {
+    let eight: [f32; 8] = from_fn(|at| terms[at] + terms[at + 8]);
+    let four: [f32; 4] = from_fn(|at| eight[at] + eight[at + 4]);
+    (four[0] + four[2]) + (four[1] + four[3])
+}

@@ -1,0 +1,271 @@
+//! Codes a bit string of known length whose bits are ones with about one fixed probability.
+//!
+//! Six bits name the method: a prefix code for whole bytes, or the gaps between rare ones.
+
+use std::sync::OnceLock;
+
+use super::bits::{BitReader, BitWriter, best_order, elias_len, low_bits};
+
+/// Shorter strings go as they are, with no method.
+const SHORTEST_CODED: usize = 24;
+const LONGEST_CODE: u32 = 12;
+
+const BYTES: u64 = 0;
+const INVERTED_BYTES: u64 = 1;
+const RICE_GAPS: u64 = 2;
+const ELIAS_GAPS: u64 = 3;
+/// Parameters of the byte methods, past the numbers of the tables.
+const VERBATIM: usize = 14;
+const UNIFORM: usize = 15;
+
+/// Optimal prefix codes of at most 12 bits: the share of ones, in thousandths, up to which each is
+/// used, and how many codes it has of each length. Bytes with fewer ones take the shorter codes.
+const TABLES: [(usize, [u8; LONGEST_CODE as usize]); 13] = [
+    (90, [1, 0, 0, 3, 5, 0, 0, 24, 4, 0, 5, 214]),
+    (112, [1, 0, 0, 2, 6, 0, 2, 26, 0, 6, 51, 162]),
+    (137, [0, 1, 0, 6, 2, 0, 28, 0, 0, 54, 3, 162]),
+    (165, [0, 1, 0, 5, 3, 0, 28, 0, 31, 25, 1, 162]),
+    (195, [0, 1, 0, 3, 5, 2, 26, 3, 53, 0, 69, 94]),
+    (227, [0, 0, 1, 0, 8, 13, 15, 54, 2, 67, 4, 92]),
+    (262, [0, 0, 1, 0, 8, 11, 17, 56, 0, 70, 43, 50]),
+    (297, [0, 0, 0, 1, 8, 10, 18, 56, 69, 1, 55, 38]),
+    (332, [0, 0, 0, 1, 8, 5, 24, 55, 70, 56, 27, 10]),
+    (367, [0, 0, 0, 0, 1, 8, 28, 122, 60, 28, 7, 2]),
+    (402, [0, 0, 0, 0, 0, 9, 29, 125, 56, 35, 2, 0]),
+    (435, [0, 0, 0, 0, 0, 1, 36, 142, 75, 2, 0, 0]),
+    (450, [0, 0, 0, 0, 0, 0, 19, 199, 38, 0, 0, 0]),
+];
+/// The share of ones, in thousandths, below which gaps beat bytes.
+const GAPS_BELOW: usize = 62;
+
+struct PrefixCode {
+    /// By byte: its code, first bit lowest, and the code's length.
+    codes: [(u16, u8); 256],
+    /// By the next 12 bits: the length of the code that they start with, and its byte.
+    bytes: [[u8; 2]; 1 << LONGEST_CODE],
+}
+
+fn prefix_code(table: usize) -> &'static PrefixCode {
+    static BUILT: [OnceLock<Box<PrefixCode>>; TABLES.len()] =
+        [const { OnceLock::new() }; TABLES.len()];
+    BUILT[table].get_or_init(|| {
+        let mut built = Box::new(PrefixCode {
+            codes: [(0, 0); 256],
+            bytes: [[0; 2]; 1 << LONGEST_CODE],
+        });
+        let mut by_ones: Vec<u8> = (0..=255).collect();
+        by_ones.sort_by_key(|byte| byte.count_ones());
+        let counts = (1u8..).zip(TABLES[table].1);
+        let lengths = counts.flat_map(|(len, count)| std::iter::repeat_n(len, count.into()));
+        let mut used = 0u32;
+        for (byte, len) in by_ones.into_iter().zip(lengths) {
+            let code = (used as u16).reverse_bits();
+            built.codes[usize::from(byte)] = (code, len);
+            let entries = built.bytes[code.into()..].iter_mut().step_by(1 << len);
+            entries.for_each(|entry| *entry = [len, byte]);
+            used += 1 << (16 - len);
+        }
+        built
+    })
+}
+
+/// The lengths of the words of a string of `len` bits.
+#[inline(always)]
+fn word_lengths(len: usize) -> impl Iterator<Item = u32> {
+    (0..len.div_ceil(64)).map(move |word| (len - word * 64).min(64) as u32)
+}
+
+/// Writes the `len` bits in `words`, of which `ones` are set. Later bits are zero.
+#[inline(always)]
+pub(super) fn encode(words: &[u64], len: usize, ones: usize, out: &mut BitWriter) {
+    let inverted = ones > len / 2;
+    let (rare, flip) = if inverted {
+        (len - ones, u64::MAX)
+    } else {
+        (ones, 0)
+    };
+    let share = rare * 1000 / len.max(1);
+    let mut table = TABLES
+        .iter()
+        .position(|table| share < table.0)
+        .unwrap_or(VERBATIM);
+    if len < SHORTEST_CODED {
+        table = VERBATIM;
+    } else if rare == 0 {
+        return out.put((UNIFORM as u64) << 2 | u64::from(inverted), 6);
+    } else if share < GAPS_BELOW && !inverted {
+        return encode_gaps(&words[..len.div_ceil(64)], len, ones, out);
+    } else {
+        out.put(
+            (table as u64) << 2 | u64::from(inverted && table != VERBATIM),
+            6,
+        );
+    }
+    let code = (table != VERBATIM).then(|| prefix_code(table));
+    for (&word, word_len) in words.iter().zip(word_lengths(len)) {
+        let Some(code) = code.filter(|_| word_len >= 8) else {
+            out.put(word, word_len);
+            continue;
+        };
+        let join = |bytes: &[u8]| {
+            bytes.iter().fold((0, 0), |(joined, total), &byte| {
+                let (bits, len) = code.codes[usize::from(byte)];
+                (joined | u64::from(bits) << total, total + u32::from(len))
+            })
+        };
+        let bytes = (word ^ flip).to_le_bytes();
+        if word_len == 64 {
+            for (joined, total) in [join(&bytes[..4]), join(&bytes[4..])] {
+                out.put(joined, total);
+            }
+        } else {
+            for (joined, total) in bytes[..word_len as usize / 8].chunks(4).map(join) {
+                out.put(joined, total);
+            }
+            out.put(word >> (word_len / 8 * 8), word_len % 8);
+        }
+    }
+}
+
+/// Writes the count of zeros before each one, and after the last.
+#[inline(always)]
+fn encode_gaps(words: &[u64], len: usize, ones: usize, out: &mut BitWriter) {
+    let mut gaps = Vec::with_capacity(ones + 1);
+    let mut next = 0;
+    for (index, &word) in words.iter().enumerate() {
+        let mut left = word;
+        while left != 0 {
+            let position = index as u32 * 64 + left.trailing_zeros();
+            gaps.push(position - next);
+            (next, left) = (position + 1, left & (left - 1));
+        }
+    }
+    gaps.push(len as u32 - next);
+    let guess = (len / gaps.len()).ilog2();
+    let rice_len = |order| {
+        gaps.iter()
+            .map(|gap| u64::from((gap >> order) + 1 + order))
+            .sum()
+    };
+    let rice = best_order(guess, 16, rice_len);
+    let elias = best_order(guess - 1, 16, |order| {
+        gaps.iter().map(|&gap| elias_len(gap.into(), order)).sum()
+    });
+    if rice.1 <= elias.1 {
+        out.put(u64::from(rice.0) << 2 | RICE_GAPS, 6);
+        gaps.iter()
+            .for_each(|&gap| out.put_rice(gap.into(), rice.0));
+    } else {
+        out.put(u64::from(elias.0) << 2 | ELIAS_GAPS, 6);
+        gaps.iter()
+            .for_each(|&gap| out.put_elias(gap.into(), elias.0));
+    }
+}
+
+/// Reads `len` bits into `words`.
+#[inline(always)]
+pub(super) fn decode(input: &mut BitReader, len: usize, words: &mut [u64]) -> Option<()> {
+    let method = if len < SHORTEST_CODED {
+        (VERBATIM as u64) << 2
+    } else {
+        input.take(6)
+    };
+    let (kind, parameter) = (method & 3, method as usize >> 2);
+    let words = &mut words[..len.div_ceil(64)];
+    let flip = if kind == INVERTED_BYTES { u64::MAX } else { 0 };
+    match (kind, parameter) {
+        (RICE_GAPS | ELIAS_GAPS, order) => {
+            words.fill(0);
+            let mut position = 0u64;
+            loop {
+                let gap = if kind == RICE_GAPS {
+                    input.rice(order as u32)
+                } else {
+                    input.elias(order as u32)
+                };
+                position = position.checked_add(gap?)?;
+                if position >= len as u64 {
+                    return (position == len as u64).then_some(());
+                }
+                words[position as usize / 64] |= 1 << (position % 64);
+                position += 1;
+            }
+        }
+        (_, UNIFORM) => {
+            for (word, word_len) in words.iter_mut().zip(word_lengths(len)) {
+                *word = flip & low_bits(word_len);
+            }
+        }
+        (BYTES, VERBATIM) => {
+            for (word, word_len) in words.iter_mut().zip(word_lengths(len)) {
+                *word = input.take(word_len);
+            }
+        }
+        (_, table) if table < TABLES.len() => {
+            let code = prefix_code(table);
+            let (whole, rest) = words.split_at_mut(len / 64);
+            for word in whole {
+                *word = (decode_bytes(code, input, 4) | decode_bytes(code, input, 4) << 32) ^ flip;
+            }
+            if let [word] = rest {
+                let coded = len as u32 % 64 / 8 * 8;
+                let bytes = (0..coded)
+                    .step_by(8)
+                    .map(|shift| decode_bytes(code, input, 1) << shift);
+                *word = (bytes.sum::<u64>() ^ flip) & low_bits(coded);
+                *word |= input.take(len as u32 % 8) << coded;
+            }
+        }
+        _ => return None,
+    }
+    Some(())
+}
+
+/// Up to four bytes, first lowest.
+#[inline(always)]
+fn decode_bytes(code: &PrefixCode, input: &mut BitReader, count: u32) -> u64 {
+    let (mut bits, mut bytes) = (input.peek(), 0);
+    for index in 0..count {
+        let [len, byte] = code.bytes[(bits & low_bits(LONGEST_CODE)) as usize];
+        bytes |= u64::from(byte) << (8 * index);
+        bits >>= len;
+        input.skip(len.into());
+    }
+    bytes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn strings_come_back_and_cost_near_their_entropy() {
+        let mut random = fastrand::Rng::with_seed(7);
+        for thousandths in [0, 1, 10].into_iter().chain((25..=1000).step_by(15)) {
+            for len in [0, 1, 23, 24, 71, 130, 200_003] {
+                let mut words = vec![0u64; len / 64 + 1];
+                for at in (0..len).filter(|_| random.u32(..1000) < thousandths) {
+                    words[at / 64] |= 1 << (at % 64);
+                }
+                let ones = words.iter().map(|word| word.count_ones() as usize).sum();
+                let (mut writer, mut bytes) = (BitWriter::default(), Vec::new());
+                encode(&words, len, ones, &mut writer);
+                writer.append_to(&mut bytes);
+                let (mut reader, mut decoded) = (BitReader::new(&bytes), vec![0; words.len()]);
+                decode(&mut reader, len, &mut decoded).unwrap();
+                assert!(
+                    decoded == words && reader.ended_cleanly(),
+                    "{thousandths} {len}"
+                );
+                if len > 1000 && (1..900).contains(&thousandths) {
+                    let share = ones as f64 / len as f64;
+                    let entropy = -share * share.log2() - (1.0 - share) * (1.0 - share).log2();
+                    assert!(
+                        bytes.len() as f64 * 8.0 < 1.05 * entropy * len as f64,
+                        "{thousandths}"
+                    );
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! The negabinary predictive bitplane coder.
+//!
+//! Codes are cut into *tiles*, and a tile into one *plane* per digit. One plane of one tile is a
+//! *unit*, which is coded given only the planes above it.
+
+mod adaptive;
+mod arithmetic;
+mod bernoulli;
+mod bits;
+pub(crate) mod negabinary;
+mod planes;
+pub(crate) mod sparse;
+mod split;
+mod transpose;
+pub(crate) mod unit;
+
+pub(crate) use planes::{MAX_PLANES, Planes, PlanesBuilder, Radix, Tile};

@@ -1,0 +1,303 @@
+//! Integer codes held as bitplanes, which is their only form in memory.
+
+use std::ops::{Range, RangeInclusive};
+use std::sync::Mutex;
+
+use super::transpose::{to_bytes, to_planes};
+use crate::element::Real;
+use crate::grid::cut;
+use crate::machine::resources::{lock, unlock};
+use crate::machine::scratch::Scratch;
+use crate::machine::simd::vectorized;
+
+/// With more digits, codes would not be exact in an `f64`.
+pub(crate) const MAX_PLANES: usize = 53;
+/// Codes transposed at a time.
+const BATCH: usize = 2048;
+const BATCH_WORDS: usize = BATCH / 64;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Radix {
+    /// For codes that are not negative.
+    Two,
+    MinusTwo,
+}
+
+impl Radix {
+    /// The digits whose weight is negative. `(code + mask) ^ mask` gives a code's digits.
+    #[inline(always)]
+    fn negative_digits(self) -> u64 {
+        match self {
+            Self::Two => 0,
+            Self::MinusTwo => 0xaaaa_aaaa_aaaa_aaaa,
+        }
+    }
+}
+
+/// The planes of consecutive codes.
+pub(crate) struct Tile {
+    pub(crate) len: usize,
+    /// Least significant first. An empty plane is all zeros, as are the bits past `len`.
+    pub(crate) planes: Vec<Vec<u64>>,
+    /// How many low planes are not loaded.
+    pub(crate) dropped: usize,
+}
+
+impl Tile {
+    pub(crate) fn words(&self) -> usize {
+        self.len.div_ceil(64)
+    }
+
+    /// The number that `digits` of each code make on their own, for the codes from `first` on.
+    pub(crate) fn values<T: Real>(
+        &self,
+        radix: Radix,
+        digits: Range<usize>,
+        first: usize,
+        out: &mut [T],
+    ) {
+        const ZEROS: [u64; BATCH_WORDS] = [0; BATCH_WORDS];
+        let planes = self.planes.get(digits).unwrap_or(&[]);
+        let used = planes
+            .iter()
+            .rposition(|plane| !plane.is_empty())
+            .map_or(0, |top| top + 1);
+        if used == 0 {
+            return out.fill(T::default());
+        }
+        let negative = radix.negative_digits() as u8;
+        let mut bytes = Scratch::<[u8; 64]>::new(BATCH_WORDS);
+        let bytes = &mut bytes[..];
+        vectorized(
+            #[inline(always)]
+            |isa| {
+                for batch in cut(first..first + out.len(), BATCH) {
+                    let words = batch.start / 64..batch.end.div_ceil(64);
+                    let out = &mut out[batch.start - first..batch.end - first];
+                    for (round, group) in planes[..used].chunks(8).rev().enumerate() {
+                        let mut sources = [&ZEROS[..words.len()]; 8];
+                        for (source, plane) in sources.iter_mut().zip(group) {
+                            *source = plane.get(words.clone()).unwrap_or(source);
+                        }
+                        for (word, bytes) in bytes[..words.len()].iter_mut().enumerate() {
+                            *bytes = to_bytes(
+                                isa,
+                                group.len(),
+                                #[inline(always)]
+                                |plane| sources[plane][word],
+                            );
+                        }
+                        let value = |byte: u8| {
+                            T::from_integer(i32::from(byte ^ negative) - i32::from(negative))
+                        };
+                        let pairs = out
+                            .iter_mut()
+                            .zip(&bytes.as_flattened()[batch.start % 64..]);
+                        if round == 0 {
+                            for (sum, &byte) in pairs {
+                                *sum = value(byte);
+                            }
+                        } else {
+                            for (sum, &byte) in pairs {
+                                *sum = *sum * T::from_integer(256) + value(byte);
+                            }
+                        }
+                    }
+                }
+            },
+        )
+    }
+}
+
+/// The codes of one pass, or of the tail.
+pub(crate) struct Planes {
+    pub(crate) tile_len: usize,
+    /// Digits per code.
+    pub(crate) count: usize,
+    pub(crate) tiles: Vec<Tile>,
+}
+
+impl Planes {
+    /// `len` codes of `count` digits, none of them loaded.
+    pub(crate) fn unloaded(len: usize, tile_len: usize, count: usize) -> Self {
+        let tile = |codes: Range<usize>| Tile {
+            len: codes.len(),
+            planes: vec![Vec::new(); count],
+            dropped: count,
+        };
+        Self {
+            tile_len,
+            count,
+            tiles: cut(0..len, tile_len).map(tile).collect(),
+        }
+    }
+
+    pub(crate) fn unit_count(&self) -> usize {
+        self.count * self.tiles.len()
+    }
+
+    /// How many planes `tile` lacks after `units` units, which go plane by plane from the top.
+    pub(crate) fn dropped_after(&self, units: usize, tile: usize) -> usize {
+        self.count - (units + self.tiles.len() - 1 - tile) / self.tiles.len()
+    }
+
+    pub(crate) fn most_dropped_after(&self, units: usize) -> usize {
+        self.dropped_after(units, self.tiles.len() - 1)
+    }
+
+    /// Cuts `values`, which stand for the codes from `first` on, at the tiles' borders. Each part
+    /// comes with its tile's number and its start there.
+    pub(crate) fn by_tile<'a, T>(
+        &self,
+        first: usize,
+        mut values: &'a mut [T],
+    ) -> impl Iterator<Item = (usize, usize, &'a mut [T])> + use<'a, T> {
+        let tile_len = self.tile_len;
+        cut(first..first + values.len(), tile_len).map(move |codes| {
+            let part;
+            (part, values) = std::mem::take(&mut values).split_at_mut(codes.len());
+            (codes.start / tile_len, codes.start % tile_len, part)
+        })
+    }
+}
+
+/// Collects codes from many threads, in any order.
+pub(crate) struct PlanesBuilder {
+    radix: Radix,
+    tile_len: usize,
+    /// Each with its least and greatest code.
+    tiles: Vec<Mutex<(Tile, [i64; 2])>>,
+}
+
+impl PlanesBuilder {
+    pub(crate) fn new(radix: Radix, len: usize, tile_len: usize) -> Self {
+        let tiles = Planes::unloaded(len, tile_len, 0).tiles.into_iter();
+        Self {
+            radix,
+            tile_len,
+            tiles: tiles.map(|tile| Mutex::new((tile, [0, 0]))).collect(),
+        }
+    }
+
+    /// Stores the codes from number `first` on, and leaves their digits in `codes`.
+    pub(crate) fn store(&self, first: usize, codes: &mut [i64]) {
+        let batches =
+            cut(first..first + codes.len(), self.tile_len).flat_map(|tile| cut(tile, BATCH));
+        for batch in batches {
+            self.store_batch(
+                batch.start,
+                &mut codes[batch.start - first..batch.end - first],
+            );
+        }
+    }
+
+    fn store_batch(&self, first: usize, codes: &mut [i64]) {
+        let negative = self.radix.negative_digits() as i64;
+        let (lead, word_count) = (first % 64, (first % 64 + codes.len()).div_ceil(64));
+        let mut bytes = Scratch::<[u8; 64]>::new(word_count);
+        let mut planes = Scratch::<[u64; BATCH_WORDS]>::new(64);
+        let (bytes, planes) = (&mut bytes[..], &mut planes[..]);
+        let (used, least, greatest) = vectorized(
+            #[inline(always)]
+            |isa| {
+                let (mut used, mut least, mut greatest) = (0, 0, 0);
+                for code in codes.iter_mut() {
+                    (least, greatest) = (least.min(*code), greatest.max(*code));
+                    *code = code.wrapping_add(negative) ^ negative;
+                    used |= *code;
+                }
+                let count = (64 - used.leading_zeros()) as usize;
+                (bytes[0], bytes[word_count - 1]) = ([0; 64], [0; 64]);
+                for (group, planes) in planes[..count].chunks_mut(8).enumerate() {
+                    for (byte, digits) in bytes.as_flattened_mut()[lead..].iter_mut().zip(&*codes) {
+                        *byte = (*digits as u64 >> (8 * group)) as u8;
+                    }
+                    for (word, bytes) in bytes.iter().enumerate().take(BATCH_WORDS) {
+                        to_planes(
+                            isa,
+                            bytes,
+                            planes.len(),
+                            #[inline(always)]
+                            |plane, bits| planes[plane][word] = bits,
+                        );
+                    }
+                }
+                (used, least, greatest)
+            },
+        );
+        if used == 0 {
+            return;
+        }
+        let (tile, extremes) = &mut *lock(&self.tiles[first / self.tile_len]);
+        *extremes = [extremes[0].min(least), extremes[1].max(greatest)];
+        let (words, count) = (tile.words(), (64 - used.leading_zeros()) as usize);
+        tile.planes.resize(count.max(tile.planes.len()), Vec::new());
+        for digit in (0..count).filter(|digit| used >> digit & 1 == 1) {
+            let plane = &mut tile.planes[digit];
+            plane.resize(words, 0);
+            let targets = plane[first % self.tile_len / 64..].iter_mut();
+            targets
+                .zip(&planes[digit][..word_count])
+                .for_each(|(word, bits)| *word |= bits);
+        }
+    }
+
+    /// The planes, at least `least_count` of them, and a range that holds every code and zero.
+    pub(crate) fn finish(self, least_count: usize) -> (Planes, RangeInclusive<i64>) {
+        let (mut tiles, extremes): (Vec<_>, Vec<_>) = self.tiles.into_iter().map(unlock).unzip();
+        let count = tiles
+            .iter()
+            .map(|tile| tile.planes.len())
+            .fold(least_count, usize::max);
+        tiles
+            .iter_mut()
+            .for_each(|tile| tile.planes.resize(count, Vec::new()));
+        let widen = |all: [i64; 2], one: [i64; 2]| [all[0].min(one[0]), all[1].max(one[1])];
+        let [least, greatest] = extremes.into_iter().fold([0, 0], widen);
+        (
+            Planes {
+                tile_len: self.tile_len,
+                count,
+                tiles,
+            },
+            least..=greatest,
+        )
+    }
+}
+
+#[cfg(test)]
+impl Planes {
+    pub(super) fn of(codes: &[i64], tile_len: usize) -> (Self, RangeInclusive<i64>) {
+        let builder = PlanesBuilder::new(Radix::MinusTwo, codes.len(), tile_len);
+        for part in cut(0..codes.len(), 777) {
+            builder.store(part.start, &mut codes[part].to_vec());
+        }
+        builder.finish(0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn codes_of_any_width_come_back_from_their_planes() {
+        let mut random = fastrand::Rng::with_seed(6);
+        for width in [0, 1, 7, 8, 20, 33, 50] {
+            let codes: Vec<_> = (0..9001)
+                .map(|_| random.i64(-(1 << width)..=1 << width))
+                .collect();
+            let (planes, _) = Planes::of(&codes, 4096);
+            let mut values = vec![0.0; codes.len() - 13];
+            for (tile, first, part) in planes.by_tile(13, &mut values) {
+                planes.tiles[tile].values(Radix::MinusTwo, 0..planes.count, first, part);
+            }
+            assert!(
+                values
+                    .iter()
+                    .zip(&codes[13..])
+                    .all(|(&value, &code): (&f64, _)| value == code as f64)
+            );
+        }
+    }
+}

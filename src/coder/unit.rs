@@ -1,0 +1,265 @@
+//! One plane of one tile as bytes, in whichever codec suits it.
+
+use super::adaptive::Model;
+use super::bits::{append_words, load_words, low_bits};
+use super::planes::Tile;
+use super::split::{Context, count_ones, pack, unpack};
+use crate::error::{Error, Result};
+use crate::machine::scratch::Scratch;
+use crate::machine::simd::vectorized;
+
+/// How a unit is coded. The number is the format's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Codec {
+    /// The plane's bytes; no bytes at all for a plane of zeros.
+    Plain = 0,
+    /// The plane XORed with the two above it, through zstd.
+    Zstd = 1,
+    Split = 2,
+    Adaptive = 3,
+    /// A list of corrections, where a plane would be.
+    Sparse = 4,
+}
+
+impl Codec {
+    pub(crate) const BITS: u32 = 3;
+
+    pub(crate) fn from_number(number: u64) -> Result<Self> {
+        let all = [
+            Self::Plain,
+            Self::Zstd,
+            Self::Split,
+            Self::Adaptive,
+            Self::Sparse,
+        ];
+        let codec = all.into_iter().find(|&codec| codec as u64 == number);
+        codec.ok_or_else(|| Error::NewerFormat(format!("codec {number}")))
+    }
+}
+
+/// A coded plane.
+pub(crate) struct Unit<B = Vec<u8>> {
+    pub(crate) codec: Codec,
+    pub(crate) bytes: B,
+}
+
+/// The codecs to try on a plane.
+#[derive(Clone, Copy)]
+pub(crate) struct Trials {
+    /// In place of the split codec.
+    pub(crate) adaptive: bool,
+    pub(crate) zstd_level: Option<i32>,
+}
+
+/// Codes one tile's planes, top plane first.
+pub(crate) struct TileCoder {
+    neighbours: [usize; 3],
+    model: Option<Box<Model>>,
+}
+
+impl TileCoder {
+    /// For a tile of codes that form a grid of `shape`.
+    pub(crate) fn new(shape: &[usize]) -> Self {
+        let mut lengths = shape.iter().rev().filter(|&&length| length > 1);
+        let neighbours = match [lengths.next(), lengths.next(), lengths.next()] {
+            [Some(&row), Some(&rows), Some(_)] => [1, row, row * rows],
+            [Some(&row), Some(_), None] => [1, row, 2 * row + 1],
+            _ => [1, 3, 7],
+        };
+        Self {
+            neighbours,
+            model: None,
+        }
+    }
+
+    fn context<'a>(&self, tile: &'a Tile, digit: usize) -> Context<'a> {
+        Context {
+            len: tile.len,
+            above: &tile.planes[digit + 1..],
+            neighbours: self.neighbours,
+        }
+    }
+
+    pub(crate) fn encode(&mut self, tile: &Tile, digit: usize, trials: Trials) -> Unit {
+        let plane = &tile.planes[digit];
+        if plane.is_empty() {
+            return plain(tile, digit, &[]);
+        }
+        let mut best = Unit {
+            codec: Codec::Split,
+            bytes: Vec::new(),
+        };
+        // A model that coded a rejected unit would be ahead of the decoder's.
+        let mut model = None;
+        if trials.adaptive {
+            best.codec = Codec::Adaptive;
+            let model = model.insert(self.model.clone().unwrap_or_default());
+            model.encode(tile, digit, self.neighbours, &mut best.bytes);
+        } else {
+            self.context(tile, digit).encode(plane, &mut best.bytes);
+        }
+        if let Some(level) = trials.zstd_level {
+            let (mut predicted, mut bytes) = (plane.clone(), Vec::new());
+            predict(tile, digit, &mut predicted);
+            append_words(&predicted, &mut bytes);
+            let smaller = zstd::bulk::compress(&bytes, level)
+                .ok()
+                .filter(|bytes| bytes.len() < best.bytes.len());
+            best = smaller.map_or(best, |bytes| Unit {
+                codec: Codec::Zstd,
+                bytes,
+            });
+        }
+        if best.bytes.len() >= tile.len.div_ceil(8) {
+            return plain(tile, digit, &[]);
+        }
+        if best.codec == Codec::Adaptive {
+            self.model = model;
+        }
+        best
+    }
+
+    /// Loads the tile's next plane. `valid` is as for [`plain`].
+    pub(crate) fn decode(
+        &mut self,
+        tile: &mut Tile,
+        unit: &Unit<&[u8]>,
+        valid: &[u64],
+    ) -> Option<()> {
+        let digit = tile.dropped.checked_sub(1)?;
+        let mut plane = match unit.codec {
+            Codec::Plain => read_plain(tile, unit.bytes, valid)?,
+            Codec::Zstd => {
+                let bytes = zstd::bulk::decompress(unit.bytes, tile.words() * 8).ok()?;
+                let mut plane = vec![0; tile.words()];
+                load_words(bytes.get(..tile.words() * 8)?, &mut plane);
+                predict(tile, digit, &mut plane);
+                plane
+            }
+            Codec::Split => self.context(tile, digit).decode(unit.bytes)?,
+            Codec::Adaptive => {
+                self.model
+                    .get_or_insert_default()
+                    .decode(tile, digit, self.neighbours, unit.bytes)
+            }
+            Codec::Sparse => return None,
+        };
+        if let Some(last) = plane.last_mut() {
+            *last &= low_bits(((tile.len - 1) % 64 + 1) as u32);
+        }
+        (tile.planes[digit], tile.dropped) = (plane, digit);
+        Some(())
+    }
+}
+
+/// XORs `plane` with the two planes above `digit`, which also undoes that.
+fn predict(tile: &Tile, digit: usize, plane: &mut [u64]) {
+    for above in tile.planes[digit + 1..].iter().take(2) {
+        plane
+            .iter_mut()
+            .zip(above)
+            .for_each(|(word, other)| *word ^= other);
+    }
+}
+
+/// A plane as it is. Unless `valid` is empty, only the bits that it selects are kept.
+pub(crate) fn plain(tile: &Tile, digit: usize, valid: &[u64]) -> Unit {
+    let (plane, mut bytes) = (&tile.planes[digit], Vec::new());
+    if valid.is_empty() || plane.is_empty() {
+        append_words(plane, &mut bytes);
+        bytes.truncate(tile.len.div_ceil(8));
+    } else {
+        let mut packed = Scratch::new(plane.len() + 1);
+        let len = vectorized(
+            #[inline(always)]
+            |isa| pack(isa, plane, valid, &mut packed),
+        );
+        append_words(&packed, &mut bytes);
+        bytes.truncate(len.div_ceil(8));
+    }
+    Unit {
+        codec: Codec::Plain,
+        bytes,
+    }
+}
+
+fn read_plain(tile: &Tile, bytes: &[u8], valid: &[u64]) -> Option<Vec<u64>> {
+    if bytes.is_empty() {
+        return Some(Vec::new());
+    }
+    let len = if valid.is_empty() {
+        tile.len
+    } else {
+        count_ones(valid)
+    };
+    if bytes.len() != len.div_ceil(8) {
+        return None;
+    }
+    let mut plane = vec![0; tile.words()];
+    if valid.is_empty() {
+        load_words(bytes, &mut plane);
+    } else {
+        let mut packed = Scratch::new(plane.len() + 2);
+        load_words(bytes, &mut packed);
+        vectorized(
+            #[inline(always)]
+            |isa| unpack(isa, &packed, valid, &mut plane),
+        );
+    }
+    Some(plane)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Planes;
+    use super::*;
+
+    #[test]
+    fn every_codec_gives_back_every_plane() {
+        let mut random = fastrand::Rng::with_seed(8);
+        let mut codecs = Vec::new();
+        for round in 0..60 {
+            let shape = [
+                random.usize(1..20),
+                random.usize(1..30),
+                random.usize(1..90),
+            ];
+            let len = shape.iter().product();
+            let noise = |at: usize| {
+                (random.f64() - 0.5) * (at as f64 / 300.0).sin().powi(8) * f64::from(round * round)
+            };
+            let mut codes: Vec<_> = (0..len).map(noise).map(|code| code as i64).collect();
+            if round % 5 == 0 {
+                codes = (0..len).map(|at| (at * at % 64) as i64).collect();
+            }
+            let (planes, _) = Planes::of(&codes, 1 << 16);
+            let mut loaded = Planes::unloaded(len, 1 << 16, planes.count);
+            let (mut encoder, mut decoder) = (TileCoder::new(&shape), TileCoder::new(&shape));
+            for digit in (0..planes.count).rev() {
+                let trials = Trials {
+                    adaptive: random.bool(),
+                    zstd_level: random.bool().then_some(1),
+                };
+                let Unit { codec, bytes } = encoder.encode(&planes.tiles[0], digit, trials);
+                decoder
+                    .decode(
+                        &mut loaded.tiles[0],
+                        &Unit {
+                            codec,
+                            bytes: &bytes,
+                        },
+                        &[],
+                    )
+                    .unwrap();
+                codecs.push(codec);
+            }
+            assert!(
+                loaded.tiles[0].planes == planes.tiles[0].planes,
+                "round {round}"
+            );
+        }
+        for codec in [Codec::Plain, Codec::Zstd, Codec::Split, Codec::Adaptive] {
+            assert!(codecs.contains(&codec), "{codec:?}");
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Holds encoded chunks until all are known, then writes the archive.
+
+use std::io::{BufWriter, Write};
+use std::sync::Arc;
+
+use super::Summary;
+use crate::chunk::{EncodedChunk, Survey};
+use crate::container::{ChunkIndex, Header, Layout, Source, Spool};
+use crate::description::{Description, MAX_FILLS};
+use crate::element::Float;
+use crate::error::{During, Result};
+use crate::grid::ChunkGrid;
+use crate::loader::Menu;
+
+const BUFFER_BYTES: usize = 1 << 19;
+
+pub(crate) struct Assembly {
+    chunks: Vec<Option<Piece>>,
+    /// Bytes that may still stay in memory. Later chunks go to the spool.
+    room: u64,
+    spool: BufWriter<Spool>,
+    spooled: u64,
+}
+
+/// An encoded chunk, wherever its blocks are.
+pub(crate) struct Piece {
+    pub(crate) menu: Menu,
+    pub(crate) survey: Survey,
+    /// A checksum of the blocks' checksums.
+    pub(crate) fingerprint: u32,
+    pub(crate) blocks: Blocks,
+}
+
+pub(crate) enum Blocks {
+    InMemory(Vec<Vec<Vec<u8>>>),
+    /// One after another from this offset on, in the assembly's spool or in another source.
+    Stored(Option<Arc<dyn Source>>, u64),
+}
+
+impl Assembly {
+    pub(crate) fn new(chunk_count: usize, room: u64) -> Self {
+        Self {
+            chunks: (0..chunk_count).map(|_| None).collect(),
+            room,
+            spool: BufWriter::with_capacity(BUFFER_BYTES, Spool::new(0)),
+            spooled: 0,
+        }
+    }
+
+    pub(crate) fn add(&mut self, number: usize, chunk: EncodedChunk, survey: Survey) -> Result<()> {
+        let checksums: Vec<u8> = chunk
+            .blocks
+            .iter()
+            .filter_map(|parts| parts.last())
+            .flatten()
+            .copied()
+            .collect();
+        let bytes: u64 = chunk.menu.blocks.iter().map(|block| block.bytes).sum();
+        let blocks = if bytes <= self.room {
+            self.room -= bytes;
+            Blocks::InMemory(chunk.blocks)
+        } else {
+            chunk
+                .blocks
+                .iter()
+                .flatten()
+                .try_for_each(|part| self.spool.write_all(part))
+                .during(Spool::WRITING)?;
+            self.spooled += bytes;
+            Blocks::Stored(None, self.spooled - bytes)
+        };
+        self.chunks[number] = Some(Piece {
+            menu: chunk.menu,
+            survey,
+            fingerprint: crc32fast::hash(&checksums),
+            blocks,
+        });
+        Ok(())
+    }
+
+    /// Writes the archive, once every chunk has been added.
+    pub(crate) fn write<T: Float>(
+        mut self,
+        mut description: Description,
+        grid: ChunkGrid,
+        bound: f64,
+        out: &mut dyn Write,
+    ) -> Result<Summary> {
+        self.spool.flush().during(Spool::WRITING)?;
+        let pieces: Vec<_> = self.chunks.into_iter().flatten().collect();
+        assert_eq!(pieces.len(), grid.len(), "a chunk was never encoded");
+        let Survey {
+            range,
+            detected_fills,
+            ..
+        } = Survey::merge::<T>(
+            &pieces
+                .iter()
+                .map(|piece| piece.survey.clone())
+                .collect::<Vec<_>>(),
+        );
+        description.fills.extend(&detected_fills);
+        description.fills.truncate(MAX_FILLS);
+        let fingerprints: Vec<_> = pieces
+            .iter()
+            .flat_map(|piece| piece.fingerprint.to_le_bytes())
+            .collect();
+        let index = |piece: &Piece| ChunkIndex {
+            menu: piece.menu.clone(),
+            present: vec![true; piece.menu.blocks.len()],
+        };
+        let header = Header {
+            description,
+            grid,
+            bound,
+            range,
+            fingerprint: crc32fast::hash(&fingerprints),
+            chunks: pieces.iter().map(index).collect(),
+        };
+        let header_bytes = header.to_bytes()?;
+        let layout = Layout::new(&header.chunks, header_bytes.len() as u64);
+
+        let writing = "cannot write the archive";
+        let mut out = BufWriter::with_capacity(BUFFER_BYTES, out);
+        out.write_all(&header_bytes).during(writing)?;
+        // A chunk's blocks keep their order in the file.
+        let (mut written, mut buffer) = (vec![0; pieces.len()], Vec::new());
+        for (chunk, number) in layout.blocks() {
+            let bytes = pieces[chunk].menu.blocks[number].bytes;
+            match &pieces[chunk].blocks {
+                Blocks::InMemory(blocks) => blocks[number]
+                    .iter()
+                    .try_for_each(|part| out.write_all(part)),
+                Blocks::Stored(source, start) => {
+                    buffer.resize(bytes as usize, 0);
+                    let source = source.as_deref().unwrap_or(self.spool.get_ref());
+                    source
+                        .read_at(start + written[chunk], &mut buffer)
+                        .during("cannot read a temporary file")?;
+                    out.write_all(&buffer)
+                }
+            }
+            .during(writing)?;
+            written[chunk] += bytes;
+        }
+        out.flush().during(writing)?;
+        Ok(Summary {
+            description: header.description,
+            bytes: layout.end,
+            error_bound: bound,
+            detected_fills,
+        })
+    }
+}

@@ -1,0 +1,93 @@
+//! The compression pipeline: find the bound, encode each chunk, then write blocks in order of worth.
+
+mod assembly;
+mod feed;
+mod options;
+
+use std::io::Write;
+use std::sync::Mutex;
+
+pub use options::{Bound, Options};
+
+use crate::chunk::{self, Survey};
+use crate::description::Description;
+use crate::element::{DType, Element, Float};
+use crate::error::Result;
+use crate::grid::shape_of;
+use crate::input::Input;
+use crate::machine::resources::{lock, unlock};
+use assembly::Assembly;
+use feed::Feed;
+
+/// What a compression did.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The array as the archive describes it.
+    pub description: Description,
+    /// The archive's size in bytes.
+    pub bytes: u64,
+    /// The absolute bound that a full retrieval meets.
+    pub error_bound: f64,
+    /// Undeclared values that were taken for fills: kept exactly, and left out of the range.
+    pub detected_fills: Vec<f64>,
+}
+
+/// Compresses values in C order to an archive in memory.
+pub fn compress<T: Element>(values: &[T], shape: &[usize], options: &Options) -> Result<Vec<u8>> {
+    let mut archive = Vec::new();
+    compress_to(Input::from_slice(values, shape)?, options, &mut archive)?;
+    Ok(archive)
+}
+
+/// Compresses any input, of any size, in bounded memory. Nothing is written until all is read.
+pub fn compress_to(input: Input, options: &Options, mut archive: impl Write) -> Result<Summary> {
+    match input.description.dtype {
+        DType::F32 => run::<f32>(input, options, &mut archive),
+        DType::F64 => run::<f64>(input, options, &mut archive),
+    }
+}
+
+fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Result<Summary> {
+    let (description, grid) = options.apply_to(&input.description)?;
+    let crew = options.resources.crew(grid.len(), grid.chunk_values())?;
+    let is_relative = matches!(options.bound, Bound::Relative(_));
+    let feed = Feed::new(
+        input.values,
+        &description,
+        &grid,
+        is_relative,
+        &options.resources,
+    )?;
+
+    // A relative bound needs the whole range first.
+    let surveys = Mutex::new(vec![None; grid.len()]);
+    if is_relative {
+        crew.for_each_quietly(feed.chunks(), |chunk| {
+            let chunk = chunk?;
+            let survey = chunk.with_values(|values: &[T]| Survey::of(values, &description.fills));
+            lock(&surveys)[chunk.number] = Some(survey);
+            Ok(())
+        })?;
+    }
+    let surveys = unlock(surveys);
+    let range = Survey::merge::<T>(&surveys.iter().flatten().cloned().collect::<Vec<_>>()).range;
+    let settings = options.settings(&description, range);
+
+    let assembly = Mutex::new(Assembly::new(grid.len(), options.resources.queue_bytes()));
+    crew.for_each(feed.chunks(), |chunk| {
+        let chunk = chunk?;
+        let (number, shape) = (chunk.number, shape_of(&grid.extent(chunk.number)));
+        let (encoded, survey) = chunk.with_values(|values: &[T]| {
+            let survey = surveys[number]
+                .clone()
+                .unwrap_or_else(|| Survey::of(values, &description.fills));
+            chunk::encode(number, values, &shape, &survey, &settings)
+                .map(|encoded| (encoded, survey))
+        })?;
+        drop(chunk);
+        lock(&assembly).add(number, encoded, survey)
+    })?;
+    drop(feed);
+    unlock(assembly).write::<T>(description, grid, settings.bound, archive)
+}

@@ -1,0 +1,96 @@
+//! Where blocks lie in the file. The index implies it, so no offsets are stored.
+
+use super::index::ChunkIndex;
+use crate::loader::{Menu, Role, Selection};
+
+/// The blocks of all chunks in one order: the chunk with the worst bound so far goes next. Every
+/// prefix of the file is thus about the best archive of its size.
+pub(crate) struct Layout {
+    /// Chunk and block number of each block in the file, in order.
+    pub(crate) order: Vec<(u32, u32)>,
+    /// By chunk and block number: where a block in the file starts.
+    pub(crate) offsets: Vec<Vec<u64>>,
+    pub(crate) end: u64,
+}
+
+impl Layout {
+    pub(crate) fn new(chunks: &[ChunkIndex], header_len: u64) -> Self {
+        let mut keyed = Vec::new();
+        for (chunk, index) in (0..).zip(chunks) {
+            let keys = (0u32..)
+                .zip(urgencies(&index.menu))
+                .zip(&index.present)
+                .filter(|(_, present)| **present);
+            keyed.extend(keys.map(|((number, urgency), _)| {
+                (std::cmp::Reverse(urgency.to_bits()), number, chunk)
+            }));
+        }
+        keyed.sort_unstable();
+        let order: Vec<_> = keyed
+            .into_iter()
+            .map(|(_, number, chunk)| (chunk, number))
+            .collect();
+        let mut offsets: Vec<_> = chunks
+            .iter()
+            .map(|index| vec![0; index.present.len()])
+            .collect();
+        let mut end = header_len;
+        for &(chunk, number) in &order {
+            offsets[chunk as usize][number as usize] = end;
+            end = end.saturating_add(chunks[chunk as usize].menu.blocks[number as usize].bytes);
+        }
+        Self {
+            order,
+            offsets,
+            end,
+        }
+    }
+
+    /// By chunk: the blocks that lie within the first `size` bytes and lack nothing they need.
+    pub(crate) fn usable(&self, chunks: &[ChunkIndex], size: u64) -> Vec<Selection> {
+        let usable = |(index, offsets): (&ChunkIndex, &Vec<u64>)| {
+            let blocks = index.menu.blocks.iter().zip(offsets).zip(&index.present);
+            let whole = blocks.map(|((block, offset), &present)| {
+                present && offset.saturating_add(block.bytes) <= size
+            });
+            index.menu.usable(&whole.collect::<Vec<_>>())
+        };
+        chunks.iter().zip(&self.offsets).map(usable).collect()
+    }
+
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.order
+            .iter()
+            .map(|&(chunk, number)| (chunk as usize, number as usize))
+    }
+}
+
+/// For each block, about the best bound that the blocks before it give; infinity for the base.
+fn urgencies(menu: &Menu) -> Vec<f64> {
+    let mut lane_errors = vec![0.0; menu.lane_count()];
+    let mut bounds = vec![f64::INFINITY; menu.blocks.len()];
+    for (number, block) in menu.blocks.iter().enumerate().rev() {
+        match block.role {
+            Role::Base => {}
+            Role::Tail { bound } => bounds[number] = bound,
+            Role::Planes { lane, error } => {
+                lane_errors[lane] = error;
+                let sum = lane_errors
+                    .iter()
+                    .fold(menu.floor, |sum, error| sum + error);
+                bounds[number] = sum.min(menu.ceiling);
+            }
+            Role::Measured { bound } => {
+                if let Some(next) = bounds.get_mut(number + 1) {
+                    *next = next.min(bound);
+                }
+            }
+        }
+    }
+    let mut least = f64::INFINITY;
+    for bound in &mut bounds {
+        least = least.min(*bound);
+        *bound = least;
+    }
+    bounds
+}

@@ -1,0 +1,99 @@
+//! Where an archive's bytes come from.
+
+use std::fs::File;
+use std::io::{self, Write};
+
+/// Bytes that can be read at any offset, from several threads at once.
+pub trait Source: Send + Sync {
+    /// The number of bytes.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Fills all of `buffer` with the bytes from `offset` on.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+}
+
+pub(crate) struct Bytes<B>(pub(crate) B);
+
+impl<B: AsRef<[u8]> + Send + Sync> Source for Bytes<B> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.as_ref().len() as u64)
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let rest = usize::try_from(offset)
+            .ok()
+            .and_then(|offset| self.0.as_ref().get(offset..));
+        io::Read::read_exact(&mut rest.unwrap_or(&[]), buffer)
+    }
+}
+
+/// Reads rather than maps: a map would fetch neighbouring pages that no plan wants.
+pub(crate) struct FileSource(pub(crate) File);
+
+impl Source for FileSource {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.metadata()?.len())
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        std::os::unix::fs::FileExt::read_exact_at(&self.0, buffer, offset)
+    }
+}
+
+/// Bytes appended in memory, which move to a temporary file when they pass a limit.
+pub(crate) struct Spool {
+    memory: Vec<u8>,
+    file: Option<FileSource>,
+    len: u64,
+    limit: u64,
+}
+
+impl Spool {
+    pub(crate) const WRITING: &str = "cannot write a temporary file (TMPDIR sets the place)";
+
+    pub(crate) fn new(limit: u64) -> Self {
+        Self {
+            memory: Vec::new(),
+            file: None,
+            len: 0,
+            limit,
+        }
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+}
+
+impl Write for Spool {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.file.is_none() && self.len + bytes.len() as u64 > self.limit {
+            let mut file = tempfile::tempfile()?;
+            file.write_all(&std::mem::take(&mut self.memory))?;
+            self.file = Some(FileSource(file));
+        }
+        match &mut self.file {
+            Some(file) => file.0.write_all(bytes)?,
+            None => self.memory.extend_from_slice(bytes),
+        }
+        self.len += bytes.len() as u64;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Source for Spool {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len)
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        match &self.file {
+            Some(file) => file.read_at(offset, buffer),
+            None => Bytes(&self.memory).read_at(offset, buffer),
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! Boxes in an array, and its division into chunks. Axes are slowest first throughout.
+
+use std::ops::Range;
+
+pub(crate) const MAX_CHUNK_VALUES: usize = 1 << 28;
+pub(crate) const MAX_CHUNKS: usize = 1 << 24;
+
+/// A box: one index range per axis.
+pub(crate) type Extent = Vec<Range<usize>>;
+
+pub(crate) fn whole(shape: &[usize]) -> Extent {
+    shape.iter().map(|&length| 0..length).collect()
+}
+
+pub(crate) fn shape_of(extent: &[Range<usize>]) -> Vec<usize> {
+    extent.iter().map(Range::len).collect()
+}
+
+pub(crate) fn volume(shape: &[usize]) -> usize {
+    shape
+        .iter()
+        .fold(1, |count, &length| count.saturating_mul(length))
+}
+
+/// How many values apart neighbours along each axis lie.
+pub(crate) fn strides(shape: &[usize]) -> Vec<usize> {
+    (1..=shape.len())
+        .map(|next| volume(&shape[next..]))
+        .collect()
+}
+
+/// An array cut into chunks of one shape, smaller at the far edges, numbered in C order.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ChunkGrid {
+    pub(crate) shape: Vec<usize>,
+    pub(crate) chunk: Vec<usize>,
+}
+
+impl ChunkGrid {
+    /// Even chunks of at most `target` values.
+    ///
+    /// Fast axes stay whole where the slow ones can still be thick enough to predict along: a
+    /// chunk is then a few long runs of the file, and a pipe holds one slab of chunks at a time.
+    pub(crate) fn even(shape: &[usize], target: usize) -> Self {
+        const THICK: usize = 64;
+        let mut room = target;
+        let mut chunk = Vec::new();
+        for (axis, &length) in shape.iter().enumerate() {
+            let slice = volume(&shape[axis + 1..]);
+            let axes_left = shape[axis..].iter().filter(|&&length| length > 1).count() as u32;
+            let fits = |side: &usize| side.checked_pow(axes_left).is_some_and(|cube| cube <= room);
+            let mut thick = (1..=THICK).rev().find(fits).unwrap_or(1);
+            let slab_thickness = 2 * target / slice;
+            if room == target && slab_thickness >= thick.div_ceil(4) {
+                thick = thick.min(slab_thickness);
+            }
+            let side = length.div_ceil(length.div_ceil((room / slice).max(thick)));
+            room /= side;
+            chunk.push(side);
+        }
+        Self {
+            shape: shape.to_vec(),
+            chunk,
+        }
+    }
+
+    fn counts(&self) -> Vec<usize> {
+        let axes = self.shape.iter().zip(&self.chunk);
+        axes.map(|(length, &side)| length.div_ceil(side)).collect()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        volume(&self.counts())
+    }
+
+    pub(crate) fn chunk_values(&self) -> usize {
+        volume(&self.chunk)
+    }
+
+    pub(crate) fn extent(&self, mut number: usize) -> Extent {
+        let mut extent = whole(&self.shape);
+        for (axis, count) in self.counts().into_iter().enumerate().rev() {
+            let start = number % count * self.chunk[axis];
+            extent[axis] = start..(start + self.chunk[axis]).min(self.shape[axis]);
+            number /= count;
+        }
+        extent
+    }
+
+    /// The chunks that a non-empty region touches, in order.
+    pub(crate) fn touching(&self, region: &[Range<usize>]) -> Vec<usize> {
+        let mut numbers = vec![0];
+        for ((range, &side), count) in region.iter().zip(&self.chunk).zip(self.counts()) {
+            let along = range.start / side..range.end.div_ceil(side);
+            let expand = |number: usize| along.clone().map(move |index| number * count + index);
+            numbers = numbers.into_iter().flat_map(expand).collect();
+        }
+        numbers
+    }
+}
+
+/// The values that two boxes share, as runs that are contiguous in both.
+pub(crate) struct Overlap {
+    /// For each axis outside a run: its length and its strides in the two boxes.
+    axes: Vec<(usize, [usize; 2])>,
+    origin: [usize; 2],
+    pub(crate) run_len: usize,
+}
+
+impl Overlap {
+    pub(crate) fn new(first: &[Range<usize>], second: &[Range<usize>]) -> Self {
+        let strides = [first, second].map(|extent| strides(&shape_of(extent)));
+        let (mut axes, mut origin, mut run_len) = (Vec::new(), [0, 0], 1);
+        for (axis, (a, b)) in first.iter().zip(second).enumerate().rev() {
+            let shared = a.start.max(b.start)..a.end.min(b.end);
+            let stride = [strides[0][axis], strides[1][axis]];
+            origin[0] += (shared.start - a.start) * stride[0];
+            origin[1] += (shared.start - b.start) * stride[1];
+            if stride == [run_len; 2] {
+                run_len *= shared.len();
+            } else {
+                axes.push((shared.len(), stride));
+            }
+        }
+        Self {
+            axes,
+            origin,
+            run_len,
+        }
+    }
+
+    pub(crate) fn run_count(&self) -> usize {
+        self.axes.iter().map(|axis| axis.0).product()
+    }
+
+    /// Where a run starts in the first box and in the second.
+    pub(crate) fn run(&self, mut number: usize) -> [usize; 2] {
+        let mut start = self.origin;
+        for (length, stride) in &self.axes {
+            start = [0, 1].map(|side| start[side] + number % length * stride[side]);
+            number /= length;
+        }
+        start
+    }
+
+    /// The shared parts of a stretch of the first box, each with its start in the second.
+    pub(crate) fn within(
+        &self,
+        stretch: Range<usize>,
+    ) -> impl Iterator<Item = (Range<usize>, usize)> {
+        let (mut low, mut high) = (0, self.run_count());
+        while low < high {
+            let middle = low + (high - low) / 2;
+            if self.run(middle)[0] + self.run_len <= stretch.start {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        (low..self.run_count()).map_while(move |number| {
+            let [from, to] = self.run(number);
+            let part = from.max(stretch.start)..(from + self.run_len).min(stretch.end);
+            (!part.is_empty()).then(|| (part.clone(), to + part.start - from))
+        })
+    }
+}
+
+/// Cuts `range` at the multiples of `size`.
+pub(crate) fn cut(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
+    let mut start = range.start;
+    std::iter::from_fn(move || {
+        let piece = start..((start / size + 1) * size).min(range.end);
+        start = piece.end;
+        (!piece.is_empty()).then_some(piece)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn default_chunks_are_large_and_even() {
+        let chunk = |shape: &[usize]| ChunkGrid::even(shape, 1 << 24).chunk;
+        assert_eq!(chunk(&[160, 160, 160]), [160, 160, 160]);
+        assert_eq!(chunk(&[256, 384, 384]), [86, 384, 384]);
+        assert_eq!(chunk(&[(1 << 24) + 2]), [(1 << 23) + 1]);
+        assert_eq!(chunk(&[4096, 4096, 4096]), [64, 64, 4096]);
+        let mut random = fastrand::Rng::with_seed(2);
+        for _ in 0..2000 {
+            let length = |_| 1 + (random.usize(..1 << 12) >> random.u32(..12));
+            let shape: Vec<_> = (0..4).map(length).collect();
+            let values = volume(&chunk(&shape));
+            assert!(values <= 1 << 24, "{shape:?}");
+            assert!(values * 8 >= volume(&shape).min(1 << 24), "{shape:?}");
+        }
+    }
+
+    #[test]
+    fn offsets_past_two_to_the_32_do_not_wrap() {
+        let grid = ChunkGrid::even(&[4096, 4096, 4096], 1 << 24);
+        let overlap = Overlap::new(&grid.extent(grid.len() - 1), &whole(&grid.shape));
+        let last = overlap.run(overlap.run_count() - 1);
+        assert_eq!(last[1] + overlap.run_len, 1 << 36);
+    }
+}

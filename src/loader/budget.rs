@@ -1,0 +1,51 @@
+//! Shares a budget of bytes among chunks.
+
+use super::menu::{Menu, Role, Selection};
+
+/// The least bound that all chunks can meet within `budget`, given each one's
+/// [`curve`](super::Choices::curve). It never rises with the budget.
+pub(crate) fn least_bound(curves: &[Vec<(f64, u64)>], budget: u64) -> Option<f64> {
+    let fits = |bound: f64| {
+        let bytes = |curve: &Vec<(f64, u64)>| {
+            Some(
+                curve[..curve.partition_point(|offer| offer.0 <= bound)]
+                    .last()?
+                    .1,
+            )
+        };
+        curves
+            .iter()
+            .map(bytes)
+            .sum::<Option<u64>>()
+            .is_some_and(|bytes| bytes <= budget)
+    };
+    // Floats that are not negative are ordered like their bits.
+    let (mut low, mut high) = (0, f64::INFINITY.to_bits());
+    while low < high {
+        let middle = low + (high - low) / 2;
+        if fits(f64::from_bits(middle)) {
+            high = middle;
+        } else {
+            low = middle + 1;
+        }
+    }
+    Some(f64::from_bits(low)).filter(|&bound| fits(bound))
+}
+
+/// Spends `spare` bytes on further blocks, which lower the typical error if not the bound.
+/// `candidates` are pairs of a place in `chunks` and a block's number, most valuable first.
+pub(crate) fn fill_budget(
+    chunks: &mut [(&Menu, &mut Selection)],
+    candidates: impl Iterator<Item = (usize, usize)>,
+    mut spare: u64,
+) {
+    for (chunk, number) in candidates {
+        let (menu, selection) = &mut chunks[chunk];
+        let block = menu.blocks[number];
+        let helps = !selection[number] && !matches!(block.role, Role::Measured { .. });
+        if helps && block.bytes <= spare && menu.supports(selection, number) {
+            selection[number] = true;
+            spare -= block.bytes;
+        }
+    }
+}

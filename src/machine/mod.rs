@@ -1,0 +1,6 @@
+//! The machine's means: vector instructions, scratch memory and threads.
+
+pub(crate) mod resources;
+pub(crate) mod scratch;
+pub(crate) mod shared;
+pub(crate) mod simd;

@@ -1,0 +1,153 @@
+//! Threads and memory, and how chunks share them.
+
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rayon::ThreadPool;
+
+use crate::error::{During, Error, Result};
+
+/// What a compression or retrieval may use. Threads never change the result.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Resources {
+    /// The number of threads. The default is what CPU affinity and cgroup limits allow.
+    pub threads: Option<usize>,
+    /// A cap on working memory in bytes. Compression picks smaller chunks if it must.
+    pub memory: Option<u64>,
+    /// Called after each chunk with the number of chunks done and their total.
+    pub progress: Option<Arc<dyn Fn(usize, usize) + Send + Sync>>,
+}
+
+impl fmt::Debug for Resources {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Resources")
+            .field("threads", &self.threads)
+            .field("memory", &self.memory)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The most that work on a chunk holds for each of its values, in bytes.
+const WORKING_BYTES_PER_VALUE: u64 = 36;
+const WORKING_BYTES_PER_THREAD: u64 = 8 << 20;
+pub(crate) const USUAL_CHUNK_VALUES: usize = 1 << 24;
+
+impl Resources {
+    /// Bytes that one queue of input or output may hold before it moves to a temporary file.
+    pub(crate) fn queue_bytes(&self) -> u64 {
+        self.memory.map_or(256 << 20, |cap| cap / 8)
+    }
+
+    /// How many values the chunks being worked on may have together.
+    pub(crate) fn working_values(&self) -> usize {
+        let values = self
+            .memory
+            .map_or(u64::MAX, |cap| cap / 2 / WORKING_BYTES_PER_VALUE);
+        values.try_into().unwrap_or(usize::MAX)
+    }
+
+    /// Starts threads for `chunk_count` chunks of up to `chunk_values` values.
+    ///
+    /// Each job has a pool of its own, so that it also works in a forked process.
+    pub(crate) fn crew(&self, chunk_count: usize, chunk_values: usize) -> Result<Crew<'_>> {
+        if self.threads == Some(0) {
+            let message = "cannot work on 0 threads; ask for 1 or more";
+            return Err(Error::InvalidArgument(message.into()));
+        }
+        let least_memory = (2 * WORKING_BYTES_PER_VALUE * chunk_values as u64).max(16 << 20);
+        if let Some(cap) = self.memory.filter(|&cap| cap < least_memory) {
+            return Err(Error::InvalidArgument(format!(
+                "a memory cap of {cap} bytes is too small for chunks of {chunk_values} values; \
+                 allow {least_memory} bytes, or compress with smaller chunks"
+            )));
+        }
+        let allowed = || std::thread::available_parallelism().map_or(1, usize::from);
+        let useful = (chunk_count.saturating_mul(chunk_values) >> 15).max(1);
+        let affordable = self.memory.unwrap_or(u64::MAX) / 4 / WORKING_BYTES_PER_THREAD;
+        let threads = self.threads.unwrap_or_else(allowed).min(useful);
+        let threads = threads.min(affordable.clamp(1, 4096) as usize);
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        // A further chunk fills the threads that one chunk's serial steps leave idle.
+        let values = ((1 + threads.div_ceil(8)) * USUAL_CHUNK_VALUES).min(self.working_values());
+        Ok(Crew {
+            pool: (pool.map_err(std::io::Error::other)).during("cannot start threads")?,
+            chunks_at_once: (values / chunk_values).min(chunk_count).clamp(1, threads),
+            chunk_count,
+            resources: self,
+        })
+    }
+}
+
+/// Threads that work inside chunks, and on a few chunks at once.
+pub(crate) struct Crew<'a> {
+    pool: ThreadPool,
+    pub(crate) chunks_at_once: usize,
+    chunk_count: usize,
+    resources: &'a Resources,
+}
+
+impl Crew<'_> {
+    pub(crate) fn run<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
+        self.pool.install(work)
+    }
+
+    /// As [`Crew::for_each_quietly`], and reports progress.
+    pub(crate) fn for_each<C: Send>(
+        &self,
+        chunks: impl Iterator<Item = C> + Send,
+        work: impl Fn(C) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let done = Mutex::new(0);
+        self.for_each_quietly(chunks, |chunk| {
+            work(chunk)?;
+            if let Some(progress) = &self.resources.progress {
+                let mut done = lock(&done);
+                *done += 1;
+                progress(*done, self.chunk_count);
+            }
+            Ok(())
+        })
+    }
+
+    /// Takes chunks in order and works on them, until one fails.
+    pub(crate) fn for_each_quietly<C: Send>(
+        &self,
+        chunks: impl Iterator<Item = C> + Send,
+        work: impl Fn(C) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let (chunks, failed) = (Mutex::new(chunks), AtomicBool::new(false));
+        let drive = || -> Result<()> {
+            while !failed.load(Ordering::Relaxed) {
+                let Some(chunk) = lock(&chunks).next() else {
+                    break;
+                };
+                let outcome = self.run(|| work(chunk));
+                outcome.inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
+            }
+            Ok(())
+        };
+        std::thread::scope(|scope| {
+            let others: Vec<_> = (1..self.chunks_at_once)
+                .map(|_| scope.spawn(drive))
+                .collect();
+            others.into_iter().fold(drive(), |outcome, driver| {
+                outcome.and(
+                    driver
+                        .join()
+                        .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                )
+            })
+        })
+    }
+}
+
+/// Locks without regard to poison: the panic that caused it is already on its way up.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(crate) fn unlock<T>(mutex: Mutex<T>) -> T {
+    mutex.into_inner().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,183 @@
+//! Compiles a kernel once per instruction set and picks one at run time.
+//!
+//! Rust never fuses a multiply with an add or reorders a sum, so every copy gives the same bits.
+
+use std::sync::LazyLock;
+
+/// Proof of what the CPU supports. Only detection makes one that claims more than portable code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Isa {
+    level: Level,
+    /// AMD before Zen 3 has `pext` and `pdep`, but in microcode slower than a loop.
+    quick_gather: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Level {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+static CHOSEN: LazyLock<Isa> = LazyLock::new(|| {
+    let supported = Isa::supported();
+    let cap = match std::env::var("IPCOMP_SIMD").as_deref() {
+        Ok("portable") => 0,
+        Ok("avx2") => 1,
+        _ => usize::MAX,
+    };
+    supported[cap.min(supported.len() - 1)]
+});
+
+/// Runs `kernel` with the best instruction set. Mark it, and all it calls, `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorized<R>(kernel: impl FnOnce(Isa) -> R) -> R {
+    CHOSEN.run(kernel)
+}
+
+impl Isa {
+    pub(crate) const PORTABLE: Self = Self {
+        level: Level::Portable,
+        quick_gather: false,
+    };
+
+    /// Every instruction set that this CPU runs, weakest first.
+    pub(crate) fn supported() -> Vec<Self> {
+        let portable = std::iter::once(Self::PORTABLE);
+        #[cfg(target_arch = "x86_64")]
+        let portable = portable.chain(x86::supported());
+        portable.collect()
+    }
+
+    #[inline(always)]
+    pub(crate) fn run<R>(self, kernel: impl FnOnce(Isa) -> R) -> R {
+        match self.level {
+            Level::Portable => portable(kernel),
+            // SAFETY: only `x86::supported` makes this level, having detected its features.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => unsafe { x86::avx2(self.quick_gather, kernel) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => unsafe { x86::avx512(self.quick_gather, kernel) },
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(crate) fn has_avx2(self) -> bool {
+        self.level != Level::Portable
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(crate) fn has_avx512(self) -> bool {
+        self.level == Level::Avx512
+    }
+
+    /// Packs the bits of `word` that `mask` selects into the low bits.
+    #[inline(always)]
+    pub(crate) fn gather_bits(self, word: u64, mask: u64) -> u64 {
+        #[cfg(target_arch = "x86_64")]
+        if self.quick_gather {
+            // SAFETY: `quick_gather` is set only where BMI2 was detected.
+            return unsafe { std::arch::x86_64::_pext_u64(word, mask) };
+        }
+        if mask == u64::MAX {
+            return word;
+        }
+        let (mut ones, mut packed) = (word & mask, 0);
+        while ones != 0 {
+            packed |= 1 << (mask & (ones - 1) & !ones).count_ones();
+            ones &= ones - 1;
+        }
+        packed
+    }
+
+    /// Spreads the low bits of `packed` over the places that `mask` selects.
+    #[inline(always)]
+    pub(crate) fn scatter_bits(self, mut packed: u64, mut mask: u64) -> u64 {
+        #[cfg(target_arch = "x86_64")]
+        if self.quick_gather {
+            // SAFETY: `quick_gather` is set only where BMI2 was detected.
+            return unsafe { std::arch::x86_64::_pdep_u64(packed, mask) };
+        }
+        if mask == u64::MAX {
+            return packed;
+        }
+        packed &= (1 << mask.count_ones()) - 1;
+        let mut word = 0;
+        while packed != 0 {
+            word |= mask & mask.wrapping_neg() & (packed & 1).wrapping_neg();
+            mask &= mask - 1;
+            packed >>= 1;
+        }
+        word
+    }
+}
+
+#[inline(never)]
+fn portable<R>(kernel: impl FnOnce(Isa) -> R) -> R {
+    kernel(Isa::PORTABLE)
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::is_x86_feature_detected as has;
+
+    use super::{Isa, Level};
+
+    pub(super) fn supported() -> impl Iterator<Item = Isa> {
+        let avx2 = has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") && has!("lzcnt");
+        let avx512 =
+            avx2 && has!("avx512f") && has!("avx512bw") && has!("avx512dq") && has!("avx512vl");
+        // SSE4a marks AMD, and vector AES came with Zen 3.
+        let quick_gather = !has!("sse4a") || has!("vaes");
+        [(avx2, Level::Avx2), (avx512, Level::Avx512)]
+            .into_iter()
+            .filter(|&(detected, _)| detected)
+            .map(move |(_, level)| Isa {
+                level,
+                quick_gather,
+            })
+    }
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt")]
+    pub(super) fn avx2<R>(quick_gather: bool, kernel: impl FnOnce(Isa) -> R) -> R {
+        kernel(Isa {
+            level: Level::Avx2,
+            quick_gather,
+        })
+    }
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt,avx512f,avx512bw,avx512dq,avx512vl")]
+    pub(super) fn avx512<R>(quick_gather: bool, kernel: impl FnOnce(Isa) -> R) -> R {
+        kernel(Isa {
+            level: Level::Avx512,
+            quick_gather,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bit_gathering_equals_the_portable_loop() {
+        assert_eq!(Isa::PORTABLE.gather_bits(0b1001_0110, 0b1100_0011), 0b1010);
+        let mut random = fastrand::Rng::with_seed(1);
+        for isa in Isa::supported() {
+            for round in 0..2000 {
+                let word = random.u64(..);
+                let mask = [0, u64::MAX, random.u64(..), random.u64(..) & word][round % 4];
+                let packed = isa.run(|isa| isa.gather_bits(word, mask));
+                assert_eq!(packed, Isa::PORTABLE.gather_bits(word, mask));
+                assert_eq!(isa.run(|isa| isa.scatter_bits(packed, mask)), word & mask);
+                let spread = isa.run(|isa| isa.scatter_bits(word, mask));
+                assert_eq!(spread, Isa::PORTABLE.scatter_bits(word, mask));
+            }
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! The weights that predict a point from its known neighbours on one axis.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::wire::{Fields, Put};
+
+pub(super) const MAX_PAIRS: usize = 6;
+pub(super) const MAX_LEAN: usize = 7;
+pub(super) const MAX_REACH: usize = 4;
+/// The gain that leaves a term of the series as Lagrange has it.
+pub(super) const UNIT_GAIN: i16 = 64;
+
+/// Bessel's midpoint series: term k is its factor times the mean central difference of order 2k.
+/// Row k holds that product's weights on the pairs of neighbours, nearest first.
+pub(super) const SERIES: [[f64; MAX_PAIRS]; MAX_PAIRS] = {
+    const fn term(factor: f64, mut weights: [f64; MAX_PAIRS]) -> [f64; MAX_PAIRS] {
+        let mut pair = 0;
+        while pair < MAX_PAIRS {
+            weights[pair] *= factor / 2.0;
+            pair += 1;
+        }
+        weights
+    }
+    [
+        term(1.0, [1.0, 0.0, 0.0, 0.0, 0.0, 0.0]),
+        term(-1.0 / 8.0, [-1.0, 1.0, 0.0, 0.0, 0.0, 0.0]),
+        term(3.0 / 128.0, [2.0, -3.0, 1.0, 0.0, 0.0, 0.0]),
+        term(-5.0 / 1024.0, [-5.0, 9.0, -5.0, 1.0, 0.0, 0.0]),
+        term(35.0 / 32768.0, [14.0, -28.0, 20.0, -7.0, 1.0, 0.0]),
+        term(-63.0 / 262144.0, [-42.0, 90.0, -75.0, 35.0, -9.0, 1.0]),
+    ]
+};
+
+/// A pass's choice of weights, as the archive stores it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Stencil {
+    /// Neighbours used on each side, away from the edges.
+    pub(super) pairs: usize,
+    /// Scales each term of [`SERIES`]. The first is always [`UNIT_GAIN`].
+    pub(super) gains: [i16; MAX_PAIRS],
+    /// Near an edge, how many more neighbours the far side lends than the near side has.
+    pub(super) lean: usize,
+    /// Neighbours that extrapolate a point past the last known one.
+    pub(super) reach: usize,
+}
+
+/// A stencil's weights for an axis of given length.
+pub(super) struct Filter {
+    pub(super) pair_weights: Vec<f64>,
+    /// The new points that `pair_weights` serves.
+    pub(super) interior: Range<usize>,
+    /// The other new points, in order.
+    pub(super) edges: Vec<Edge>,
+}
+
+/// The weights of one new point on consecutive known points.
+pub(super) struct Edge {
+    pub(super) point: usize,
+    pub(super) first: usize,
+    pub(super) weights: Vec<f64>,
+}
+
+impl Stencil {
+    pub(super) fn lagrange(pairs: usize) -> Self {
+        Self {
+            pairs,
+            gains: [UNIT_GAIN; MAX_PAIRS],
+            lean: 0,
+            reach: 1,
+        }
+    }
+
+    /// The series up to `pairs` terms. All its numbers are dyadic, so the sums are exact.
+    pub(super) fn pair_weights(&self, pairs: usize) -> Vec<f64> {
+        let gain = |term: usize| f64::from(self.gains[term]) / f64::from(UNIT_GAIN);
+        let weight = |pair: usize| (0..pairs).map(|term| gain(term) * SERIES[term][pair]).sum();
+        (0..pairs).map(weight).collect()
+    }
+
+    /// The weights of new point `point`, which follows known point `point` of `known`.
+    pub(super) fn edge(&self, point: usize, known: usize) -> Edge {
+        let (before, after) = (point + 1, known - point - 1);
+        let near = before.min(after).min(self.pairs);
+        let (first, weights) = if near == 0 {
+            let count = self.reach.min(before);
+            (before - count, lagrange(count, 0))
+        } else if self.lean == 0 || near == self.pairs {
+            let half = self.pair_weights(near);
+            (
+                before - near,
+                half.iter().rev().chain(&half).copied().collect(),
+            )
+        } else {
+            let far = (near + self.lean).min(2 * self.pairs - near);
+            let (left, right) = (before.min(far), after.min(far));
+            (before - left, lagrange(left, right))
+        };
+        Edge {
+            point,
+            first,
+            weights,
+        }
+    }
+
+    pub(super) fn interior(&self, known: usize) -> Range<usize> {
+        if known >= 2 * self.pairs {
+            self.pairs - 1..known - self.pairs
+        } else {
+            0..0
+        }
+    }
+
+    pub(super) fn filter(&self, known: usize, fresh: usize) -> Filter {
+        let interior = self.interior(known);
+        let edges = (0..interior.start).chain(interior.end..fresh);
+        Filter {
+            pair_weights: self.pair_weights(self.pairs),
+            edges: edges.map(|point| self.edge(point, known)).collect(),
+            interior,
+        }
+    }
+
+    /// Writes all but `pairs`, which shares a byte with the axis.
+    pub(super) fn write_details(&self, out: &mut Vec<u8>) {
+        let gains = &self.gains[1..self.pairs];
+        let fitted = gains.iter().any(|&gain| gain != UNIT_GAIN);
+        out.push((usize::from(fitted) << 5 | (self.reach - 1) << 3 | self.lean) as u8);
+        for &gain in gains.iter().filter(|_| fitted) {
+            out.put_signed(i64::from(gain) - i64::from(UNIT_GAIN));
+        }
+    }
+
+    pub(super) fn read_details(pairs: usize, fields: &mut Fields) -> Result<Self> {
+        let details = usize::from(fields.byte()?);
+        fields.require((1..=MAX_PAIRS).contains(&pairs) && details < 64, "stencil")?;
+        let mut stencil = Self {
+            lean: details & 7,
+            reach: (details >> 3 & 3) + 1,
+            ..Self::lagrange(pairs)
+        };
+        if details >> 5 == 1 {
+            for gain in &mut stencil.gains[1..pairs] {
+                let value = fields.signed()?.saturating_add(UNIT_GAIN.into());
+                *gain = value.try_into().map_err(|_| fields.invalid("stencil"))?;
+            }
+        }
+        Ok(stencil)
+    }
+
+    #[cfg(test)]
+    pub(super) fn random(random: &mut fastrand::Rng) -> Self {
+        let mut stencil = Self::lagrange(random.usize(1..=MAX_PAIRS));
+        stencil.gains[1..].fill_with(|| random.i16(0..128));
+        stencil.lean = random.usize(..=MAX_LEAN);
+        stencil.reach = random.usize(1..=MAX_REACH);
+        stencil
+    }
+}
+
+/// Lagrange weights at 0 for `left` nodes at ..., -3, -1 and `right` nodes at 1, 3, ...
+fn lagrange(left: usize, right: usize) -> Vec<f64> {
+    let nodes = (-(left as i64)..right as i64).map(|index| 2 * index + 1);
+    let weight = |node: i64| {
+        let others = nodes.clone().filter(|&other| other != node);
+        let denominator: i64 = others.clone().map(|other| other - node).product();
+        others.product::<i64>() as f64 / denominator as f64
+    };
+    nodes.clone().map(weight).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn unit_gains_give_lagrange_weights() {
+        assert_eq!(lagrange(2, 2), [-0.0625, 0.5625, 0.5625, -0.0625]);
+        assert_eq!(lagrange(2, 0), [-0.5, 1.5]);
+        for pairs in 1..=MAX_PAIRS {
+            let weights = Stencil::lagrange(pairs).pair_weights(pairs);
+            assert_eq!(weights, lagrange(pairs, pairs)[pairs..]);
+        }
+    }
+}

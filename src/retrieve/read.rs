@@ -1,0 +1,216 @@
+//! Carries out a plan.
+
+use std::fs::File;
+use std::io::{Seek, SeekFrom, Write};
+use std::os::unix::fs::FileExt;
+use std::sync::OnceLock;
+
+use super::archive::Archive;
+use super::plan::Plan;
+use super::request::Request;
+use super::sink::InOrder;
+use crate::chunk::ChunkDecoder;
+use crate::element::{DType, Element, Endian, Float};
+use crate::error::{During, Error, Result};
+use crate::grid::{Overlap, shape_of, volume};
+use crate::machine::resources::Crew;
+use crate::machine::shared::SharedSlice;
+
+const WRITING: &str = "cannot write the output";
+
+/// Takes values and their place in the region, from many threads.
+pub(super) type Sink<'a, T> = dyn Fn(usize, &mut [T]) -> Result<()> + Sync + 'a;
+
+impl Archive {
+    /// Plans and reads in one step. The values are in the original's element order.
+    pub fn retrieve<T: Element>(&self, request: impl Into<Request>) -> Result<Vec<T>> {
+        self.plan(request)?.to_vec()
+    }
+
+    pub(super) fn check_type<T: Float>(&self) -> Result<()> {
+        match self.description().dtype {
+            dtype if dtype == T::DTYPE => Ok(()),
+            dtype => Err(Error::InvalidArgument(format!(
+                "the archive holds {dtype}; retrieve that, not {}",
+                T::DTYPE
+            ))),
+        }
+    }
+}
+
+impl Plan {
+    /// Reads the values, in the original's element order and this machine's byte order.
+    pub fn to_vec<T: Element>(&self) -> Result<Vec<T>> {
+        let mut values = self.allocate()?;
+        self.read_into(&mut values)?;
+        Ok(values)
+    }
+
+    /// As [`Plan::to_vec`], into a slice of the right length.
+    pub fn read_into<T: Element>(&self, values: &mut [T]) -> Result<()> {
+        self.archive.check_type::<T>()?;
+        if values.len() != self.value_count() {
+            let message = format!(
+                "the plan yields {} values; give a slice of that length, not {}",
+                self.value_count(),
+                values.len()
+            );
+            return Err(Error::InvalidArgument(message));
+        }
+        let shared = SharedSlice::new(values);
+        self.run(&self.crew()?, &|first, values: &mut [T]| {
+            shared.write(first, values);
+            Ok(())
+        })
+    }
+
+    /// Writes raw values in the original's type, byte order and element order, in bounded memory.
+    pub fn write_to(&self, mut out: impl Write + Send) -> Result<()> {
+        let mut crew = self.crew()?;
+        // Whatever a later chunk yields early has to wait in memory.
+        let (chunk_bytes, room) = (
+            self.chunk_values() * self.archive.description().dtype.size(),
+            self.archive.resources.queue_bytes(),
+        );
+        crew.chunks_at_once = crew.chunks_at_once.min(1 + room as usize / 4 / chunk_bytes);
+        let in_order = InOrder::new(&mut out, room);
+        self.write_bytes(&crew, &|offset, bytes| in_order.put(offset, bytes))?;
+        drop(in_order);
+        out.flush().during(WRITING)
+    }
+
+    /// As [`Plan::write_to`], but quicker: threads write straight to their places in a regular
+    /// file, from its current position on. The file must not be open for appending.
+    pub fn write_to_file(&self, mut file: &File) -> Result<()> {
+        let start = file.stream_position().during(WRITING)?;
+        self.write_bytes(&self.crew()?, &|offset, bytes| {
+            file.write_all_at(bytes, start + offset).during(WRITING)
+        })?;
+        file.seek(SeekFrom::Start(start + self.description().byte_count()))
+            .map(drop)
+            .during(WRITING)
+    }
+
+    fn write_bytes(
+        &self,
+        crew: &Crew,
+        put: &(dyn Fn(u64, &[u8]) -> Result<()> + Sync),
+    ) -> Result<()> {
+        fn typed<T: Float>(
+            plan: &Plan,
+            crew: &Crew,
+            put: &(dyn Fn(u64, &[u8]) -> Result<()> + Sync),
+        ) -> Result<()> {
+            plan.run(crew, &|first, values: &mut [T]| {
+                if plan.archive.description().endian != Endian::NATIVE {
+                    values
+                        .iter_mut()
+                        .for_each(|value| *value = value.byte_swapped());
+                }
+                put(
+                    (first * size_of::<T>()) as u64,
+                    bytemuck::cast_slice(values),
+                )
+            })
+        }
+        match self.archive.description().dtype {
+            DType::F32 => typed::<f32>(self, crew, put),
+            DType::F64 => typed::<f64>(self, crew, put),
+        }
+    }
+
+    fn value_count(&self) -> usize {
+        volume(&shape_of(&self.extent))
+    }
+
+    fn chunk_values(&self) -> usize {
+        self.archive.contents.header.grid.chunk_values()
+    }
+
+    pub(super) fn allocate<T: Float>(&self) -> Result<Vec<T>> {
+        bytemuck::allocation::try_zeroed_vec(self.value_count()).map_err(|()| {
+            Error::Unsupported(format!(
+                "{} values do not fit in memory; retrieve a region, or write to a file",
+                self.value_count()
+            ))
+        })
+    }
+
+    pub(super) fn crew(&self) -> Result<Crew<'_>> {
+        self.archive
+            .resources
+            .crew(self.chunks.len(), self.chunk_values())
+    }
+
+    pub(super) fn run<T: Float>(&self, crew: &Crew, sink: &Sink<T>) -> Result<()> {
+        crew.for_each(self.chunks.iter(), |(chunk, selection)| {
+            let decoder = self.load(*chunk, None, selection, &[])?;
+            self.emit(*chunk, &decoder, selection, sink)
+        })
+    }
+
+    /// Fetches and decodes the blocks of `selection` that `decoder` does not hold yet.
+    pub(super) fn load<T: Float>(
+        &self,
+        chunk: usize,
+        decoder: Option<ChunkDecoder<T>>,
+        selection: &[bool],
+        held: &[bool],
+    ) -> Result<ChunkDecoder<T>> {
+        let new = (0..selection.len())
+            .filter(|&number| selection[number] && held.get(number) != Some(&true));
+        let fetched = self.archive.fetch(chunk, new)?;
+        let mut blocks = fetched.contents();
+        let mut decoder = match decoder {
+            Some(decoder) => decoder,
+            None => {
+                let shape = shape_of(&self.archive.contents.header.grid.extent(chunk));
+                ChunkDecoder::new(blocks.next().map_or(&[], |(_, base)| base), &shape)?
+            }
+        };
+        decoder.absorb(self.archive.menu(chunk), blocks)?;
+        Ok(decoder)
+    }
+
+    /// Reconstructs the part of a chunk that lies in the region.
+    pub(super) fn emit<T: Float>(
+        &self,
+        chunk: usize,
+        decoder: &ChunkDecoder<T>,
+        selection: &[bool],
+        sink: &Sink<T>,
+    ) -> Result<()> {
+        let overlap = Overlap::new(
+            &self.archive.contents.header.grid.extent(chunk),
+            &self.extent,
+        );
+        let wanted = overlap.run(0)[0]..overlap.run(overlap.run_count() - 1)[0] + overlap.run_len;
+        let (menu, failure) = (self.archive.menu(chunk), OnceLock::new());
+        decoder.reconstruct(
+            menu,
+            menu.guarantee(selection).measured,
+            wanted,
+            &|first, values| {
+                // Runs that adjoin in the region are moved together, so that they go out as one.
+                let (mut start, mut len) = (0, 0);
+                let flush = |values: &mut [T], start: usize| {
+                    if !values.is_empty() && failure.get().is_none() {
+                        let _ = sink(start, values).map_err(|error| failure.set(error));
+                    }
+                };
+                for (part, place) in overlap.within(first..first + values.len()) {
+                    if place != start + len {
+                        flush(&mut values[..len], start);
+                        (start, len) = (place, 0);
+                    }
+                    if part.start - first != len {
+                        values.copy_within(part.start - first..part.end - first, len);
+                    }
+                    len += part.len();
+                }
+                flush(&mut values[..len], start);
+            },
+        );
+        failure.into_inner().map_or(Ok(()), Err)
+    }
+}

@@ -1,0 +1,99 @@
+//! Incremental refinement in memory.
+
+use super::archive::Archive;
+use super::request::{Region, Target};
+use crate::chunk::ChunkDecoder;
+use crate::description::Description;
+use crate::element::Element;
+use crate::error::Result;
+use crate::loader::Selection;
+use crate::machine::shared::SharedSlice;
+
+/// A reconstruction that improves step by step, reading and decoding each block once.
+///
+/// It keeps the decoded planes and sweeps them again, so rounding does not build up over steps.
+pub struct Refiner<T> {
+    archive: Archive,
+    region: Region,
+    description: Description,
+    /// By chunk: the blocks that its decoder holds.
+    held: Vec<Selection>,
+    decoders: Vec<Option<ChunkDecoder<T>>>,
+    values: Vec<T>,
+    bound: f64,
+}
+
+impl Archive {
+    /// Starts a refinement of `region`; `Region::default()` is the whole array. It reads nothing yet.
+    pub fn refiner<T: Element>(&self, region: Region) -> Result<Refiner<T>> {
+        self.check_type::<T>()?;
+        let plan = self.plan(Target::Full.within(region.clone()))?;
+        let usable = &self.contents.usable;
+        Ok(Refiner {
+            archive: self.clone(),
+            region,
+            description: plan.description(),
+            held: usable
+                .iter()
+                .map(|blocks| vec![false; blocks.len()])
+                .collect(),
+            decoders: usable.iter().map(|_| None).collect(),
+            values: plan.allocate()?,
+            bound: f64::INFINITY,
+        })
+    }
+}
+
+impl<T: Element> Refiner<T> {
+    /// Improves the values to meet `target`, and returns them. A budget covers all steps together,
+    /// and a target that is met already changes nothing.
+    pub fn refine(&mut self, target: Target) -> Result<&[T]> {
+        let plan = self
+            .archive
+            .plan_beyond(&target.within(self.region.clone()), Some(&self.held))?;
+        let mut planned = plan.chunks.iter().peekable();
+        let states = self.held.iter_mut().zip(&mut self.decoders).enumerate();
+        let changed = states.filter_map(|(chunk, (held, decoder))| {
+            let (_, selection) = planned.next_if(|entry| entry.0 == chunk)?;
+            (selection != held).then_some((chunk, selection, held, decoder))
+        });
+        // After a failure, chunks may be at either step.
+        self.bound = self.bound.max(plan.error_bound());
+        let shared = SharedSlice::new(&mut self.values);
+        plan.crew()?
+            .for_each(changed, |(chunk, selection, held, slot)| {
+                // If loading fails, the chunk keeps its values and is read afresh next time.
+                let before = std::mem::replace(held, vec![false; selection.len()]);
+                let decoder = plan.load(chunk, slot.take(), selection, &before)?;
+                let decoder = slot.insert(decoder);
+                held.clone_from(selection);
+                plan.emit(chunk, decoder, selection, &|first, values| {
+                    shared.write(first, values);
+                    Ok(())
+                })
+            })?;
+        drop(shared);
+        self.bound = plan.error_bound();
+        Ok(&self.values)
+    }
+
+    /// The values so far, in the original's element order. They are zero before the first step.
+    pub fn values(&self) -> &[T] {
+        &self.values
+    }
+
+    /// The array that the values make: the archive's, with the region's shape.
+    pub fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// The absolute error that no value exceeds. It is infinite before the first step.
+    pub fn error_bound(&self) -> f64 {
+        self.bound
+    }
+
+    /// The archive being read, whose [`Archive::bytes_read`] counts all steps.
+    pub fn archive(&self) -> &Archive {
+        &self.archive
+    }
+}

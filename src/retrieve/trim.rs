@@ -1,0 +1,54 @@
+//! Writes some of an archive's blocks as an archive of their own.
+
+use std::io::{BufWriter, Write};
+
+use super::archive::Archive;
+use super::plan::Plan;
+use crate::container::Layout;
+use crate::error::{During, Result};
+use crate::loader::Selection;
+
+impl Plan {
+    /// Writes the planned blocks, unchanged, as an archive of [`Plan::bytes`] bytes. Retrieving all
+    /// of it gives the values of this plan.
+    pub fn trim_to(&self, mut out: impl Write) -> Result<()> {
+        let mut selections: Vec<_> = self
+            .archive
+            .contents
+            .usable
+            .iter()
+            .map(|usable| vec![false; usable.len()])
+            .collect();
+        for (chunk, selection) in &self.chunks {
+            selections[*chunk].clone_from(selection);
+        }
+        write_selected(&self.archive, None, selections, &mut out)
+    }
+}
+
+/// Takes each block from `cache` if it has it, otherwise from `archive`.
+pub(super) fn write_selected(
+    archive: &Archive,
+    cache: Option<&Archive>,
+    selections: Vec<Selection>,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let writing = "cannot write the archive";
+    let mut header = archive.contents.header.clone();
+    header
+        .chunks
+        .iter_mut()
+        .zip(selections)
+        .for_each(|(index, selection)| index.present = selection);
+    let header_bytes = header.to_bytes()?;
+    let (mut out, mut block) = (BufWriter::with_capacity(1 << 18, out), Vec::new());
+    out.write_all(&header_bytes).during(writing)?;
+    for (chunk, number) in Layout::new(&header.chunks, 0).blocks() {
+        let cache = cache.filter(|cache| cache.contents.usable[chunk][number]);
+        cache
+            .unwrap_or(archive)
+            .fetch_block(chunk, number, &mut block)?;
+        out.write_all(&block).during(writing)?;
+    }
+    out.flush().during(writing)
+}

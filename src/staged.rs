@@ -1,0 +1,130 @@
+//! Files that appear whole or not at all.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::error::{During, Result};
+
+/// A file that takes its place only on [`StagedFile::commit`]. Until then any old file there is
+/// untouched, and dropping this leaves nothing behind.
+#[derive(Debug)]
+pub struct StagedFile {
+    file: File,
+    /// None while the file has no name at all, so that even a kill leaves nothing.
+    temporary: Option<TempPath>,
+    destination: PathBuf,
+}
+
+impl StagedFile {
+    /// Starts a file for `path`. If that is a symbolic link, its target is what gets replaced.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        let action = format!("cannot create {:?}", path.as_ref());
+        let destination = fs::canonicalize(&path)
+            .or_else(|_| std::path::absolute(&path))
+            .during(&action)?;
+        let folder = folder_of(&destination);
+        let (file, temporary) = match unnamed::create(folder) {
+            Some(file) => (file, None),
+            None => {
+                let named = builder()
+                    .permissions(fs::Permissions::from_mode(0o666))
+                    .tempfile_in(folder);
+                let (file, temporary) = named
+                    .map_err(|error| io::Error::from(error.kind()))
+                    .during(&action)?
+                    .into_parts();
+                (file, Some(temporary))
+            }
+        };
+        if let Ok(old) = destination.metadata() {
+            // Some file systems have no permissions to keep.
+            let _ = file.set_permissions(old.permissions());
+        }
+        Ok(Self {
+            file,
+            temporary,
+            destination,
+        })
+    }
+
+    /// The file to write to.
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    /// Puts the file in its place, replacing any that is there.
+    pub fn commit(self) -> Result<()> {
+        let action = format!("cannot write {:?}", self.destination);
+        let temporary = match self.temporary {
+            Some(temporary) => temporary,
+            None => {
+                let named = builder().make_in(folder_of(&self.destination), |name| {
+                    unnamed::link(&self.file, name)
+                });
+                named.during(&action)?.into_temp_path()
+            }
+        };
+        temporary
+            .persist(&self.destination)
+            .map_err(io::Error::from)
+            .during(&action)
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
+}
+
+fn builder() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".ipcomp-");
+    builder
+}
+
+#[cfg(target_os = "linux")]
+mod unnamed {
+    use std::fs::File;
+    use std::io;
+    use std::os::fd::AsRawFd;
+    use std::path::Path;
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+
+    fn handle(file: &File) -> String {
+        format!("/proc/self/fd/{}", file.as_raw_fd())
+    }
+
+    /// None where the file system, such as NFS, cannot do it.
+    pub(super) fn create(folder: &Path) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+        let file = File::from(rustix::fs::open(folder, flags, Mode::from(0o666)).ok()?);
+        Path::new(&handle(&file)).exists().then_some(file)
+    }
+
+    pub(super) fn link(file: &File, name: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(
+            CWD,
+            handle(file),
+            CWD,
+            name,
+            AtFlags::SYMLINK_FOLLOW,
+        )?)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod unnamed {
+    use std::{fs::File, io, path::Path};
+
+    pub(super) fn create(_: &Path) -> Option<File> {
+        None
+    }
+
+    pub(super) fn link(_: &File, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}

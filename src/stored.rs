@@ -1,0 +1,109 @@
+//! An input's values where they can be read in any order, without all staying in memory.
+
+use std::io::{self, Read};
+use std::ops::Range;
+
+use memmap2::{Mmap, UncheckedAdvice};
+
+use crate::description::{Description, shape_text};
+use crate::element::DType;
+use crate::error::{Error, Result};
+use crate::input::{Values, spool};
+
+pub(crate) enum Stored<'a> {
+    Borrowed(&'a [u8]),
+    Mapped(Mmap, Range<usize>),
+}
+
+impl<'a> Stored<'a> {
+    /// Copies a stream to a temporary file, and checks the length.
+    pub(crate) fn new(values: Values<'a>, description: &Description) -> Result<Self> {
+        let stored = match values {
+            Values::Borrowed(bytes) => Self::Borrowed(bytes),
+            Values::Mapped(map, range) => Self::Mapped(map, range),
+            Values::Stream(stream) => {
+                let map = spool(stream.take(2 * description.byte_count() + 1))?;
+                let len = map.len();
+                Self::Mapped(map, 0..len)
+            }
+        };
+        match stored.bytes().len() as u64 {
+            len if len == description.byte_count() => Ok(stored),
+            len => Err(length_mismatch(description, len)),
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Mapped(map, range) => &map[range.clone()],
+        }
+    }
+
+    /// Lets the pages of `bytes` leave this process's memory. Reading them again is only slower.
+    pub(crate) fn release(&self, bytes: Range<usize>) {
+        // The kernel maps up to a huge page around each address that is read.
+        const AROUND: usize = 2 << 20;
+        if let Self::Mapped(map, range) = self {
+            let start = (range.start + bytes.start) / AROUND * AROUND;
+            let end = (range.start + bytes.end).min(map.len());
+            // SAFETY: this is a shared, read-only map of a file, so a dropped page comes back with
+            // the same bytes when it is next read.
+            let _ = unsafe {
+                map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, end - start)
+            };
+        }
+    }
+}
+
+/// For an input of `actual` bytes, where anything past twice the expected length went uncounted.
+pub(crate) fn length_mismatch(description: &Description, actual: u64) -> Error {
+    let expected = description.byte_count();
+    let fitting = [DType::F32, DType::F64]
+        .into_iter()
+        .find(|dtype| dtype.size() as u64 * description.value_count() == actual);
+    let remedy = fitting.map_or(
+        "check --shape, and that the producer finished".into(),
+        |dtype| format!("--dtype {dtype} would fit"),
+    );
+    Error::InvalidInput(format!(
+        "the input has {}{actual} bytes, but {} values of shape {} take {expected}; {remedy}",
+        if actual > 2 * expected {
+            "at least "
+        } else {
+            ""
+        },
+        description.dtype,
+        shape_text(&description.shape),
+    ))
+}
+
+/// Reads until `buffer` is full or the stream ends, and counts the bytes.
+pub(crate) fn fill_from(stream: &mut dyn Read, buffer: &mut [u8]) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match stream.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(len) => filled += len,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(filled)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn released_pages_read_the_same() {
+        let bytes: Vec<u8> = (0..3_000_000u32).map(|at| (at % 251) as u8).collect();
+        let description = Description::new(&[bytes.len() / 4], DType::F32);
+        let stored = Stored::new(Values::Stream(Box::new(&bytes[..])), &description).unwrap();
+        for range in [0..bytes.len(), 2_500_001..2_600_000] {
+            stored.release(range);
+            assert!(stored.bytes() == bytes);
+        }
+    }
+}
