@@ -9,4 +9,5 @@ mod input;
 pub use description::{Description, Order};
 pub use element::{DType, Element, Endian};
 pub use error::{Error, Result};
+pub use formats::{Hints, npy_header, parse_shape};
 pub use input::Input;

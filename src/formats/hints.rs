@@ -1,0 +1,145 @@
+//! What the user says about an input.
+
+use crate::description::{Description, Order, shape_text};
+use crate::element::{DType, Endian};
+use crate::error::{Error, Result};
+
+use super::text::quoted;
+
+/// What the caller knows about an input. A hint that contradicts the file is an error.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Hints {
+    /// The length of each axis, as NumPy would give it.
+    pub shape: Option<Vec<usize>>,
+    /// The type of the values.
+    pub dtype: Option<DType>,
+    /// The byte order. Raw input is little-endian without it.
+    pub endian: Option<Endian>,
+    /// The element order. Raw input and Fortran records are in C order without it.
+    pub order: Option<Order>,
+    /// Values that stand for missing data, besides those that the file declares.
+    pub fills: Vec<f64>,
+    /// The name or path of a netCDF or HDF5 variable.
+    pub variable: Option<String>,
+}
+
+impl Hints {
+    /// Describes values that carry no description of their own.
+    pub(super) fn describe(&self, shape: &[usize], dtype: DType) -> Description {
+        Description {
+            endian: self.endian.unwrap_or(Endian::Little),
+            order: self.order.unwrap_or(Order::C),
+            ..Description::new(shape, dtype)
+        }
+    }
+
+    /// The number of values in the hinted shape.
+    pub(super) fn value_count(&self) -> Option<u64> {
+        let shape = self.shape.as_ref()?;
+        Some(Description::new(shape, DType::F32).value_count())
+    }
+
+    /// Whether the hinted shape takes exactly `bytes`, in the hinted type or else in either.
+    pub(super) fn fits(&self, bytes: u64) -> bool {
+        let fit = self.dtype_that_fills(bytes);
+        fit.is_some() && self.dtype.is_none_or(|dtype| Some(dtype) == fit)
+    }
+
+    /// The type in which the hinted shape takes exactly `bytes`.
+    pub(super) fn dtype_that_fills(&self, bytes: u64) -> Option<DType> {
+        let count = self.value_count()?;
+        let fills = |dtype: &DType| count.checked_mul(dtype.size() as u64) == Some(bytes);
+        [DType::F32, DType::F64].into_iter().find(fills)
+    }
+
+    /// Refuses `--var` for an input of one array, which `kind` names.
+    pub(super) fn refuse_variable(&self, kind: &str) -> Result<()> {
+        match &self.variable {
+            Some(name) => Err(Error::InvalidInput(format!(
+                "the input is {kind}, not netCDF or HDF5, so it has no variable {}; drop --var",
+                quoted(name)
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses hints that contradict `description`, adds the fills and checks the limits.
+    pub(super) fn reconcile(&self, description: &mut Description) -> Result<()> {
+        if let Some((flag, truth)) = self.contradiction(description) {
+            return Err(Error::InvalidInput(format!(
+                "{flag} contradicts the file, which reads as {truth}; drop {flag}"
+            )));
+        }
+        let mut fills = Vec::new();
+        for &fill in description.fills.iter().chain(&self.fills) {
+            let exact = rounded_to(description.dtype, fill);
+            if fill.is_finite() && !exact.is_finite() {
+                return Err(Error::InvalidArgument(format!(
+                    "--fill {fill:e} is beyond the range of f32; give the value in the array"
+                )));
+            }
+            // NaN and the infinities are missing values without being declared.
+            if exact.is_finite() && !fills.contains(&exact) {
+                fills.push(exact);
+            }
+        }
+        description.fills = fills;
+        description.check()
+    }
+
+    fn contradiction(&self, file: &Description) -> Option<(&'static str, String)> {
+        let order_matters = file.shape.iter().filter(|&&length| length > 1).count() > 1;
+        if self
+            .shape
+            .as_ref()
+            .is_some_and(|shape| *shape != file.shape)
+        {
+            Some(("--shape", shape_text(&file.shape)))
+        } else if self.dtype.is_some_and(|dtype| dtype != file.dtype) {
+            Some(("--dtype", file.dtype.to_string()))
+        } else if self.endian.is_some_and(|endian| endian != file.endian) {
+            Some(("--endian", format!("{}-endian", endian_word(file.endian))))
+        } else if order_matters && self.order.is_some_and(|order| order != file.order) {
+            Some(("--order", format!("{:?} order", file.order)))
+        } else {
+            None
+        }
+    }
+}
+
+/// The nearest value of `dtype`.
+pub(super) fn rounded_to(dtype: DType, value: f64) -> f64 {
+    match dtype {
+        DType::F32 => f64::from(value as f32),
+        DType::F64 => value,
+    }
+}
+
+/// The byte order as `--endian` spells it.
+pub(super) fn endian_word(endian: Endian) -> &'static str {
+    match endian {
+        Endian::Little => "little",
+        Endian::Big => "big",
+    }
+}
+
+/// Parses a shape such as `256x384x384` or `256,384,384`.
+///
+/// ```
+/// assert_eq!(ipcomp::parse_shape("256x384x384")?, [256, 384, 384]);
+/// # Ok::<(), ipcomp::Error>(())
+/// ```
+pub fn parse_shape(text: &str) -> Result<Vec<usize>> {
+    let length = |part: &str| {
+        part.trim().parse().map_err(|_| {
+            Error::InvalidArgument(format!(
+                "{} is not a shape: {} is not an axis length; write whole numbers, \
+                 as in 256x384x384",
+                quoted(text),
+                quoted(part)
+            ))
+        })
+    };
+    text.split(['x', 'X', ',']).map(length).collect()
+}

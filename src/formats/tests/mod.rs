@@ -1,0 +1,170 @@
+//! Tests of the readers. `tests/fixtures/make.py` writes the files that other programs made.
+
+mod corruption;
+mod npy;
+mod raw;
+mod records;
+mod shapes;
+mod variables;
+
+use std::fs;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use crate::description::Description;
+use crate::element::{DType, Endian};
+use crate::error::{During, Error, Result};
+use crate::input::{Input, Values};
+
+use super::Hints;
+use super::number::Number;
+
+const LAYOUTS: [(DType, Endian); 4] = [
+    (DType::F32, Endian::Little),
+    (DType::F32, Endian::Big),
+    (DType::F64, Endian::Little),
+    (DType::F64, Endian::Big),
+];
+
+/// An input, read to its end.
+#[derive(Debug)]
+struct Loaded {
+    description: Description,
+    bytes: Vec<u8>,
+    notes: String,
+    is_mapped: bool,
+}
+
+impl Loaded {
+    fn values(&self) -> Vec<f64> {
+        let number = Number::Float(self.description.dtype);
+        number
+            .values(&self.bytes, self.description.endian)
+            .collect()
+    }
+}
+
+fn load(input: Input) -> Result<Loaded> {
+    let is_mapped = matches!(input.values, Values::Mapped(..));
+    let mut bytes = Vec::new();
+    match input.values {
+        Values::Borrowed(slice) => bytes.extend(slice),
+        Values::Mapped(map, range) => bytes.extend(&map[range]),
+        Values::Stream(mut stream) => drop(stream.read_to_end(&mut bytes).during("reading")?),
+    }
+    assert_eq!(bytes.len() as u64, input.description.byte_count());
+    Ok(Loaded {
+        description: input.description,
+        bytes,
+        notes: input.notes.join("\n"),
+        is_mapped,
+    })
+}
+
+fn fixture(name: impl AsRef<Path>) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/fixtures")
+        .join(name)
+}
+
+fn fixture_bytes(name: &str) -> Vec<u8> {
+    fs::read(fixture(name)).unwrap()
+}
+
+fn open_fixture(name: &str, hints: &Hints) -> Result<Loaded> {
+    load(Input::open(fixture(name), hints)?)
+}
+
+/// Opens `bytes` as a file called `name`.
+fn open_as(name: &str, bytes: &[u8], hints: &Hints) -> Result<Loaded> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join(name);
+    fs::create_dir_all(path.parent().unwrap()).unwrap();
+    fs::write(&path, bytes).unwrap();
+    load(Input::open(&path, hints)?)
+}
+
+fn pipe(bytes: &[u8], hints: &Hints) -> Result<Loaded> {
+    load(Input::from_reader(bytes, hints)?)
+}
+
+fn none() -> Hints {
+    Hints::default()
+}
+
+fn typed(dtype: DType) -> Hints {
+    Hints {
+        dtype: Some(dtype),
+        ..none()
+    }
+}
+
+fn shaped(shape: &[usize], dtype: Option<DType>) -> Hints {
+    Hints {
+        shape: Some(shape.to_vec()),
+        dtype,
+        ..none()
+    }
+}
+
+fn named(variable: &str) -> Hints {
+    Hints {
+        variable: Some(variable.into()),
+        ..none()
+    }
+}
+
+/// The values in the fixtures.
+fn ramp() -> Vec<f64> {
+    (0..5 * 7 * 11).map(|i| 0.5 * f64::from(i) - 3.0).collect()
+}
+
+fn noise(count: usize, seed: u64) -> Vec<f64> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..count).map(|_| 2.0 * random.f64() - 1.0).collect()
+}
+
+/// A smooth field in C order with no symmetry between its axes.
+fn field(shape: &[usize]) -> Vec<f64> {
+    let value = |mut index: usize| {
+        let mut phases = [0.0; 3];
+        for (axis, &length) in shape.iter().rev().enumerate() {
+            for (wave, phase) in phases.iter_mut().enumerate() {
+                *phase += (index % length) as f64 * (0.23 + 0.07 * ((wave + 2 * axis) % 4) as f64)
+                    / (axis + 1) as f64;
+            }
+            index /= length;
+        }
+        phases[0].sin() + 0.7 * phases[1].cos() * phases[2].sin()
+    };
+    (0..shape.iter().product()).map(value).collect()
+}
+
+fn encode(values: &[f64], dtype: DType, endian: Endian) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for &value in values {
+        match (dtype, endian) {
+            (DType::F32, Endian::Little) => bytes.extend((value as f32).to_le_bytes()),
+            (DType::F32, Endian::Big) => bytes.extend((value as f32).to_be_bytes()),
+            (DType::F64, Endian::Little) => bytes.extend(value.to_le_bytes()),
+            (DType::F64, Endian::Big) => bytes.extend(value.to_be_bytes()),
+        }
+    }
+    bytes
+}
+
+fn f32_bytes(values: &[f64]) -> Vec<u8> {
+    encode(values, DType::F32, Endian::Little)
+}
+
+/// Asserts a refusal whose message has all of `words`.
+#[track_caller]
+fn refused(result: Result<Loaded>, words: &[&str]) -> Error {
+    let error = result.map(|loaded| loaded.description).unwrap_err();
+    let message = error.to_string();
+    assert!(
+        words.iter().all(|word| message.contains(word)),
+        "{words:?} not in: {message}"
+    );
+    error
+}
