@@ -30,6 +30,7 @@ pub use container::Source;
 pub use description::{Description, Order};
 pub use element::{DType, Element, Endian};
 pub use error::{Error, Result};
+pub use formats::{Hints, npy_header, parse_shape};
 pub use input::Input;
 pub use machine::resources::Resources;
 pub use retrieve::{Archive, Comparison, Plan, Refiner, Region, Request, Target};
