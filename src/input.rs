@@ -68,10 +68,10 @@ pub(crate) fn map(file: &File) -> Result<Mmap> {
     unsafe { Mmap::map(file) }.during("cannot map the input")
 }
 
-/// Copies a stream to an unnamed temporary file and maps that.
-pub(crate) fn spool(mut stream: impl Read) -> Result<Mmap> {
+/// Copies a stream to an unnamed temporary file.
+pub(crate) fn spool(mut stream: impl Read) -> Result<File> {
     let action = "cannot copy the input to a temporary file (TMPDIR sets the place)";
     let mut file = io::BufWriter::with_capacity(1 << 20, tempfile::tempfile().during(action)?);
     io::copy(&mut stream, &mut file).during(action)?;
-    map(&file.into_inner().map_err(io::Error::from).during(action)?)
+    file.into_inner().map_err(io::Error::from).during(action)
 }

@@ -8,7 +8,7 @@ use memmap2::{Mmap, UncheckedAdvice};
 use crate::description::{Description, shape_text};
 use crate::element::DType;
 use crate::error::{Error, Result};
-use crate::input::{Values, spool};
+use crate::input::{Values, map, spool};
 
 pub(crate) enum Stored<'a> {
     Borrowed(&'a [u8]),
@@ -22,7 +22,7 @@ impl<'a> Stored<'a> {
             Values::Borrowed(bytes) => Self::Borrowed(bytes),
             Values::Mapped(map, range) => Self::Mapped(map, range),
             Values::Stream(stream) => {
-                let map = spool(stream.take(2 * description.byte_count() + 1))?;
+                let map = map(&spool(stream.take(2 * description.byte_count() + 1))?)?;
                 let len = map.len();
                 Self::Mapped(map, 0..len)
             }

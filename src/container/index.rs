@@ -6,7 +6,7 @@ use crate::loader::{Block, Menu, Role, Selection};
 use crate::wire::{Fields, Put};
 
 /// A chunk has at most 28 halvings' worth of values and one odd halving for each of 32 axes.
-pub(crate) const MAX_LANES: usize = 60;
+const MAX_LANES: usize = 60;
 const MAX_BLOCKS: usize = 1 << 13;
 const MAX_BLOCK_BYTES: usize = u32::MAX as usize;
 

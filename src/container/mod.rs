@@ -8,7 +8,7 @@ mod layout;
 mod source;
 
 pub(crate) use header::Header;
-pub(crate) use index::{ChunkIndex, MAX_LANES, Scale};
+pub(crate) use index::{ChunkIndex, Scale};
 pub(crate) use layout::Layout;
 pub use source::Source;
 pub(crate) use source::{Bytes, FileSource, Spool};

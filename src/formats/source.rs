@@ -1,8 +1,9 @@
 //! A file read at chosen offsets. Plain reads keep sampled and decoded pages out of our memory.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
+use std::os::unix::fs::FileExt;
 
 use crate::error::{During, Result};
 use crate::input::{self, Values};
@@ -45,17 +46,8 @@ impl Source {
     }
 
     /// Copies a stream to an unnamed temporary file.
-    pub fn spool(mut stream: impl Read) -> Result<Self> {
-        let action = "cannot copy the input to a temporary file (TMPDIR sets the place)";
-        let file = tempfile::tempfile().during(action)?;
-        let mut writer = io::BufWriter::with_capacity(1 << 20, file);
-        io::copy(&mut stream, &mut writer).during(action)?;
-        Self::new(
-            writer
-                .into_inner()
-                .map_err(io::Error::from)
-                .during(action)?,
-        )
+    pub fn spool(stream: impl Read) -> Result<Self> {
+        Self::new(input::spool(stream)?)
     }
 
     /// Maps the values in `range`, which the caller has checked against the length.
@@ -77,19 +69,8 @@ impl RandomAccess for Source {
         if offset.saturating_add(buffer.len() as u64) <= self.head.len() as u64 {
             return self.head.as_slice().read_at(offset, buffer);
         }
-        read_file_at(&self.file, offset, buffer).during(READING)
+        self.file.read_exact_at(buffer, offset).during(READING)
     }
-}
-
-#[cfg(unix)]
-fn read_file_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-    std::os::unix::fs::FileExt::read_exact_at(file, buffer, offset)
-}
-
-#[cfg(not(unix))]
-fn read_file_at(mut file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-    file.seek(SeekFrom::Start(offset))?;
-    file.read_exact(buffer)
 }
 
 /// Reads [`HEAD_BYTES`], or fewer if the input ends first.

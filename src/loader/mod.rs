@@ -7,4 +7,4 @@ mod knapsack;
 mod menu;
 
 pub(crate) use budget::{fill_budget, least_bound};
-pub(crate) use menu::{Block, Choices, Guarantee, Menu, Role, Selection};
+pub(crate) use menu::{Block, Choices, Menu, Role, Selection};

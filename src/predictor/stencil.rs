@@ -71,6 +71,14 @@ impl Stencil {
         }
     }
 
+    pub(super) fn with_edges(self, lean: usize, reach: usize) -> Self {
+        Self {
+            lean,
+            reach,
+            ..self
+        }
+    }
+
     /// The series up to `pairs` terms. All its numbers are dyadic, so the sums are exact.
     pub(super) fn pair_weights(&self, pairs: usize) -> Vec<f64> {
         let gain = |term: usize| f64::from(self.gains[term]) / f64::from(UNIT_GAIN);

@@ -129,12 +129,13 @@ fn fit_edges<T: Float>(sampler: &Sampler<T>, stencil: &mut Stencil, count: usize
             .sum::<f64>()
     };
     if known == fresh {
-        let reaches = (1..=MAX_REACH.min(known)).map(|reach| Stencil { reach, ..*stencil });
+        let reaches =
+            (1..=MAX_REACH.min(known)).map(|reach| stencil.with_edges(stencil.lean, reach));
         *stencil = cheapest(reaches, |stencil| row_bits(stencil, fresh - 1));
     }
     if stencil.pairs > 1 {
         let rows = [0, 1, known - 3, known - 2];
-        let leans = [0, 1, 2, 4, MAX_LEAN].map(|lean| Stencil { lean, ..*stencil });
+        let leans = [0, 1, 2, 4, MAX_LEAN].map(|lean| stencil.with_edges(lean, stencil.reach));
         *stencil = cheapest(leans, |stencil| {
             rows.iter().map(|&row| row_bits(stencil, row)).sum()
         });
