@@ -1,7 +1,7 @@
 //! The element types and their byte orders.
 
 use std::fmt;
-use std::ops::{Add, Mul};
+use std::ops::{Add, Mul, Sub};
 
 /// The type of an array's values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,7 +74,9 @@ pub trait Float: bytemuck::Pod + PartialOrd + Default + fmt::Debug + Send + Sync
 }
 
 /// The arithmetic of a sweep: `f64` for values, `f32` where only errors are measured.
-pub(crate) trait Real: Float + Add<Output = Self> + Mul<Output = Self> {
+pub(crate) trait Real:
+    Float + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+{
     fn from_integer(value: i32) -> Self;
 }
 

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use super::base::Core;
 use super::effort::Recipe;
 use super::units::{self, Parts};
-use crate::coder::Tile;
-use crate::coder::unit::{TileCoder, Trials, Unit};
+use crate::coder::unit::{Codec, TileCoder, Trials, Unit};
+use crate::coder::{Planes, Tile};
 use crate::element::Float;
 use crate::knob;
 use crate::predictor::log2;
@@ -62,7 +62,7 @@ fn planes_by_worth<T: Float>(core: &Core<T>) -> Vec<(usize, usize)> {
     let mut planes = Vec::new();
     for (lane, (pass, codes)) in passes.zip(core.lanes()).enumerate() {
         let lowest = log2(codes.fineness.into())
-            - knob("ALPHA", 0.4) * log2(pass.lattice.known_after() as f64);
+            - knob("ALPHA", 0.5) * log2(pass.lattice.known_after() as f64);
         planes.extend((0..codes.planes.count).map(|digit| (lowest + digit as f64, lane, digit)));
     }
     planes.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -99,6 +99,9 @@ fn code_lanes<T: Float>(
             .zip(core.lanes())
             .zip(adaptive_from)
             .map(|((pass, lane), adaptive_from)| {
+                let zstd_level = recipe.zstd_level.filter(|&level| {
+                    recipe.zstd_everywhere || repeats(&pass.lattice.shape, &lane.planes, level)
+                });
                 let code_tile = |tile: &Tile| {
                     let mut coder = TileCoder::new(&pass.lattice.shape);
                     let code = |digit| {
@@ -107,7 +110,7 @@ fn code_lanes<T: Float>(
                             digit,
                             Trials {
                                 adaptive: digit >= adaptive_from,
-                                zstd_level: recipe.zstd_level,
+                                zstd_level,
                             },
                         )
                     };
@@ -123,6 +126,19 @@ fn code_lanes<T: Float>(
                 )
             });
     code_lane.with_max_len(1).collect()
+}
+
+/// Whether zstd wins on a lane's middle tile, as it does where codes repeat.
+fn repeats(shape: &[usize], planes: &Planes, level: i32) -> bool {
+    let trials = Trials {
+        adaptive: false,
+        zstd_level: Some(level),
+    };
+    planes.count > 0
+        && TileCoder::new(shape)
+            .encode(&planes.tiles[planes.tiles.len() / 2], 0, trials)
+            .codec
+            == Codec::Zstd
 }
 
 /// About how many bits the adaptive codec would code in a plane, judged from some of its words.

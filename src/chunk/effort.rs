@@ -24,6 +24,8 @@ pub(super) struct Recipe {
     pub(super) adaptive_per_value: f64,
     pub(super) adaptive_per_array: f64,
     pub(super) zstd_level: Option<i32>,
+    /// Otherwise zstd is tried only in passes where a probe finds it winning.
+    pub(super) zstd_everywhere: bool,
     pub(super) ladder: Option<LadderRecipe>,
 }
 
@@ -43,7 +45,8 @@ impl Effort {
                 tail_allowance: 0.05,
                 adaptive_per_value: 0.0,
                 adaptive_per_array: 0.0,
-                zstd_level: None,
+                zstd_level: Some(1),
+                zstd_everywhere: false,
                 ladder: None,
             },
             Self::Default => Recipe {
@@ -52,6 +55,7 @@ impl Effort {
                 adaptive_per_value: knob("APV", 1.0 / 64.0),
                 adaptive_per_array: knob("APA", 200_000.0),
                 zstd_level: Some(knob("Z", 1.0) as i32).filter(|&level| level > 0),
+                zstd_everywhere: false,
                 ladder: Some(LadderRecipe {
                     between: &[3.0],
                     decades_with_between: 2,
@@ -64,6 +68,7 @@ impl Effort {
                 adaptive_per_value: f64::INFINITY,
                 adaptive_per_array: 0.0,
                 zstd_level: Some(9),
+                zstd_everywhere: true,
                 ladder: Some(LadderRecipe {
                     between: &[5.0, 2.0],
                     decades_with_between: usize::MAX,

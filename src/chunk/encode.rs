@@ -131,6 +131,7 @@ fn encode_blocks<T: Float>(
         least_core_bound(magnitudes.working_bound::<T>(settings.bound), range);
     let tuned = tune(values, shape, 2.0 * least_bound, recipe.sampling)?;
     let tail_planes = tail_planes(&tuned, values.len() - overlay.len(), least_tail, &recipe);
+    let rate = tuned.bits(1.0) / values.len() as f64;
     let mut avoided: Vec<_> = settings
         .fills
         .iter()
@@ -161,7 +162,7 @@ fn encode_blocks<T: Float>(
 
     // Sweep, code the planes, and measure plans.
     let mut residuals = Scratch::new(if recipe.ladder.is_some() { core.len } else { 0 });
-    let (tail, bounds) = sweep(&mut core, values, settings.bound, &mut residuals);
+    let (tail, bounds) = sweep(&mut core, values, settings.bound, rate, &mut residuals);
     let base = core.to_bytes()?;
     let share = core.len as f64 / settings.array_values as f64;
     let adaptive_bits =
@@ -207,13 +208,16 @@ fn sweep<T: Float>(
     core: &mut Core<T>,
     values: &[T],
     bound: f64,
+    rate: f64,
     residuals: &mut [i8],
 ) -> (Vec<Unit>, Bounds) {
     let passes = &core.scheme.passes;
     let fineness = |known: usize| {
         let halvings = log2(core.len as f64 / known as f64);
-        let shrink = (1.0 + knob("QOZ", 0.0) * (halvings - knob("QOZ0", 0.0)).max(0.0))
-            .min(knob("QOZM", 3.0));
+        let shrink = (1.0
+            + knob("QOZ", 0.25) / (1.0 + (rate / knob("QB", 2.0)).powi(2))
+                * (halvings - knob("QOZ0", 1.0)).max(0.0))
+        .min(knob("QOZM", 3.0));
         (f64::from(FULL_STEP) / shrink).round() as u8
     };
     let finenesses: Vec<_> = passes

@@ -5,8 +5,8 @@ use std::sync::Mutex;
 use super::base::Core;
 use super::tail::{NO_RESIDUAL, RESIDUAL_STEPS};
 use crate::element::Float;
-use crate::machine::resources::{lock, unlock};
-use crate::machine::simd::vectorized;
+use crate::machine::line::with_lines;
+use crate::machine::locks::{lock, unlock};
 use crate::predictor::Sweep;
 
 const SAMPLE_LEN: usize = 1 << 15;
@@ -105,31 +105,27 @@ fn total_and_scan(
     residuals: &[i8],
     notable: f32,
 ) -> (f32, Vec<(u32, f32)>) {
-    const GROUP: usize = 64;
-    vectorized(
-        #[inline(always)]
-        |_| {
-            let (mut largest, mut found) = (0, Vec::new());
-            for (error, &residual) in errors.iter_mut().zip(residuals) {
-                let total = *error + f32::from(residual) * (1.0 / RESIDUAL_STEPS) as f32;
-                *error = if residual == NO_RESIDUAL { 0.0 } else { total };
-                largest = largest.max(error.abs().to_bits());
+    with_lines!(|lines| {
+        let (mut largest, mut found) = (0, Vec::new());
+        for (error, &residual) in errors.iter_mut().zip(residuals) {
+            let total = *error + f32::from(residual) * (1.0 / RESIDUAL_STEPS) as f32;
+            *error = if residual == NO_RESIDUAL { 0.0 } else { total };
+            largest = largest.max(error.abs().to_bits());
+        }
+        let (groups, rest) = errors.as_chunks::<64>();
+        let mut last = [0.0; 64];
+        last[..rest.len()].copy_from_slice(rest);
+        for (number, group) in groups.iter().chain([&last]).enumerate() {
+            let mut marks = 0;
+            for at in [0, 16, 32, 48] {
+                marks |= u64::from(lines.load(group, at).abs().greater(lines.splat(notable))) << at;
             }
-            let (groups, rest) = errors.as_chunks::<GROUP>();
-            let mut last = [0.0; GROUP];
-            last[..rest.len()].copy_from_slice(rest);
-            for (number, group) in groups.iter().chain([&last]).enumerate() {
-                let mut marks = 0u64;
-                for (place, error) in group.iter().enumerate() {
-                    marks |= u64::from(error.abs() > notable) << place;
-                }
-                while marks != 0 {
-                    let place = marks.trailing_zeros() as usize;
-                    found.push(((first + number * GROUP + place) as u32, group[place]));
-                    marks &= marks - 1;
-                }
+            while marks != 0 {
+                let place = marks.trailing_zeros() as usize;
+                found.push(((first + number * 64 + place) as u32, group[place]));
+                marks &= marks - 1;
             }
-            (f32::from_bits(largest), found)
-        },
-    )
+        }
+        (f32::from_bits(largest), found)
+    })
 }

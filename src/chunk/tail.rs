@@ -13,7 +13,7 @@ use crate::coder::unit::{Codec, Unit, plain};
 use crate::coder::{Planes, PlanesBuilder, Radix};
 use crate::element::Float;
 use crate::grid::cut;
-use crate::machine::resources::{lock, unlock};
+use crate::machine::locks::{lock, unlock};
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
 use crate::machine::simd::vectorized;

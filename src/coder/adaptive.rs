@@ -3,14 +3,12 @@
 //!
 //! All arithmetic is plain `f32` in a fixed order, so both directions agree on every CPU.
 
-use std::array::from_fn;
-
 use super::arithmetic::{BitCoder, Decoder, Encoder};
 use super::bits::{low_bits, window};
 use super::planes::{Radix, Tile};
 use crate::knob;
+use crate::machine::line::{Lines, with_lines};
 use crate::machine::scratch::Scratch;
-use crate::machine::simd::vectorized;
 
 const NEIGHBOURS: usize = 16;
 const LEVELS: usize = 12;
@@ -137,58 +135,61 @@ impl Model {
             knob("LB0", 4.0),
         ]
         .map(|x| x as f32);
-        vectorized(
-            #[inline(always)]
-            |_| {
-                for estimate in &mut estimates[margin..][..tile.len] {
-                    let above = estimate.clamp(-128.0, 128.0);
-                    *estimate = if above == 0.0 {
-                        0.0
-                    } else {
-                        0.25 - 2.0 * above
-                    };
+        with_lines!(|lines| {
+            for estimate in &mut estimates[margin..][..tile.len] {
+                let above = estimate.clamp(-128.0, 128.0);
+                *estimate = if above == 0.0 {
+                    0.0
+                } else {
+                    0.25 - 2.0 * above
+                };
+            }
+            for above in &tile.planes[digit + 1..] {
+                active[margin / 64..]
+                    .iter_mut()
+                    .zip(above)
+                    .for_each(|(all, word)| *all |= word);
+            }
+            for (index, word) in plane.iter_mut().enumerate() {
+                let (start, len) = (margin + index * 64, (tile.len - index * 64).min(64));
+                let nearby = |offset: isize| window(active, start.wrapping_add_signed(offset));
+                let lively = [0, -a, a, -b, b, -c, c]
+                    .into_iter()
+                    .fold(0, |all, offset| all | nearby(offset))
+                    & low_bits(len as u32);
+                if lively == 0 && !self.code_quiet(coder, 0, *word != 0) {
+                    continue;
                 }
-                for above in &tile.planes[digit + 1..] {
-                    active[margin / 64..]
-                        .iter_mut()
-                        .zip(above)
-                        .for_each(|(all, word)| *all |= word);
-                }
-                for (index, word) in plane.iter_mut().enumerate() {
-                    let (start, len) = (margin + index * 64, (tile.len - index * 64).min(64));
-                    let nearby = |offset: isize| window(active, start.wrapping_add_signed(offset));
-                    let lively = [0, -a, a, -b, b, -c, c]
-                        .into_iter()
-                        .fold(0, |all, offset| all | nearby(offset))
-                        & low_bits(len as u32);
-                    if lively == 0 && !self.code_quiet(coder, 0, *word != 0) {
+                let mut coded = 0;
+                for byte in (0..len).step_by(8) {
+                    let is_quiet = (lively | coded << 1) >> byte & 0xff == 0;
+                    if is_quiet && !self.code_quiet(coder, 1, *word >> byte & 0xff != 0) {
                         continue;
                     }
-                    let mut coded = 0;
-                    for byte in (0..len).step_by(8) {
-                        let is_quiet = (lively | coded << 1) >> byte & 0xff == 0;
-                        if is_quiet && !self.code_quiet(coder, 1, *word >> byte & 0xff != 0) {
-                            continue;
+                    for bit in byte..len.min(byte + 8) {
+                        let place = start + bit;
+                        let mut around = [0.0; NEIGHBOURS];
+                        for (value, offset) in around.iter_mut().zip(&offsets) {
+                            *value = estimates[place.wrapping_add_signed(*offset)];
                         }
-                        for bit in byte..len.min(byte + 8) {
-                            let place = start + bit;
-                            let around = offsets.map(
-                                #[inline(always)]
-                                |offset| estimates[place.wrapping_add_signed(offset)],
-                            );
-                            let own = estimates[place];
-                            let one =
-                                self.code_bit(coder, *word >> bit & 1 == 1, own, &around, &knobs);
-                            let moves = if own == 0.0 { [0.0, 0.75] } else { [-0.5, 0.5] };
-                            estimates[place] = own + moves[usize::from(one)];
-                            coded |= u64::from(one) << bit;
-                        }
+                        let own = estimates[place];
+                        let one = self.code_bit(
+                            lines,
+                            coder,
+                            *word >> bit & 1 == 1,
+                            own,
+                            &around,
+                            &knobs,
+                        );
+                        let moves = if own == 0.0 { [0.0, 0.75] } else { [-0.5, 0.5] };
+                        estimates[place] = own + moves[usize::from(one)];
+                        coded |= u64::from(one) << bit;
                     }
-                    *word = coded;
-                    active[start / 64] |= coded;
                 }
-            },
-        )
+                *word = coded;
+                active[start / 64] |= coded;
+            }
+        })
     }
 
     /// Codes whether a stretch with no significant code nearby has any one.
@@ -204,8 +205,9 @@ impl Model {
     }
 
     #[inline(always)]
-    fn code_bit(
+    fn code_bit<const ISA: u8>(
         &mut self,
+        lines: Lines<ISA>,
         coder: &mut impl BitCoder,
         bit: bool,
         own: f32,
@@ -218,7 +220,8 @@ impl Model {
         if own.abs() > RANDOM_FROM {
             return coder.code(bit, 1 << 15);
         }
-        let size = sum(from_fn(|at| around[at].abs() * CLOSENESS[at])) * (1.0 / 25.0);
+        let around = lines.load(around, 0);
+        let size = (around.abs() * lines.load(&CLOSENESS, 0)).sum() * (1.0 / 25.0);
         // Two levels to the octave, from the float's exponent and its first fraction bit.
         let level = (((size + 0.0625).to_bits() >> 22) as usize - 246).min(LEVELS - 1);
         let class = if own == 0.0 {
@@ -236,12 +239,11 @@ impl Model {
         } else {
             0.0
         };
-        let signed: [f32; NEIGHBOURS] = from_fn(|at| around[at] * precision);
-        let sizes: [f32; NEIGHBOURS] = from_fn(|at| (around[at].abs() - size) * size_scale);
+        let signed = around * lines.splat(precision);
+        let sizes = (around.abs() - lines.splat(size)) * lines.splat(size_scale);
         let (offset, offset_age) = &mut self.offsets[class][level];
-        let weighed = sum(from_fn(|at| {
-            self.signed[at] * signed[at] + self.sizes[at] * sizes[at]
-        }));
+        let weighed =
+            (lines.load(&self.signed, 0) * signed + lines.load(&self.sizes, 0) * sizes).sum();
         let log_odds = (weighed + (*offset + self.own * (own * precision)))
             .max(-12.0)
             .min(12.0);
@@ -252,21 +254,11 @@ impl Model {
         let miss = f32::from(u8::from(bit)) - chance;
         let step = miss * (knobs[5] + knobs[1] * knobs[2] / (knobs[2] + self.age));
         self.age += 1.0;
-        for at in 0..NEIGHBOURS {
-            self.signed[at] += step * signed[at];
-            self.sizes[at] += step * sizes[at];
-        }
+        (lines.load(&self.signed, 0) + lines.splat(step) * signed).store(&mut self.signed, 0);
+        (lines.load(&self.sizes, 0) + lines.splat(step) * sizes).store(&mut self.sizes, 0);
         self.own += step * (own * precision);
         *offset += miss * (knobs[4] + knobs[6] / (*offset_age + 30.0));
         *offset_age += 1.0;
         bit
     }
-}
-
-/// Adds the upper half to the lower until one number is left.
-#[inline(always)]
-fn sum(terms: [f32; NEIGHBOURS]) -> f32 {
-    let eight: [f32; 8] = from_fn(|at| terms[at] + terms[at + 8]);
-    let four: [f32; 4] = from_fn(|at| eight[at] + eight[at + 4]);
-    (four[0] + four[2]) + (four[1] + four[3])
 }

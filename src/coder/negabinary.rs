@@ -142,7 +142,7 @@ pub(crate) fn dense_planes(tiles: &[Tile]) -> usize {
     }
     reaching
         .iter()
-        .rposition(|&count| count as f64 > seen as f64 * crate::knob("DENSE", 0.5))
+        .rposition(|&count| count as f64 > seen as f64 * crate::knob("DENSE", 0.3))
         .unwrap_or(0)
 }
 

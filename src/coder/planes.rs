@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::transpose::{to_bytes, to_planes};
 use crate::element::Real;
 use crate::grid::cut;
-use crate::machine::resources::{lock, unlock};
+use crate::machine::locks::{lock, unlock};
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 

@@ -1,7 +1,8 @@
 //! One plane of one tile as bytes, in whichever codec suits it.
 
 use super::adaptive::Model;
-use super::bits::{append_words, load_words, low_bits};
+use super::bernoulli;
+use super::bits::{BitReader, BitWriter, append_words, load_words, low_bits};
 use super::planes::Tile;
 use super::split::{Context, count_ones, pack, unpack};
 use crate::error::{Error, Result};
@@ -19,6 +20,8 @@ pub(crate) enum Codec {
     Adaptive = 3,
     /// A list of corrections, where a plane would be.
     Sparse = 4,
+    /// The plane as one string, for planes with so few ones that context is not worth its time.
+    Unsplit = 5,
 }
 
 impl Codec {
@@ -31,6 +34,7 @@ impl Codec {
             Self::Split,
             Self::Adaptive,
             Self::Sparse,
+            Self::Unsplit,
         ];
         let codec = all.into_iter().find(|&codec| codec as u64 == number);
         codec.ok_or_else(|| Error::NewerFormat(format!("codec {number}")))
@@ -95,6 +99,14 @@ impl TileCoder {
             best.codec = Codec::Adaptive;
             let model = model.insert(self.model.clone().unwrap_or_default());
             model.encode(tile, digit, self.neighbours, &mut best.bytes);
+        } else if let Some(ones) = few_ones(plane) {
+            best.codec = Codec::Unsplit;
+            let mut writer = BitWriter::default();
+            vectorized(
+                #[inline(always)]
+                |_| bernoulli::encode(plane, tile.len, ones, &mut writer),
+            );
+            writer.append_to(&mut best.bytes);
         } else {
             self.context(tile, digit).encode(plane, &mut best.bytes);
         }
@@ -142,6 +154,14 @@ impl TileCoder {
                     .get_or_insert_default()
                     .decode(tile, digit, self.neighbours, unit.bytes)
             }
+            Codec::Unsplit => {
+                let (mut plane, mut reader) = (vec![0; tile.words()], BitReader::new(unit.bytes));
+                vectorized(
+                    #[inline(always)]
+                    |_| bernoulli::decode(&mut reader, tile.len, &mut plane),
+                )?;
+                reader.ended_cleanly().then_some(plane)?
+            }
             Codec::Sparse => return None,
         };
         if let Some(last) = plane.last_mut() {
@@ -150,6 +170,14 @@ impl TileCoder {
         (tile.planes[digit], tile.dropped) = (plane, digit);
         Some(())
     }
+}
+
+fn few_ones(plane: &[u64]) -> Option<usize> {
+    Some(vectorized(
+        #[inline(always)]
+        |_| count_ones(plane),
+    ))
+    .filter(|ones| ones * (crate::knob("FEW", 16.0) as usize) < plane.len())
 }
 
 /// XORs `plane` with the two planes above `digit`, which also undoes that.
@@ -258,7 +286,13 @@ mod tests {
                 "round {round}"
             );
         }
-        for codec in [Codec::Plain, Codec::Zstd, Codec::Split, Codec::Adaptive] {
+        for codec in [
+            Codec::Plain,
+            Codec::Zstd,
+            Codec::Split,
+            Codec::Adaptive,
+            Codec::Unsplit,
+        ] {
             assert!(codecs.contains(&codec), "{codec:?}");
         }
     }

@@ -11,7 +11,8 @@ use crate::element::{Endian, Float};
 use crate::error::{During, Result};
 use crate::grid::{ChunkGrid, Extent, Overlap, shape_of, volume, whole};
 use crate::input::Values;
-use crate::machine::resources::{Resources, lock};
+use crate::machine::locks::lock;
+use crate::machine::resources::Resources;
 use crate::machine::scratch::Scratch;
 use crate::stored::{Stored, fill_from, length_mismatch};
 

@@ -15,7 +15,7 @@ use crate::element::{DType, Element, Float};
 use crate::error::Result;
 use crate::grid::shape_of;
 use crate::input::Input;
-use crate::machine::resources::{lock, unlock};
+use crate::machine::locks::{lock, unlock};
 use assembly::Assembly;
 use feed::Feed;
 

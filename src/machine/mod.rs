@@ -1,5 +1,7 @@
 //! The machine's means: vector instructions, scratch memory and threads.
 
+pub(crate) mod line;
+pub(crate) mod locks;
 pub(crate) mod resources;
 pub(crate) mod scratch;
 pub(crate) mod shared;

@@ -2,10 +2,12 @@
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use rayon::ThreadPool;
 
+use super::locks::lock;
+use super::scratch::Reuse;
 use crate::error::{During, Error, Result};
 
 /// What a compression or retrieval may use. Threads never change the result.
@@ -76,6 +78,7 @@ impl Resources {
             chunks_at_once: (values / chunk_values).min(chunk_count).clamp(1, threads),
             chunk_count,
             resources: self,
+            _reuse: Reuse::new(),
         })
     }
 }
@@ -86,6 +89,7 @@ pub(crate) struct Crew<'a> {
     pub(crate) chunks_at_once: usize,
     chunk_count: usize,
     resources: &'a Resources,
+    _reuse: Reuse,
 }
 
 impl Crew<'_> {
@@ -141,13 +145,4 @@ impl Crew<'_> {
             })
         })
     }
-}
-
-/// Locks without regard to poison: the panic that caused it is already on its way up.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-pub(crate) fn unlock<T>(mutex: Mutex<T>) -> T {
-    mutex.into_inner().unwrap_or_else(PoisonError::into_inner)
 }

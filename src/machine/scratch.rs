@@ -4,11 +4,28 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
+use std::sync::Mutex;
+
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
+use super::locks::lock;
+
 const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
+
+/// How far idle maps may raise the peak of memory.
+const MOST_IDLE_BYTES: usize = 48 << 20;
+
+static LARGE: Mutex<Large> = Mutex::new(Large {
+    users: 0,
+    idle: Vec::new(),
+});
+
+struct Large {
+    users: usize,
+    idle: Vec<MmapMut>,
+}
 
 thread_local! {
     /// Idle buffers, by the logarithm of their size.
@@ -24,14 +41,17 @@ pub(crate) struct Scratch<T> {
 
 enum Memory {
     Heap(Vec<u8>),
-    Pages(MmapMut),
+    Pages(Option<MmapMut>),
 }
 
 impl<T: Pod> Scratch<T> {
     pub(crate) fn new(len: usize) -> Self {
         let bytes = len * size_of::<T>();
         let memory = if bytes > HUGE_PAGE {
-            huge_pages(bytes).unwrap_or_else(|| Memory::Heap(vec![0; bytes + CACHE_LINE]))
+            idle_pages(bytes)
+                .or_else(|| huge_pages(bytes))
+                .map(|pages| Memory::Pages(Some(pages)))
+                .unwrap_or_else(|| Memory::Heap(vec![0; bytes + CACHE_LINE]))
         } else {
             let capacity = bytes.max(4 * CACHE_LINE).next_power_of_two();
             let idle = IDLE.with_borrow_mut(|idle| idle[capacity.ilog2() as usize].pop());
@@ -46,19 +66,49 @@ impl<T: Pod> Scratch<T> {
 
     pub(crate) fn zeroed(len: usize) -> Self {
         let mut scratch = Self::new(len);
-        if matches!(scratch.memory, Memory::Heap(_)) {
-            scratch.fill(T::zeroed());
-        }
+        scratch.fill(T::zeroed());
         scratch
     }
 }
 
-fn huge_pages(bytes: usize) -> Option<Memory> {
+fn huge_pages(bytes: usize) -> Option<MmapMut> {
     let pages = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).ok()?;
     // Advice only: small pages are slower but work.
     #[cfg(target_os = "linux")]
     let _ = pages.advise(memmap2::Advice::HugePage);
-    Some(Memory::Pages(pages))
+    Some(pages)
+}
+
+/// The smallest idle map that suits. If none does and they are many, they all go.
+fn idle_pages(bytes: usize) -> Option<MmapMut> {
+    let idle = &mut lock(&LARGE).idle;
+    let suitable =
+        (0..idle.len()).filter(|&at| (bytes..bytes * 3 / 2 + HUGE_PAGE).contains(&idle[at].len()));
+    let found = suitable
+        .min_by_key(|&at| idle[at].len())
+        .map(|at| idle.swap_remove(at));
+    if found.is_none() && idle.iter().map(|pages| pages.len()).sum::<usize>() > MOST_IDLE_BYTES {
+        idle.clear();
+    }
+    found
+}
+
+/// While one of these lives, large buffers are kept for reuse.
+pub(super) struct Reuse(());
+
+impl Reuse {
+    pub(super) fn new() -> Self {
+        lock(&LARGE).users += 1;
+        Self(())
+    }
+}
+
+impl Drop for Reuse {
+    fn drop(&mut self) {
+        let mut large = lock(&LARGE);
+        large.users -= 1;
+        large.idle.clear();
+    }
 }
 
 impl<T: Pod> Deref for Scratch<T> {
@@ -68,7 +118,7 @@ impl<T: Pod> Deref for Scratch<T> {
     fn deref(&self) -> &[T] {
         let bytes = match &self.memory {
             Memory::Heap(bytes) => &bytes[..],
-            Memory::Pages(pages) => &pages[..],
+            Memory::Pages(pages) => pages.as_deref().unwrap_or_default(),
         };
         let start = bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE;
         bytemuck::cast_slice(&bytes[start..][..self.len * size_of::<T>()])
@@ -80,7 +130,7 @@ impl<T: Pod> DerefMut for Scratch<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         let bytes = match &mut self.memory {
             Memory::Heap(bytes) => &mut bytes[..],
-            Memory::Pages(pages) => &mut pages[..],
+            Memory::Pages(pages) => pages.as_deref_mut().unwrap_or_default(),
         };
         let start = bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE;
         bytemuck::cast_slice_mut(&mut bytes[start..][..self.len * size_of::<T>()])
@@ -91,15 +141,21 @@ impl<T> Drop for Scratch<T> {
     fn drop(&mut self) {
         // Buffers that change threads would otherwise pile up in one list.
         const MOST_IDLE: usize = 12;
-        if let Memory::Heap(bytes) = &mut self.memory {
-            let capacity = bytes.len() - CACHE_LINE;
-            if capacity <= HUGE_PAGE {
+        match &mut self.memory {
+            Memory::Heap(bytes) if bytes.len() <= HUGE_PAGE + CACHE_LINE => {
                 let _ = IDLE.try_with(|idle| {
-                    let list = &mut idle.borrow_mut()[capacity.ilog2() as usize];
+                    let list = &mut idle.borrow_mut()[(bytes.len() - CACHE_LINE).ilog2() as usize];
                     if list.len() < MOST_IDLE {
                         list.push(std::mem::take(bytes));
                     }
                 });
+            }
+            Memory::Heap(_) => {}
+            Memory::Pages(pages) => {
+                let mut large = lock(&LARGE);
+                if large.users > 0 {
+                    large.idle.extend(pages.take());
+                }
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use super::resources::lock;
+use super::locks::lock;
 use crate::grid::cut;
 
 const SHARD_LEN: usize = 1 << 15;

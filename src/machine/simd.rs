@@ -7,19 +7,14 @@ use std::sync::LazyLock;
 /// Proof of what the CPU supports. Only detection makes one that claims more than portable code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Isa {
-    level: Level,
+    level: u8,
     /// AMD before Zen 3 has `pext` and `pdep`, but in microcode slower than a loop.
     quick_gather: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Level {
-    Portable,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "x86_64")]
-    Avx512,
-}
+pub(super) const PORTABLE: u8 = 0;
+pub(super) const AVX2: u8 = 1;
+pub(super) const AVX512: u8 = 2;
 
 static CHOSEN: LazyLock<Isa> = LazyLock::new(|| {
     let supported = Isa::supported();
@@ -39,7 +34,7 @@ pub(crate) fn vectorized<R>(kernel: impl FnOnce(Isa) -> R) -> R {
 
 impl Isa {
     pub(crate) const PORTABLE: Self = Self {
-        level: Level::Portable,
+        level: PORTABLE,
         quick_gather: false,
     };
 
@@ -52,28 +47,42 @@ impl Isa {
     }
 
     #[inline(always)]
+    pub(crate) fn best() -> Self {
+        *CHOSEN
+    }
+
+    #[inline(always)]
     pub(crate) fn run<R>(self, kernel: impl FnOnce(Isa) -> R) -> R {
         match self.level {
-            Level::Portable => portable(kernel),
-            // SAFETY: only `x86::supported` makes this level, having detected its features.
-            #[cfg(target_arch = "x86_64")]
-            Level::Avx2 => unsafe { x86::avx2(self.quick_gather, kernel) },
-            // SAFETY: as above.
-            #[cfg(target_arch = "x86_64")]
-            Level::Avx512 => unsafe { x86::avx512(self.quick_gather, kernel) },
+            AVX512 => self.run_as::<AVX512, R>(kernel),
+            AVX2 => self.run_as::<AVX2, R>(kernel),
+            _ => self.run_as::<PORTABLE, R>(kernel),
         }
     }
 
-    #[cfg(target_arch = "x86_64")]
+    /// As [`Isa::run`], compiled for one level only.
     #[inline(always)]
-    pub(crate) fn has_avx2(self) -> bool {
-        self.level != Level::Portable
+    pub(super) fn run_as<const LEVEL: u8, R>(self, kernel: impl FnOnce(Isa) -> R) -> R {
+        assert!(LEVEL <= self.level);
+        match LEVEL {
+            // SAFETY: only `x86::supported` makes this level, having detected its features.
+            #[cfg(target_arch = "x86_64")]
+            AVX2 => unsafe { x86::avx2(self.quick_gather, kernel) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            AVX512 => unsafe { x86::avx512(self.quick_gather, kernel) },
+            _ => portable(kernel),
+        }
     }
 
-    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(crate) fn has_avx2(self) -> bool {
+        self.level >= AVX2
+    }
+
     #[inline(always)]
     pub(crate) fn has_avx512(self) -> bool {
-        self.level == Level::Avx512
+        self.level >= AVX512
     }
 
     /// Packs the bits of `word` that `mask` selects into the low bits.
@@ -126,7 +135,7 @@ fn portable<R>(kernel: impl FnOnce(Isa) -> R) -> R {
 mod x86 {
     use std::arch::is_x86_feature_detected as has;
 
-    use super::{Isa, Level};
+    use super::{AVX2, AVX512, Isa};
 
     pub(super) fn supported() -> impl Iterator<Item = Isa> {
         let avx2 = has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") && has!("lzcnt");
@@ -134,7 +143,7 @@ mod x86 {
             avx2 && has!("avx512f") && has!("avx512bw") && has!("avx512dq") && has!("avx512vl");
         // SSE4a marks AMD, and vector AES came with Zen 3.
         let quick_gather = !has!("sse4a") || has!("vaes");
-        [(avx2, Level::Avx2), (avx512, Level::Avx512)]
+        [(avx2, AVX2), (avx512, AVX512)]
             .into_iter()
             .filter(|&(detected, _)| detected)
             .map(move |(_, level)| Isa {
@@ -146,7 +155,7 @@ mod x86 {
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt")]
     pub(super) fn avx2<R>(quick_gather: bool, kernel: impl FnOnce(Isa) -> R) -> R {
         kernel(Isa {
-            level: Level::Avx2,
+            level: AVX2,
             quick_gather,
         })
     }
@@ -154,7 +163,7 @@ mod x86 {
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt,avx512f,avx512bw,avx512dq,avx512vl")]
     pub(super) fn avx512<R>(quick_gather: bool, kernel: impl FnOnce(Isa) -> R) -> R {
         kernel(Isa {
-            level: Level::Avx512,
+            level: AVX512,
             quick_gather,
         })
     }

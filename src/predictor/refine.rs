@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
-use super::stencil::{Edge, Filter};
+use super::stencil::{Edge, EdgeBlock, Filter};
 use crate::element::Real;
+use crate::machine::line::{Line, LineBytes, Lines, lanes, with_lines};
 use crate::machine::simd::vectorized;
 
 #[derive(Clone, Copy)]
@@ -50,44 +51,69 @@ impl Cells<'_> {
     }
 
     fn predict_with<T: Real, const PAIRS: usize>(&self, known: &[T], first: usize, out: &mut [T]) {
-        let Self { filter, inner, .. } = *self;
-        let weights: [T; PAIRS] = std::array::from_fn(|pair| T::narrow(filter.pair_weights[pair]));
-        let mut cells = known
-            .chunks_exact(self.known_len())
-            .skip(first / self.fresh_len());
-        let (mut start, mut rest) = (first % self.fresh_len(), out);
-        vectorized(
-            #[inline(always)]
-            |_| {
-                while let Some(cell) = cells.next().filter(|_| !rest.is_empty()) {
-                    let len = rest.len().min(self.fresh_len() - start);
-                    let out;
-                    (out, rest) = std::mem::take(&mut rest).split_at_mut(len);
-                    let wanted = |rows: Range<usize>| {
-                        (rows.start * inner).max(start)..(rows.end * inner).min(start + len)
-                    };
-                    let part = wanted(filter.interior.clone());
-                    if !part.is_empty() {
-                        let out = &mut out[part.start - start..part.end - start];
-                        interior(
-                            &weights,
-                            &cell[part.start - (PAIRS - 1) * inner..],
-                            inner,
-                            out,
-                        );
-                    }
-                    for edge in &filter.edges {
-                        let part = wanted(edge.point..edge.point + 1);
-                        if !part.is_empty() {
-                            let from = edge.first * inner + part.start - edge.point * inner;
-                            let out = &mut out[part.start - start..part.end - start];
-                            near_edge(edge, &cell[from..], inner, out);
-                        }
-                    }
-                    start = 0;
+        let weights: [T; PAIRS] =
+            std::array::from_fn(|pair| T::narrow(self.filter.pair_weights[pair]));
+        let (mut cell, mut start) = (first / self.fresh_len(), first % self.fresh_len());
+        with_lines!(|lines| {
+            let mut done = 0;
+            while done < out.len() {
+                let len = (out.len() - done).min(self.fresh_len() - start);
+                let known = &known[cell * self.known_len()..];
+                self.predict_in_cell(lines, &weights, known, start, &mut out[done..done + len]);
+                (done, cell, start) = (done + len, cell + 1, 0);
+            }
+        })
+    }
+
+    #[inline(always)]
+    fn predict_in_cell<T: Real, const PAIRS: usize, const ISA: u8>(
+        &self,
+        lines: Lines<ISA>,
+        weights: &[T; PAIRS],
+        cell: &[T],
+        start: usize,
+        out: &mut [T],
+    ) {
+        let (Self { filter, inner, .. }, end) = (*self, start + out.len());
+        let wanted =
+            |rows: &Range<usize>| (rows.start * inner).max(start)..(rows.end * inner).min(end);
+        if inner == 1 {
+            // Values along the axis adjoin, so a line holds several edge points.
+            for block in &filter.edge_blocks {
+                let part = wanted(&block.points);
+                if !part.is_empty() {
+                    let mut sums = [T::default(); 16];
+                    edge_block(lines, block, &cell[block.first..]).store(&mut sums, 0);
+                    let sums = &sums[part.start - block.points.start..][..part.len()];
+                    copy_few(sums, &mut out[part.start - start..]);
                 }
-            },
-        )
+            }
+        } else {
+            for edge in &filter.edges {
+                let part = wanted(&(edge.point..edge.point + 1));
+                if !part.is_empty() {
+                    let from = edge.first * inner + part.start - edge.point * inner;
+                    edge_row(
+                        lines,
+                        edge,
+                        &cell[from..],
+                        inner,
+                        &mut out[part.start - start..part.end - start],
+                    );
+                }
+            }
+        }
+        let part = wanted(&filter.interior);
+        if !part.is_empty() {
+            let known = &cell[part.start - (PAIRS - 1) * inner..];
+            let out = &mut out[part.start - start..part.end - start];
+            // The constant lets one pointer serve all taps.
+            if inner == 1 {
+                interior(lines, weights, known, 1, out)
+            } else {
+                interior(lines, weights, known, inner, out)
+            }
+        }
     }
 
     /// Writes the merged array from place `first` on, taking known and new values as they come.
@@ -134,67 +160,124 @@ impl Cells<'_> {
 /// `out[i] = sum of weights[k] * (left k + right k)`, nearest pair first. `known` starts at the
 /// farthest left neighbour of `out[0]`.
 #[inline(always)]
-fn interior<T: Real, const PAIRS: usize>(
+fn interior<T: Real, const PAIRS: usize, const ISA: u8>(
+    lines: Lines<ISA>,
     weights: &[T; PAIRS],
     known: &[T],
     inner: usize,
     out: &mut [T],
 ) {
-    const LANES: usize = 16;
     let len = out.len();
-    let (mut left, mut right) = ([&known[..len]; PAIRS], [&known[..len]; PAIRS]);
-    for pair in 0..PAIRS {
-        left[pair] = &known[(PAIRS - 1 - pair) * inner..][..len];
-        right[pair] = &known[(PAIRS + pair) * inner..][..len];
-    }
-    if len < LANES {
-        for at in 0..len {
-            [out[at]] = weigh(weights, &left, &right, at);
+    if len < lanes::<T>() {
+        for (at, slot) in out.iter_mut().enumerate() {
+            let both = |pair: usize| {
+                known[at + (PAIRS - 1 - pair) * inner] + known[at + (PAIRS + pair) * inner]
+            };
+            *slot = (1..PAIRS).fold(weights[0] * both(0), |sum, pair| {
+                sum + weights[pair] * both(pair)
+            });
         }
         return;
     }
-    // The last block overlaps the one before, which spares a scalar remainder in every row.
-    for block in 0..len.div_ceil(LANES) {
-        let at = (block * LANES).min(len - LANES);
-        out[at..at + LANES].copy_from_slice(&weigh::<T, PAIRS, LANES>(weights, &left, &right, at));
+    whole_lines(lines, weights, known, inner, out);
+    if !len.is_multiple_of(lanes::<T>()) {
+        // The last line overlaps the one before, which spares a scalar remainder in every row.
+        let at = len - lanes::<T>();
+        whole_lines(
+            lines,
+            weights,
+            &known[at..],
+            inner,
+            &mut out[at..at + lanes::<T>()],
+        );
     }
 }
 
 #[inline(always)]
-fn weigh<T: Real, const PAIRS: usize, const LANES: usize>(
+fn whole_lines<T: Real, const PAIRS: usize, const ISA: u8>(
+    lines: Lines<ISA>,
     weights: &[T; PAIRS],
-    left: &[&[T]; PAIRS],
-    right: &[&[T]; PAIRS],
-    at: usize,
-) -> [T; LANES] {
-    let mut sums = [T::default(); LANES];
+    known: &[T],
+    inner: usize,
+    out: &mut [T],
+) {
+    let out: &mut [LineBytes] = bytemuck::cast_slice_mut(out).as_chunks_mut().0;
+    let known = &known[..(2 * PAIRS - 1) * inner + out.len() * lanes::<T>()];
+    let count = out.len();
+    let row = |tap: usize| -> &[LineBytes] {
+        bytemuck::cast_slice(&known[tap * inner..][..count * lanes::<T>()])
+    };
+    let (mut left, mut right) = ([row(0); PAIRS], [row(0); PAIRS]);
+    let mut factors = [lines.splat(weights[0]); PAIRS];
     for pair in 0..PAIRS {
-        let (left, right) = (&left[pair][at..at + LANES], &right[pair][at..at + LANES]);
-        for lane in 0..LANES {
-            let term = weights[pair] * (left[lane] + right[lane]);
-            sums[lane] = if pair == 0 { term } else { sums[lane] + term };
-        }
+        (left[pair], right[pair]) = (&row(PAIRS - 1 - pair)[..count], &row(PAIRS + pair)[..count]);
+        factors[pair] = lines.splat(weights[pair]);
     }
-    sums
+    for at in 0..count {
+        let mut sum = factors[0] * (lines.line(&left[0][at]) + lines.line(&right[0][at]));
+        for pair in 1..PAIRS {
+            sum =
+                sum + factors[pair] * (lines.line(&left[pair][at]) + lines.line(&right[pair][at]));
+        }
+        out[at] = sum.bytes();
+    }
 }
 
 /// `out[i] = sum of weights[k] * known[i + k * inner]`, left to right.
 #[inline(always)]
-fn near_edge<T: Real>(edge: &Edge, known: &[T], inner: usize, out: &mut [T]) {
-    let first = T::narrow(edge.weights[0]);
-    if let ([only], 1) = (&mut *out, inner) {
-        let terms = edge.weights[1..].iter().zip(&known[1..]);
-        *only = terms.fold(first * known[0], |sum, (&weight, &value)| {
-            sum + T::narrow(weight) * value
-        });
+fn edge_row<T: Real, const ISA: u8>(
+    lines: Lines<ISA>,
+    edge: &Edge,
+    known: &[T],
+    inner: usize,
+    out: &mut [T],
+) {
+    let taps = || {
+        edge.weights
+            .iter()
+            .map(|&weight| T::narrow(weight))
+            .enumerate()
+    };
+    if out.len() < lanes::<T>() {
+        for (at, slot) in out.iter_mut().enumerate() {
+            *slot = taps().fold(T::default(), |sum, (tap, weight)| {
+                sum + weight * known[at + tap * inner]
+            });
+        }
         return;
     }
-    for (sum, &value) in out.iter_mut().zip(known) {
-        *sum = first * value;
-    }
-    for (tap, &weight) in edge.weights.iter().enumerate().skip(1) {
-        for (sum, &value) in out.iter_mut().zip(&known[tap * inner..]) {
-            *sum = *sum + T::narrow(weight) * value;
+    for line in 0..out.len().div_ceil(lanes::<T>()) {
+        let at = (line * lanes::<T>()).min(out.len() - lanes::<T>());
+        let mut sum = lines.splat(T::default());
+        for (tap, weight) in taps() {
+            sum = sum + lines.splat(weight) * lines.load(known, at + tap * inner);
         }
+        sum.store(out, at);
+    }
+}
+
+/// The same sums, for several points at once. The zeros that pad their weights change nothing.
+#[inline(always)]
+fn edge_block<T: Real, const ISA: u8>(
+    lines: Lines<ISA>,
+    block: &EdgeBlock,
+    known: &[T],
+) -> Line<T, ISA> {
+    let mut sums = lines.splat(T::default());
+    for (column, &value) in block.columns[size_of::<T>() / 8].iter().zip(known) {
+        sums = sums + lines.line(column) * lines.splat(value);
+    }
+    sums
+}
+
+/// Copies one to eight values without a call.
+#[inline(always)]
+fn copy_few<T: Real>(from: &[T], to: &mut [T]) {
+    let len = from.len();
+    if len >= 4 {
+        to[..4].copy_from_slice(&from[..4]);
+        to[len - 4..len].copy_from_slice(&from[len - 4..]);
+    } else {
+        (to[0], to[len / 2], to[len - 1]) = (from[0], from[len / 2], from[len - 1]);
     }
 }

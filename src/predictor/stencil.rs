@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::error::Result;
+use crate::machine::line::LineBytes;
 use crate::wire::{Fields, Put};
 
 pub(super) const MAX_PAIRS: usize = 6;
@@ -52,6 +53,40 @@ pub(super) struct Filter {
     pub(super) interior: Range<usize>,
     /// The other new points, in order.
     pub(super) edges: Vec<Edge>,
+    pub(super) edge_blocks: Vec<EdgeBlock>,
+}
+
+/// Up to eight consecutive edge points as a matrix.
+pub(super) struct EdgeBlock {
+    pub(super) points: Range<usize>,
+    pub(super) first: usize,
+    /// The points' weights on each known point from `first` on, as `f32` and as `f64`.
+    pub(super) columns: [Vec<LineBytes>; 2],
+}
+
+impl EdgeBlock {
+    fn new(edges: &[Edge]) -> Self {
+        let first = edges.iter().map(|edge| edge.first).min().unwrap_or(0);
+        let end = edges
+            .iter()
+            .map(|edge| edge.first + edge.weights.len())
+            .max()
+            .unwrap_or(0);
+        let (mut narrow, mut wide) = (vec![[0f32; 16]; end - first], vec![[0f64; 8]; end - first]);
+        for (lane, edge) in edges.iter().enumerate() {
+            for (column, &weight) in (edge.first - first..).zip(&edge.weights) {
+                (narrow[column][lane], wide[column][lane]) = (weight as f32, weight);
+            }
+        }
+        Self {
+            points: edges[0].point..edges[0].point + edges.len(),
+            first,
+            columns: [
+                bytemuck::pod_collect_to_vec(&narrow),
+                bytemuck::pod_collect_to_vec(&wide),
+            ],
+        }
+    }
 }
 
 /// The weights of one new point on consecutive known points.
@@ -122,9 +157,16 @@ impl Stencil {
     pub(super) fn filter(&self, known: usize, fresh: usize) -> Filter {
         let interior = self.interior(known);
         let edges = (0..interior.start).chain(interior.end..fresh);
+        let edges: Vec<_> = edges.map(|point| self.edge(point, known)).collect();
+        let (left, right) = edges.split_at(interior.start);
         Filter {
             pair_weights: self.pair_weights(self.pairs),
-            edges: edges.map(|point| self.edge(point, known)).collect(),
+            edge_blocks: left
+                .chunks(8)
+                .chain(right.chunks(8))
+                .map(EdgeBlock::new)
+                .collect(),
+            edges,
             interior,
         }
     }

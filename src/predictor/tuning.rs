@@ -121,7 +121,7 @@ fn fit_edges<T: Float>(sampler: &Sampler<T>, stencil: &mut Stencil, count: usize
     let row_bits = |stencil: &Stencil, point: usize| {
         let (residuals, energy) = sampler.edge_residuals(stencil, point, count);
         let bits = |residual: f64| {
-            bits(residual * residual, energy * knob("EN", 1.0)) + knob("EP", 0.1) * log2(energy)
+            bits(residual * residual, energy * knob("EN", 1.0)) + knob("EP", 0.3) * log2(energy)
         };
         residuals
             .filter(|residual| residual.is_finite())
@@ -153,7 +153,11 @@ fn mean_bits(runs: &[Run], stencil: &Stencil) -> f64 {
 
 /// Bits per code, up to a constant, where weights of this `energy` pass on quantization noise.
 fn bits(variance: f64, energy: f64) -> f64 {
-    0.5 * log2(knob("FLOOR", 0.06) + variance + knob("NOISE", 0.04) * energy)
+    0.5 * log2(
+        knob("FLOOR", 0.06)
+            + variance
+            + (knob("NOISE", 0.04)).min(variance * knob("NK", 0.3)) * energy,
+    )
 }
 
 /// The first of the cheapest.

@@ -8,7 +8,7 @@ use std::sync::Mutex;
 
 use crate::container::Spool;
 use crate::error::{During, Result};
-use crate::machine::resources::lock;
+use crate::machine::locks::lock;
 
 /// Parked pieces that adjoin are read back together, up to this many bytes.
 const LONGEST_PARKED: usize = 1 << 20;

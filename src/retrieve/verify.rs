@@ -9,7 +9,7 @@ use crate::element::{DType, Endian, Float};
 use crate::error::{Error, Result};
 use crate::grid::{Overlap, whole};
 use crate::input::Input;
-use crate::machine::resources::{lock, unlock};
+use crate::machine::locks::{lock, unlock};
 use crate::stored::Stored;
 
 /// How a retrieval differs from the original.

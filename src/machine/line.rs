@@ -1,0 +1,303 @@
+//! A cache line of floats as one value, for kernels that the compiler does not vectorize well.
+
+use std::marker::PhantomData;
+use std::ops::{Add, Mul, Sub};
+
+use bytemuck::{cast, cast_slice, cast_slice_mut};
+
+use super::simd::{AVX2, AVX512, Isa, PORTABLE};
+use crate::element::Real;
+
+pub(crate) type LineBytes = [u8; 64];
+
+/// Proof that the CPU has instruction set `ISA`. It is a type so that the other sets' code is gone
+/// before the compiler decides how to hold a line.
+#[derive(Clone, Copy)]
+pub(crate) struct Lines<const ISA: u8>(Isa);
+
+pub(crate) enum AnyLines {
+    Portable(Lines<PORTABLE>),
+    Avx2(Lines<AVX2>),
+    Avx512(Lines<AVX512>),
+}
+
+impl AnyLines {
+    #[inline(always)]
+    pub(crate) fn of(isa: Isa) -> Self {
+        match (isa.has_avx512(), isa.has_avx2()) {
+            (true, _) => Self::Avx512(Lines(isa)),
+            (_, true) => Self::Avx2(Lines(isa)),
+            _ => Self::Portable(Lines(isa)),
+        }
+    }
+}
+
+/// Runs a kernel that takes [`Lines`], with the best instruction set or a given one.
+macro_rules! with_lines {
+    (|$lines:ident| $kernel:expr) => {
+        with_lines!($crate::machine::simd::Isa::best(), |$lines| $kernel)
+    };
+    ($isa:expr, |$lines:ident| $kernel:expr) => {{
+        use $crate::machine::line::AnyLines;
+        match AnyLines::of($isa) {
+            AnyLines::Portable($lines) => $lines.run(
+                #[inline(always)]
+                |_| $kernel,
+            ),
+            AnyLines::Avx2($lines) => $lines.run(
+                #[inline(always)]
+                |_| $kernel,
+            ),
+            AnyLines::Avx512($lines) => $lines.run(
+                #[inline(always)]
+                |_| $kernel,
+            ),
+        }
+    }};
+}
+pub(crate) use with_lines;
+
+/// Sixteen `f32` or eight `f64`. Only [`Lines`] makes one, so each is proof of `ISA` too.
+#[derive(Clone, Copy)]
+pub(crate) struct Line<T, const ISA: u8> {
+    bytes: [u64; 8],
+    element: PhantomData<T>,
+}
+
+pub(crate) const fn lanes<T>() -> usize {
+    size_of::<LineBytes>() / size_of::<T>()
+}
+
+impl<const ISA: u8> Lines<ISA> {
+    #[inline(always)]
+    pub(crate) fn run<R>(self, kernel: impl FnOnce(Isa) -> R) -> R {
+        self.0.run_as::<ISA, R>(kernel)
+    }
+
+    #[inline(always)]
+    pub(crate) fn line<T>(self, bytes: &LineBytes) -> Line<T, ISA> {
+        Line::new(cast(*bytes))
+    }
+
+    /// The values from `at` on.
+    #[inline(always)]
+    pub(crate) fn load<T: Real>(self, values: &[T], at: usize) -> Line<T, ISA> {
+        Line::new(bytemuck::pod_read_unaligned(cast_slice(
+            &values[at..at + lanes::<T>()],
+        )))
+    }
+
+    #[inline(always)]
+    pub(crate) fn splat<T: Real>(self, value: T) -> Line<T, ISA> {
+        #[cfg(target_arch = "x86_64")]
+        if ISA != PORTABLE {
+            use std::arch::x86_64::*;
+            let bits = value.bits();
+            // SAFETY: `self` vouches for each instruction used.
+            return Line::new(unsafe {
+                match (ISA, size_of::<T>()) {
+                    (AVX512, 4) => cast(_mm512_set1_ps(f32::from_bits(bits as u32))),
+                    (AVX512, _) => cast(_mm512_set1_pd(f64::from_bits(bits))),
+                    (_, 4) => cast([_mm256_set1_ps(f32::from_bits(bits as u32)); 2]),
+                    _ => cast([_mm256_set1_pd(f64::from_bits(bits)); 2]),
+                }
+            });
+        }
+        Line::new(if size_of::<T>() == 4 {
+            cast([value; 16])
+        } else {
+            cast([value; 8])
+        })
+    }
+}
+
+impl<T, const ISA: u8> Line<T, ISA> {
+    #[inline(always)]
+    fn new(bytes: [u64; 8]) -> Self {
+        Self {
+            bytes,
+            element: PhantomData,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn bytes(self) -> LineBytes {
+        cast(self.bytes)
+    }
+
+    #[inline(always)]
+    pub(crate) fn store(self, values: &mut [T], at: usize)
+    where
+        T: Real,
+    {
+        cast_slice_mut(&mut values[at..at + lanes::<T>()]).copy_from_slice(&self.bytes());
+    }
+}
+
+macro_rules! operator {
+    ($trait:ident, $method:ident, $ps512:ident, $pd512:ident, $ps256:ident, $pd256:ident) => {
+        impl<T: Real, const ISA: u8> $trait for Line<T, ISA> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                #[cfg(target_arch = "x86_64")]
+                if ISA != PORTABLE {
+                    use std::arch::x86_64::*;
+                    let (a, b) = (self.bytes, other.bytes);
+                    let ([a0, a1], [b0, b1]): ([__m256i; 2], [__m256i; 2]) = (cast(a), cast(b));
+                    // SAFETY: `self` vouches for each instruction used.
+                    self.bytes = unsafe {
+                        match (ISA == AVX512, size_of::<T>()) {
+                            (true, 4) => cast($ps512(cast(a), cast(b))),
+                            (true, _) => cast($pd512(cast(a), cast(b))),
+                            (false, 4) => {
+                                cast([$ps256(cast(a0), cast(b0)), $ps256(cast(a1), cast(b1))])
+                            }
+                            (false, _) => {
+                                cast([$pd256(cast(a0), cast(b0)), $pd256(cast(a1), cast(b1))])
+                            }
+                        }
+                    };
+                    return self;
+                }
+                if size_of::<T>() == 4 {
+                    let (a, b): ([f32; 16], [f32; 16]) = (cast(self.bytes), cast(other.bytes));
+                    self.bytes =
+                        cast::<[f32; 16], _>(std::array::from_fn(|at| a[at].$method(b[at])));
+                } else {
+                    let (a, b): ([f64; 8], [f64; 8]) = (cast(self.bytes), cast(other.bytes));
+                    self.bytes =
+                        cast::<[f64; 8], _>(std::array::from_fn(|at| a[at].$method(b[at])));
+                }
+                self
+            }
+        }
+    };
+}
+
+operator!(
+    Add,
+    add,
+    _mm512_add_ps,
+    _mm512_add_pd,
+    _mm256_add_ps,
+    _mm256_add_pd
+);
+operator!(
+    Sub,
+    sub,
+    _mm512_sub_ps,
+    _mm512_sub_pd,
+    _mm256_sub_ps,
+    _mm256_sub_pd
+);
+operator!(
+    Mul,
+    mul,
+    _mm512_mul_ps,
+    _mm512_mul_pd,
+    _mm256_mul_ps,
+    _mm256_mul_pd
+);
+
+impl<const ISA: u8> Line<f32, ISA> {
+    #[inline(always)]
+    pub(crate) fn abs(self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if ISA != PORTABLE {
+            use std::arch::x86_64::*;
+            let [low, high]: [__m256; 2] = cast(self.bytes);
+            // SAFETY: `self` vouches for each instruction used.
+            return Self::new(unsafe {
+                let sign = _mm256_set1_ps(-0.0);
+                match ISA {
+                    AVX512 => cast(_mm512_abs_ps(cast(self.bytes))),
+                    _ => cast([_mm256_andnot_ps(sign, low), _mm256_andnot_ps(sign, high)]),
+                }
+            });
+        }
+        Self::new(cast(cast::<_, [f32; 16]>(self.bytes).map(f32::abs)))
+    }
+
+    /// Adds the upper half of the lanes to the lower until one is left.
+    #[inline(always)]
+    pub(crate) fn sum(self) -> f32 {
+        #[cfg(target_arch = "x86_64")]
+        if ISA != PORTABLE {
+            use std::arch::x86_64::*;
+            let [low, high]: [__m256; 2] = cast(self.bytes);
+            // SAFETY: `self` vouches for each instruction used.
+            return unsafe {
+                let [low, high]: [__m128; 2] = cast(_mm256_add_ps(low, high));
+                let four = _mm_add_ps(low, high);
+                let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
+                _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
+            };
+        }
+        let lanes: [f32; 16] = cast(self.bytes);
+        let four: [f32; 4] = std::array::from_fn(|at| {
+            (lanes[at] + lanes[at + 8]) + (lanes[at + 4] + lanes[at + 12])
+        });
+        (four[0] + four[2]) + (four[1] + four[3])
+    }
+
+    /// One bit for each lane that is greater than its lane of `other`.
+    #[inline(always)]
+    pub(crate) fn greater(self, other: Self) -> u16 {
+        #[cfg(target_arch = "x86_64")]
+        if ISA != PORTABLE {
+            use std::arch::x86_64::*;
+            let ([a0, a1], [b0, b1]): ([__m256; 2], [__m256; 2]) =
+                (cast(self.bytes), cast(other.bytes));
+            // SAFETY: `self` vouches for each instruction used.
+            return unsafe {
+                if ISA == AVX512 {
+                    _mm512_cmp_ps_mask::<_CMP_GT_OQ>(cast(self.bytes), cast(other.bytes))
+                } else {
+                    let low = _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_GT_OQ>(a0, b0));
+                    (low | _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_GT_OQ>(a1, b1)) << 8) as u16
+                }
+            };
+        }
+        let [ours, theirs]: [[f32; 16]; 2] = cast([self.bytes, other.bytes]);
+        let lanes = ours.into_iter().zip(theirs).enumerate();
+        lanes.fold(0, |bits, (lane, (a, b))| bits | u16::from(a > b) << lane)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_instruction_set_gives_the_bits_of_the_portable_code() {
+        let mut random = fastrand::Rng::with_seed(11);
+        for _ in 0..200 {
+            let wide: Vec<_> = (0..32)
+                .map(|_| (random.f64() - 0.5) * 2f64.powi(random.i32(-9..9)))
+                .collect();
+            let narrow: Vec<_> = wide.iter().map(|&value| value as f32).collect();
+            let results = |isa: Isa| {
+                with_lines!(isa, |lines| {
+                    let (a, b) = (lines.load(&wide, 1), lines.load(&wide, 16));
+                    let (c, d) = (lines.load(&narrow, 0), lines.load(&narrow, 16));
+                    let mixed = (c + d) * c.abs() - lines.splat(0.3);
+                    (
+                        ((a + b) * a - lines.splat(0.3)).bytes,
+                        mixed.bytes,
+                        mixed.sum().to_bits(),
+                        c.greater(d),
+                    )
+                })
+            };
+            assert_eq!(
+                results(Isa::PORTABLE).0[0],
+                ((wide[1] + wide[16]) * wide[1] - 0.3).to_bits()
+            );
+            for isa in Isa::supported() {
+                assert_eq!(results(isa), results(Isa::PORTABLE));
+            }
+        }
+    }
+}
