@@ -4,6 +4,7 @@ use crate::description::{Description, Order, shape_text};
 use crate::element::{DType, Endian};
 use crate::error::{Error, Result};
 
+use super::signature::Signature;
 use super::text::quoted;
 
 /// What the caller knows about an input. A hint that contradicts the file is an error.
@@ -22,9 +23,30 @@ pub struct Hints {
     pub fills: Vec<f64>,
     /// The name or path of a netCDF or HDF5 variable.
     pub variable: Option<String>,
+    /// The array that the input should hold, such as an archive's. It stands in for hints that are
+    /// not given, where the file leaves something open: the layout of raw input, or the variable.
+    pub expected: Option<Description>,
 }
 
 impl Hints {
+    /// These hints, with what `expected` adds for a file of this kind.
+    pub(super) fn completed_for(&self, signature: &Signature) -> Self {
+        let mut hints = self.clone();
+        match (self.expected.clone(), signature) {
+            (None, _) | (_, Signature::Npy) => {}
+            (Some(expected), Signature::Netcdf3 | Signature::Hdf5) => {
+                hints.variable = hints.variable.or(expected.name);
+            }
+            (Some(expected), Signature::Foreign(_) | Signature::Unknown) => {
+                hints.shape.get_or_insert(expected.shape);
+                hints.dtype.get_or_insert(expected.dtype);
+                hints.endian.get_or_insert(expected.endian);
+                hints.order.get_or_insert(expected.order);
+            }
+        }
+        hints
+    }
+
     /// Describes values that carry no description of their own.
     pub(super) fn describe(&self, shape: &[usize], dtype: DType) -> Description {
         Description {

@@ -56,7 +56,9 @@ fn check_shape(hints: &Hints) -> Result<()> {
 }
 
 fn open_source(source: Source, path: &Path, hints: &Hints) -> Result<Input<'static>> {
-    match recognise(&source.head, &source)? {
+    let signature = recognise(&source.head, &source)?;
+    let hints = &hints.completed_for(&signature);
+    match signature {
         Signature::Npy => npy::open(&source, hints),
         Signature::Netcdf3 => netcdf3::open(source, hints),
         Signature::Hdf5 => hdf5::open(source, hints),
@@ -84,7 +86,9 @@ fn open_stream<'a>(
             "{name} is empty, so there is nothing to compress"
         )));
     }
-    let is_bare = match recognise(&head, &head.as_slice())? {
+    let signature = recognise(&head, &head.as_slice())?;
+    let hints = &hints.completed_for(&signature);
+    let is_bare = match signature {
         Signature::Npy => return npy::stream(head, reader, hints),
         Signature::Netcdf3 | Signature::Hdf5 => false,
         Signature::Foreign(_) if is_raw_despite_magic(&head, path, hints) => true,
