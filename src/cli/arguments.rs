@@ -1,0 +1,238 @@
+//! The grammar of the command line. Its doc comments are the help, and the man page.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use ipcomp::{Bound, DType, Effort, Endian, Order, Region, Target};
+
+use super::{examples, size};
+
+/// An alias, because clap would take a `Vec` for an option that repeats.
+type Shape = Vec<usize>;
+
+/// Progressive error-bounded compression for scientific arrays
+///
+/// Compress once, at the tightest error bound that anyone will need. Then read only the bytes that
+/// a looser bound or a byte budget needs, with a guaranteed error for every value.
+#[derive(Parser)]
+#[command(name = "ipcomp", version, max_term_width = 100, after_help = examples::OVERVIEW)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+pub struct Common {
+    /// Threads to use [default: what CPU affinity and cgroup limits allow]
+    #[arg(long, global = true, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=1 << 16), allow_negative_numbers = true)]
+    pub threads: Option<usize>,
+    /// A cap on working memory, such as 500M or 4G
+    #[arg(long, global = true, value_name = "SIZE", value_parser = size::parse, allow_hyphen_values = true)]
+    pub memory: Option<u64>,
+    /// Replace OUT if it exists
+    #[arg(short, long, global = true)]
+    pub force: bool,
+    /// Print no summary, notes or progress, only warnings and errors
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
+    /// Give the summary or report as one line of JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Compress an array to an archive
+    #[command(after_help = examples::COMPRESS)]
+    Compress(Compress),
+    /// Read the array back, to an error bound or within a byte budget
+    #[command(after_help = examples::RETRIEVE)]
+    Retrieve(Retrieve),
+    /// Write a smaller archive for a bound or budget, without recompressing
+    #[command(after_help = examples::TRIM, mut_group("Fidelity", |group| group.required(true)))]
+    Trim(Trim),
+    /// Describe an archive, and list the bytes that each bound reads
+    #[command(after_help = examples::INFO)]
+    Info(Info),
+    /// Check an archive's checksums and, given the original, its error
+    #[command(after_help = examples::VERIFY)]
+    Verify(Verify),
+    /// Draw a slice of the array as a PNG image
+    #[command(after_help = examples::PREVIEW)]
+    Preview(Preview),
+    /// Print a completion script for a shell
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions {
+        /// The shell to complete in
+        shell: clap_complete::Shell,
+    },
+    /// Print the man page
+    #[command(after_help = examples::MAN)]
+    Man,
+}
+
+#[derive(Args)]
+pub struct Compress {
+    #[command(flatten)]
+    pub tolerance: Tolerance,
+    /// Axis lengths as in NumPy, such as 256x384x384 [default: from the file, its name or its data]
+    #[arg(long, value_parser = ipcomp::parse_shape)]
+    pub shape: Option<Shape>,
+    /// The type of raw input [default: from the extension, or from shape and length]
+    #[arg(long, value_parser = one_of(&[("f32", DType::F32), ("f64", DType::F64)]))]
+    pub dtype: Option<DType>,
+    /// The byte order of raw input [default: little]
+    #[arg(long, value_parser = one_of(&[("little", Endian::Little), ("big", Endian::Big)]))]
+    pub endian: Option<Endian>,
+    /// Whether the last axis (c) or the first (f) of raw input varies fastest [default: c]
+    #[arg(long, value_parser = one_of(&[("c", Order::C), ("f", Order::Fortran)]), ignore_case = true)]
+    pub order: Option<Order>,
+    /// A value that stands for missing data and comes back exactly; may repeat
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub fill: Vec<f64>,
+    /// The netCDF or HDF5 variable [default: the only gridded one]
+    #[arg(long, value_name = "NAME")]
+    pub var: Option<String>,
+    /// The unit of region reads, such as 128x128x128 [default: up to 2^24 values]
+    #[arg(long, value_name = "SHAPE", value_parser = ipcomp::parse_shape)]
+    pub chunk: Option<Shape>,
+    /// Compression time against bytes
+    #[arg(long, default_value = "default", value_parser = one_of(&[("fast", Effort::Fast), ("default", Effort::Default), ("max", Effort::Max)]))]
+    pub effort: Effort,
+    /// Raw floats, .npy, Fortran records, netCDF or HDF5; - is standard input
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// The archive; - is standard output [default: IN.ipc, or - if IN is -]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Retrieve {
+    #[command(flatten)]
+    pub fidelity: Fidelity,
+    /// Only this box, such as 0:64,:,100:200; a negative index counts from the end
+    #[arg(long, allow_hyphen_values = true)]
+    pub region: Option<Region>,
+    /// Keep the blocks read in FILE, and take only the missing ones from ARCHIVE
+    #[arg(long, value_name = "FILE")]
+    pub cache: Option<PathBuf>,
+    /// The format of OUT [default: npy if OUT ends in .npy, otherwise raw]
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// The archive; - is standard input
+    pub archive: PathBuf,
+    /// The array [default: standard output or, on a terminal, a file beside ARCHIVE]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Raw,
+    Npy,
+}
+
+#[derive(Args)]
+pub struct Trim {
+    #[command(flatten)]
+    pub fidelity: Fidelity,
+    /// The archive; - is standard input
+    pub archive: PathBuf,
+    /// The smaller archive; - is standard output
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Info {
+    /// The archive; - is standard input
+    pub archive: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Verify {
+    #[command(flatten)]
+    pub fidelity: Fidelity,
+    /// The netCDF or HDF5 variable of ORIGINAL [default: the one that the archive names]
+    #[arg(long, value_name = "NAME", requires = "original")]
+    pub var: Option<String>,
+    /// The archive; - is standard input
+    pub archive: PathBuf,
+    /// The file that was compressed; - is standard input
+    pub original: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Preview {
+    #[command(flatten)]
+    pub fidelity: Fidelity,
+    /// Slice this box, such as :,100,: [default: the middle slice along the last two axes]
+    #[arg(long, allow_hyphen_values = true)]
+    pub region: Option<Region>,
+    /// The archive; - is standard input
+    pub archive: PathBuf,
+    /// The PNG image; - is standard output
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+pub struct Tolerance {
+    /// The largest error of any value; 0 means bit for bit
+    #[arg(short, long, value_name = "ABS", allow_hyphen_values = true)]
+    eb: Option<f64>,
+    /// The largest error, as a fraction of the range of the valid values
+    #[arg(long, value_name = "R", allow_hyphen_values = true)]
+    rel: Option<f64>,
+}
+
+impl Tolerance {
+    pub fn bound(&self) -> Bound {
+        let bound = self
+            .eb
+            .map(Bound::Absolute)
+            .or(self.rel.map(Bound::Relative));
+        bound.expect("the group requires one of the two")
+    }
+}
+
+#[derive(Args)]
+#[group(multiple = false)]
+pub struct Fidelity {
+    /// Read the fewest bytes that guarantee this absolute error
+    #[arg(short, long, value_name = "ABS", allow_hyphen_values = true)]
+    eb: Option<f64>,
+    /// The same, as a fraction of the range of the valid values
+    #[arg(long, value_name = "R", allow_hyphen_values = true)]
+    rel: Option<f64>,
+    /// Read at most this many bits per value of the array or region
+    #[arg(long, value_name = "BITS", allow_hyphen_values = true)]
+    bitrate: Option<f64>,
+    /// Read at most this many bytes, such as 500K or 20MB
+    #[arg(long, value_name = "BYTES", value_parser = size::parse, allow_hyphen_values = true)]
+    size: Option<u64>,
+}
+
+impl Fidelity {
+    pub fn target(&self) -> Target {
+        (self.eb.map(Target::Absolute))
+            .or(self.rel.map(Target::Relative))
+            .or(self.bitrate.map(Target::Bitrate))
+            .or(self.size.map(Target::Size))
+            .unwrap_or_default()
+    }
+}
+
+/// Spells a library enum as words that help and completions can list.
+fn one_of<T: Copy + Send + Sync>(
+    choices: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|(word, _)| *word)).try_map(|given| {
+        let choice = choices
+            .iter()
+            .find(|(word, _)| word.eq_ignore_ascii_case(&given));
+        choice.map(|(_, value)| *value).ok_or("no such choice")
+    })
+}

@@ -1,0 +1,194 @@
+//! `ipcomp info`.
+
+use anyhow::Result;
+use ipcomp::{Archive, Endian, Order, Plan, Request, Target};
+use serde_json::{Value, json};
+
+use crate::cli::arguments::{Common, Info};
+use crate::cli::report::{Reporter, labelled};
+use crate::cli::{reading, text};
+
+/// No float has more digits than this.
+const MOST_DECADES: i32 = 17;
+
+pub fn run(arguments: &Info, common: &Common, reporter: &Reporter) -> Result<()> {
+    let resources = reporter.resources(common);
+    let archive = reading::open(&arguments.archive, &Request::default(), resources)?;
+    let retrievals = retrievals(&archive)?;
+    let lines = facts(&archive) + &table(&archive, &retrievals);
+    reporter.report(&lines, fields(&archive, &retrievals))
+}
+
+/// A plan for each power of ten that the archive meets, then one for all of it, with their options.
+fn retrievals(archive: &Archive) -> Result<Vec<(String, Plan)>> {
+    if archive.error_bound().is_infinite() {
+        return Ok(Vec::new());
+    }
+    let everything = archive.plan(Target::Full)?;
+    let mut retrievals = Vec::new();
+    for (option, target) in decades(archive) {
+        match archive.plan(target) {
+            Ok(plan) if plan.bytes() < everything.bytes() => retrievals.push((option, plan)),
+            Ok(_) | Err(ipcomp::Error::BoundUnreachable { .. }) => break,
+            Err(error) => return Err(error.into()),
+        }
+    }
+    retrievals.push(("everything".into(), everything));
+    Ok(retrievals)
+}
+
+/// Falling powers of ten: absolute if the archive's own bound is a round number, else relative.
+fn decades(archive: &Archive) -> Vec<(String, Target)> {
+    let Some(half_range) = reading::half_range(archive) else {
+        return Vec::new();
+    };
+    let is_absolute = text::rounded(archive.original_bound()) == archive.original_bound();
+    let (option, first, target): (_, _, fn(f64) -> Target) = if is_absolute {
+        (
+            "--eb",
+            (half_range / 2.0).log10().max(-323.0).floor() as i32,
+            Target::Absolute,
+        )
+    } else {
+        ("--rel", -1, Target::Relative)
+    };
+    let decade = |step| {
+        let power = format!("1e{}", first - step);
+        Some((format!("{option} {power}"), target(power.parse().ok()?)))
+    };
+    (0..MOST_DECADES).filter_map(decade).collect()
+}
+
+fn facts(archive: &Archive) -> String {
+    let array = archive.description();
+    let element = |&value: &f64| text::element(value, array);
+    let label = |label: &String| text::printable(label);
+    let list = |items: Vec<String>| (!items.is_empty()).then(|| items.join(", "));
+    let order = match array.order {
+        Order::Fortran => "Fortran (first axis fastest)",
+        _ => "C (last axis fastest)",
+    };
+    let range = match archive.value_range() {
+        Some((least, greatest)) => format!("{} to {}", element(&least), element(&greatest)),
+        None => "none: every value is missing".into(),
+    };
+    let chunk = archive.chunk_shape();
+    let per_axis = array.shape.iter().zip(&chunk);
+    let chunk_count: usize = per_axis
+        .map(|(length, &side)| length.div_ceil(side))
+        .product();
+    let size = archive.size();
+    let (ratio, bitrate) = (text::ratio(size, array), text::bitrate(size, array));
+    let rows = [
+        ("name", array.name.as_ref().map(label)),
+        ("units", array.units.as_ref().map(label)),
+        ("shape", Some(text::shape(&array.shape))),
+        (
+            "dimensions",
+            list(array.dimensions.iter().map(label).collect()),
+        ),
+        (
+            "type",
+            Some(format!("{}, {}-endian", array.dtype, endian(archive))),
+        ),
+        ("order", Some(order.into())),
+        ("range", Some(range)),
+        ("fills", list(array.fills.iter().map(element).collect())),
+        (
+            "chunks",
+            Some(format!("{chunk_count} of {}", text::shape(&chunk))),
+        ),
+        (
+            "size",
+            Some(format!(
+                "{size} bytes (ratio {ratio}, {bitrate} bits per value)"
+            )),
+        ),
+        ("error bound", Some(bound_held(archive))),
+        ("state", Some(state(archive))),
+    ];
+    let rows = rows
+        .into_iter()
+        .filter_map(|(name, value)| Some((name, value?)));
+    labelled(&rows.collect::<Vec<_>>())
+}
+
+fn endian(archive: &Archive) -> &'static str {
+    match archive.description().endian {
+        Endian::Big => "big",
+        _ => "little",
+    }
+}
+
+fn bound_held(archive: &Archive) -> String {
+    match archive.error_bound() {
+        0.0 => "0 (exact)".into(),
+        f64::INFINITY => "none: parts of the array are absent".into(),
+        bound => text::bound(bound),
+    }
+}
+
+fn state(archive: &Archive) -> String {
+    let original = text::bound(archive.original_bound());
+    if archive.is_truncated() {
+        format!("partial: cut short; compressed with a bound of {original}")
+    } else if archive.error_bound() > archive.original_bound() {
+        format!("trimmed; compressed with a bound of {original}")
+    } else {
+        "complete".into()
+    }
+}
+
+fn table(archive: &Archive, retrievals: &[(String, Plan)]) -> String {
+    let line = |[target, bound, bytes, bitrate, share]: [&str; 5]| {
+        format!("{target:<13}{bound:>13}{bytes:>15}{bitrate:>12}{share:>8}\n")
+    };
+    let row = |(option, plan): &(String, Plan)| {
+        line([
+            option,
+            &text::bound(plan.error_bound()),
+            &plan.bytes().to_string(),
+            &text::bitrate(plan.bytes(), archive.description()),
+            &format!(
+                "{:.1}%",
+                plan.bytes() as f64 * 100.0 / archive.size() as f64
+            ),
+        ])
+    };
+    if retrievals.is_empty() {
+        return String::new();
+    }
+    let heading = line([
+        "target",
+        "error bound",
+        "bytes to read",
+        "bits/value",
+        "share",
+    ]);
+    format!(
+        "\n{heading}{}",
+        retrievals.iter().map(row).collect::<String>()
+    )
+}
+
+fn fields(archive: &Archive, retrievals: &[(String, Plan)]) -> Value {
+    let array = archive.description();
+    let retrieval = |(_, plan): &(String, Plan)| json!({ "error_bound": plan.error_bound(), "bytes_read": plan.bytes() });
+    json!({
+        "shape": array.shape,
+        "dtype": array.dtype.to_string(),
+        "endian": endian(archive),
+        "order": if array.order == Order::Fortran { "f" } else { "c" },
+        "name": array.name,
+        "units": array.units,
+        "dimensions": array.dimensions,
+        "range": archive.value_range(),
+        "fills": array.fills,
+        "chunk": archive.chunk_shape(),
+        "size": archive.size(),
+        "error_bound": archive.error_bound(),
+        "original_error_bound": archive.original_bound(),
+        "partial": archive.is_truncated(),
+        "retrievals": retrievals.iter().map(retrieval).collect::<Value>(),
+    })
+}

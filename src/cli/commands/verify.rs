@@ -1,0 +1,107 @@
+//! `ipcomp verify`.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use ipcomp::{Archive, Comparison, Hints, Plan, Request, Target};
+use serde_json::json;
+
+use crate::cli::arguments::{Common, Verify};
+use crate::cli::report::{Reporter, labelled};
+use crate::cli::status::wrong_usage;
+use crate::cli::{reading, streams, text};
+
+pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Result<()> {
+    let original = arguments.original.as_deref();
+    if streams::is_standard(&arguments.archive) && original.is_some_and(streams::is_standard) {
+        return Err(wrong_usage(
+            "ARCHIVE and ORIGINAL cannot both be standard input; name a file",
+        ));
+    }
+    // Every checksum is checked whatever the target, so a pipe is read to its end.
+    let resources = reporter.resources(common);
+    let archive = reading::open(&arguments.archive, &Request::default(), resources)?;
+    archive.verify_checksums()?;
+    let target = arguments.fidelity.target();
+    check_length(&archive, target)?;
+
+    // A cache of one region has sound checksums, but no plan for the whole array.
+    let needs_plan = target != Target::Full || original.is_some();
+    let plan = needs_plan.then(|| reading::plan(&archive, &target.into(), None, reporter));
+    let plan = plan.transpose()?;
+    let bound = plan
+        .as_ref()
+        .map_or_else(|| archive.error_bound(), Plan::error_bound);
+    let comparison = (plan.zip(original))
+        .map(|(plan, original)| compare(&plan, original, arguments.var, reporter))
+        .transpose()?;
+
+    let mut rows = vec![
+        ("checksums", "ok".into()),
+        ("error bound", text::bound(bound)),
+    ];
+    let mut fields = json!({ "error_bound": bound, "partial": archive.is_truncated() });
+    if let Some(comparison) = comparison {
+        rows.extend([
+            ("max error", text::bound(comparison.max_error)),
+            ("RMSE", text::exact(text::rounded(comparison.rmse))),
+            ("PSNR", format!("{:.2} dB", comparison.psnr)),
+            ("violations", comparison.violations.to_string()),
+        ]);
+        fields["max_error"] = comparison.max_error.into();
+        fields["rmse"] = comparison.rmse.into();
+        fields["psnr"] = comparison.psnr.into();
+        fields["violations"] = comparison.violations.into();
+    }
+    // The verdict comes before any failure to print, which a closed pipe would turn into success.
+    let printed = reporter.report(&labelled(&rows), fields);
+    let violations = comparison.map_or(0, |comparison| comparison.violations);
+    ensure!(
+        violations == 0,
+        "the bound of {} is broken at {violations} of the values; \
+         check that the original is the file that was compressed",
+        text::bound(bound)
+    );
+    printed
+}
+
+/// An archive that is cut short passes only for a target that lies within what is left.
+fn check_length(archive: &Archive, target: Target) -> Result<()> {
+    let values = archive.description().value_count() as f64;
+    let wants_more = match target {
+        Target::Full => true,
+        Target::Size(bytes) => bytes > archive.size(),
+        Target::Bitrate(bits) => bits * values / 8.0 > archive.size() as f64,
+        _ => false,
+    };
+    if archive.is_truncated() && wants_more {
+        let partial = reading::partial(archive);
+        match archive.error_bound() {
+            f64::INFINITY => bail!("{partial}, and meets no bound; fetch the rest"),
+            bound => bail!(
+                "{partial}; fetch the rest, or give --eb {} to verify what is there",
+                text::bound(bound)
+            ),
+        }
+    }
+    Ok(())
+}
+
+fn compare(
+    plan: &Plan,
+    original: &Path,
+    variable: Option<String>,
+    reporter: &mut Reporter,
+) -> Result<Comparison> {
+    let mut hints = Hints::default();
+    hints.variable = variable;
+    hints.expected = Some(plan.description());
+    let input = streams::open_array(original, &hints).with_context(|| {
+        format!(
+            "cannot read the original of a {} array",
+            text::array(&plan.description())
+        )
+    })?;
+    input.notes().iter().for_each(|note| reporter.note(note));
+    Ok(plan.compare(input)?)
+}

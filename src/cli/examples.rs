@@ -1,0 +1,45 @@
+//! The examples that end each help page.
+
+pub const OVERVIEW: &str = "Examples:
+  ipcomp compress -e 1e-9 in.f64 out.ipc
+  ipcomp info out.ipc
+  ipcomp retrieve --eb 1e-2 out.ipc coarse.npy
+  ipcomp retrieve --bitrate 2 out.ipc | consumer";
+
+pub const COMPRESS: &str = "Examples:
+  ipcomp compress -e 1e-9 in.f64 out.ipc
+  ipcomp compress --rel 1e-6 --fill -1e10 ocean.npy
+  ipcomp compress --rel 1e-4 --var TEMP climate.nc temp.ipc
+  producer | ipcomp compress -e 1e-6 --dtype f32 --shape 100x500x500 - out.ipc";
+
+pub const RETRIEVE: &str = "Examples:
+  ipcomp retrieve --eb 1e-2 out.ipc coarse.npy
+  ipcomp retrieve --bitrate 2 out.ipc | consumer
+  ipcomp retrieve --rel 1e-4 --region 0:64,:,100:200 out.ipc part.npy
+  ipcomp retrieve --eb 1e-4 --cache local.ipc /mnt/far/out.ipc finer.npy
+  ssh host cat out.ipc | ipcomp retrieve --eb 1e-2 - coarse.npy";
+
+pub const TRIM: &str = "Examples:
+  ipcomp trim --rel 1e-3 out.ipc coarse.ipc
+  ipcomp trim --size 20MB out.ipc attachment.ipc";
+
+pub const INFO: &str = "Examples:
+  ipcomp info out.ipc
+  ipcomp info --json out.ipc | jq .error_bound";
+
+pub const VERIFY: &str = "Examples:
+  ipcomp verify out.ipc
+  ipcomp verify out.ipc in.f64
+  ipcomp verify --eb 1e-2 out.ipc in.f64";
+
+pub const PREVIEW: &str = "Examples:
+  ipcomp preview --rel 1e-2 out.ipc middle.png
+  ipcomp preview --bitrate 0.1 --region :,100,: out.ipc section.png";
+
+pub const COMPLETIONS: &str = "Examples:
+  source <(ipcomp completions bash)
+  ipcomp completions fish > ~/.config/fish/completions/ipcomp.fish";
+
+pub const MAN: &str = "Examples:
+  ipcomp man | man -l -
+  ipcomp man > ~/.local/share/man/man1/ipcomp.1";

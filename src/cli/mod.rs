@@ -1,0 +1,37 @@
+//! Arguments and messages around the library's public API.
+
+// Imports run one way, down this list.
+mod commands;
+
+mod output;
+mod reading;
+
+mod report;
+
+mod arguments;
+mod streams;
+
+mod examples;
+mod size;
+mod status;
+mod text;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use arguments::Arguments;
+use report::Reporter;
+
+pub fn main() -> ExitCode {
+    let Arguments { command, common } = Arguments::parse();
+    let mut reporter = Reporter::new(&common);
+    let Err(error) = commands::run(command, &common, &mut reporter) else {
+        return ExitCode::SUCCESS;
+    };
+    if status::is_closed_pipe(&error) {
+        return ExitCode::SUCCESS;
+    }
+    reporter.fail(&error);
+    status::of(&error)
+}

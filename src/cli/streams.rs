@@ -1,0 +1,66 @@
+//! Standard input and output as plain files. Rust's own handles buffer, which slows binary output
+//! and reads past what a request needs.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::os::fd::AsFd;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use ipcomp::{Hints, Input};
+
+use super::status::wrong_usage;
+use super::text;
+
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// What to call OUT in a summary.
+pub fn destination(out: &Path) -> String {
+    if is_standard(out) {
+        "standard output".into()
+    } else {
+        text::printable(&out.to_string_lossy())
+    }
+}
+
+pub fn standard_input() -> Result<File> {
+    if io::stdin().is_terminal() {
+        return Err(wrong_usage(
+            "standard input is a terminal; pipe the data in, or name a file",
+        ));
+    }
+    duplicate(io::stdin()).context("cannot read standard input")
+}
+
+pub fn standard_output() -> Result<File> {
+    duplicate(io::stdout()).context(WRITING)
+}
+
+const WRITING: &str = "cannot write to standard output";
+
+pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
+    standard_output()?.write_all(text.as_ref()).context(WRITING)
+}
+
+/// Opens the array in a file, or on standard input.
+pub fn open_array(path: &Path, hints: &Hints) -> Result<Input<'static>> {
+    Ok(if is_standard(path) {
+        Input::from_reader(standard_input()?, hints)?
+    } else {
+        Input::open(path, hints)?
+    })
+}
+
+fn duplicate(stream: impl AsFd) -> io::Result<File> {
+    let file = stream.as_fd().try_clone_to_owned()?.into();
+    Ok(with_large_pipe(file))
+}
+
+/// A larger pipe takes fewer context switches. Other files, and pipes past a quota, stay as they are.
+pub fn with_large_pipe(file: File) -> File {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::pipe::fcntl_setpipe_size(&file, 1 << 20);
+    file
+}
