@@ -53,6 +53,8 @@ impl Output {
                 streams::with_large_pipe(file.with_context(|| format!("cannot open {path:?}"))?)
             }
             _ => {
+                let ends_in_slash = path.as_os_str().as_encoded_bytes().ends_with(b"/");
+                ensure!(!ends_in_slash, "{path:?} names a directory; name a file");
                 check_free(path, force)?;
                 return Ok(Self::Staged {
                     file: StagedFile::create(path)?,

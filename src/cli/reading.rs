@@ -100,7 +100,7 @@ pub fn half_range(archive: &Archive) -> Option<f64> {
     Some(greatest / 2.0 - least / 2.0).filter(|&half| half > 0.0)
 }
 
-/// Adds the options that would work to a refused bound.
+/// Rewords a refused bound with the options that would work.
 fn explain(error: Error, request: &Request, archive: Option<&Archive>) -> anyhow::Error {
     let Error::BoundUnreachable {
         requested, nearest, ..
@@ -108,7 +108,11 @@ fn explain(error: Error, request: &Request, archive: Option<&Archive>) -> anyhow
     else {
         return error.into();
     };
-    let mut remedy = format!("give --eb {}", text::bound(nearest));
+    let refusal = format!("cannot meet a bound of {}", text::exact(requested));
+    let mut remedy = format!(
+        "ask for the tightest that it holds, --eb {}",
+        text::bound(nearest)
+    );
     if let Target::Relative(asked) = request.target {
         let estimate = match archive.and_then(half_range) {
             Some(half_range) => nearest / half_range / 2.0,
@@ -126,7 +130,10 @@ fn explain(error: Error, request: &Request, archive: Option<&Archive>) -> anyhow
         }
     }
     match archive.filter(|archive| archive.is_truncated()) {
-        Some(archive) => anyhow!("{}: {error}; fetch the rest, or {remedy}", partial(archive)),
-        None => anyhow!("{error}; {remedy}"),
+        Some(archive) => anyhow!(
+            "{}, and {refusal}; fetch the rest, or {remedy}",
+            partial(archive)
+        ),
+        None => anyhow!("the archive {refusal}; {remedy}"),
     }
 }

@@ -53,6 +53,9 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
         fields["psnr"] = comparison.psnr.into();
         fields["violations"] = comparison.violations.into();
     }
+    if common.quiet {
+        rows.clear();
+    }
     // The verdict comes before any failure to print, which a closed pipe would turn into success.
     let printed = reporter.report(&labelled(&rows), fields);
     let violations = comparison.map_or(0, |comparison| comparison.violations);
@@ -98,7 +101,7 @@ fn compare(
     hints.expected = Some(plan.description());
     let input = streams::open_array(original, &hints).with_context(|| {
         format!(
-            "cannot read the original of a {} array",
+            "cannot read ORIGINAL as the archive's {}",
             text::array(&plan.description())
         )
     })?;

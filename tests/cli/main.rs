@@ -1,0 +1,14 @@
+//! The command line as users meet it: the real binary, in a real shell, with real pipes.
+
+mod bad_input;
+mod determinism;
+mod help;
+mod output_safety;
+mod preview;
+mod progressive;
+mod reports;
+mod round_trips;
+mod terminal;
+
+mod field;
+mod shell;
