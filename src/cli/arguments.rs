@@ -11,6 +11,12 @@ use super::{examples, size};
 /// An alias, because clap would take a `Vec` for an option that repeats.
 type Shape = Vec<usize>;
 
+const EFFORTS: &[(&str, Effort)] = &[
+    ("fast", Effort::Fast),
+    ("default", Effort::Default),
+    ("max", Effort::Max),
+];
+
 /// Progressive error-bounded compression for scientific arrays
 ///
 /// Compress once, at the tightest error bound that anyone will need. Then read only the bytes that
@@ -28,10 +34,12 @@ pub struct Arguments {
 #[command(next_help_heading = "Common options")]
 pub struct Common {
     /// Threads to use [default: what CPU affinity and cgroup limits allow]
-    #[arg(long, global = true, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=1 << 16), allow_negative_numbers = true)]
+    #[arg(long, global = true, value_name = "N", allow_negative_numbers = true)]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=1 << 16))]
     pub threads: Option<usize>,
     /// A cap on working memory, such as 500M or 4G
-    #[arg(long, global = true, value_name = "SIZE", value_parser = size::parse, allow_hyphen_values = true)]
+    #[arg(long, global = true, value_name = "SIZE")]
+    #[arg(value_parser = size::parse, allow_hyphen_values = true)]
     pub memory: Option<u64>,
     /// Replace OUT if it exists
     #[arg(short, long, global = true)]
@@ -89,7 +97,8 @@ pub struct Compress {
     #[arg(long, value_parser = one_of(&[("little", Endian::Little), ("big", Endian::Big)]))]
     pub endian: Option<Endian>,
     /// Whether the last axis (c) or the first (f) of raw input varies fastest [default: c]
-    #[arg(long, value_parser = one_of(&[("c", Order::C), ("f", Order::Fortran)]), ignore_case = true)]
+    #[arg(long)]
+    #[arg(value_parser = one_of(&[("c", Order::C), ("f", Order::Fortran)]), ignore_case = true)]
     pub order: Option<Order>,
     /// A value that stands for missing data and comes back exactly; may repeat
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
@@ -101,7 +110,8 @@ pub struct Compress {
     #[arg(long, value_name = "SHAPE", value_parser = ipcomp::parse_shape)]
     pub chunk: Option<Shape>,
     /// Compression time against bytes
-    #[arg(long, default_value = "default", value_parser = one_of(&[("fast", Effort::Fast), ("default", Effort::Default), ("max", Effort::Max)]))]
+    #[arg(long, default_value = "default")]
+    #[arg(value_parser = one_of(EFFORTS))]
     pub effort: Effort,
     /// Raw floats, .npy, Fortran records, netCDF or HDF5; - is standard input
     #[arg(value_name = "IN")]

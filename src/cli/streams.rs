@@ -58,7 +58,7 @@ fn duplicate(stream: impl AsFd) -> io::Result<File> {
     Ok(with_large_pipe(file))
 }
 
-/// A larger pipe takes fewer context switches. Other files, and pipes past a quota, stay as they are.
+/// A larger pipe takes fewer context switches. Other files, and pipes past a quota, stay as is.
 pub fn with_large_pipe(file: File) -> File {
     #[cfg(target_os = "linux")]
     let _ = rustix::pipe::fcntl_setpipe_size(&file, 1 << 20);

@@ -138,9 +138,8 @@ fn a_stream_is_read_no_further_than_needed() {
 fn a_redirected_file_is_read_by_ranges_from_where_it_stands() {
     let shell = Shell::with_archive("");
     let direct = shell.ok("ipcomp retrieve --json -e 1e-4 out.ipc");
-    let redirected = shell.ok(
-        "{ echo title; cat out.ipc; } > wrapped; { read; ipcomp retrieve --json -e 1e-4 -; } < wrapped",
-    );
+    let redirected = shell.ok("{ echo title; cat out.ipc; } > wrapped; \
+         { read; ipcomp retrieve --json -e 1e-4 -; } < wrapped");
     assert!(redirected.stdout == direct.stdout && redirected.stderr == direct.stderr);
 }
 

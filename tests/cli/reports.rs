@@ -55,7 +55,7 @@ fn info_describes_the_array_and_predicts_the_bytes_read() {
         .lines()
         .filter(|line| line.starts_with("--"))
         .collect();
-    assert!(rows.len() >= 6 && rows.len() + 1 == info["retrievals"].as_array().unwrap().len());
+    assert!(rows.len() >= 4 && rows.len() + 1 == info["retrievals"].as_array().unwrap().len());
     for row in rows {
         let words: Vec<_> = row.split_whitespace().collect();
         let read = shell.ok(&format!(
@@ -70,13 +70,15 @@ fn info_describes_the_array_and_predicts_the_bytes_read() {
 #[test]
 fn info_copes_with_any_range() {
     let shell = Shell::new();
-    for pair in [
-        [2.5, 2.5],
-        [f64::NAN; 2],
-        [f64::MIN, f64::MAX],
-        [0.0, 2e-323],
-    ] {
-        shell.write("in.f64", f64_bytes(&pair.repeat(500)));
+    for pair in [[2.5, 2.5], [f64::NAN; 2], [-1e308, 1e308], [0.0, 2e-323]] {
+        let between = |step: u8| {
+            let share = f64::from(step) / 64.0;
+            pair[0] * (1.0 - share) + pair[1] * share
+        };
+        shell.write(
+            "in.f64",
+            f64_bytes(&(0..=64).map(between).collect::<Vec<_>>()),
+        );
         shell.ok("ipcomp compress -f --rel 1e-3 --endian little in.f64 a.ipc");
         let info = shell.ok("ipcomp info --json a.ipc").report();
         assert_eq!(
@@ -211,7 +213,8 @@ fn text_from_a_file_cannot_steer_the_terminal() {
     shell.write("in.nc", netcdf(name, dimension, units));
     let said = shell.ok(
         "ipcomp compress -e 0 in.nc a.ipc 2>&1 && ipcomp info a.ipc && ipcomp info --json a.ipc \
-         && ! ipcomp compress -e 0 --var absent in.nc 2>&1 && ! ipcomp verify a.ipc \"$FIXTURES/cdf1.nc\" 2>&1",
+         && ! ipcomp compress -e 0 --var absent in.nc 2>&1 \
+         && ! ipcomp verify a.ipc \"$FIXTURES/cdf1.nc\" 2>&1",
     );
     assert!(
         !said

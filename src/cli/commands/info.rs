@@ -33,6 +33,14 @@ fn retrievals(archive: &Archive) -> Result<Vec<(String, Plan)>> {
             Err(error) => return Err(error.into()),
         }
     }
+    // Of the targets that read the same bytes, only the tightest is worth a row.
+    retrievals.dedup_by(|tighter, looser| {
+        let is_same = tighter.1.bytes() == looser.1.bytes();
+        if is_same {
+            std::mem::swap(tighter, looser);
+        }
+        is_same
+    });
     retrievals.push(("everything".into(), everything));
     Ok(retrievals)
 }
@@ -173,7 +181,12 @@ fn table(archive: &Archive, retrievals: &[(String, Plan)]) -> String {
 
 fn fields(archive: &Archive, retrievals: &[(String, Plan)]) -> Value {
     let array = archive.description();
-    let retrieval = |(_, plan): &(String, Plan)| json!({ "error_bound": plan.error_bound(), "bytes_read": plan.bytes() });
+    let retrieval = |(_, plan): &(String, Plan)| {
+        json!({
+            "error_bound": plan.error_bound(),
+            "bytes_read": plan.bytes(),
+        })
+    };
     json!({
         "shape": array.shape,
         "dtype": array.dtype.to_string(),
