@@ -1,6 +1,9 @@
 //! Progressive error-bounded compression for scientific arrays.
 
 // Imports run one way, down this list.
+#[cfg(feature = "python")]
+mod python;
+
 mod formats;
 
 mod compress;

@@ -37,6 +37,12 @@ pub(crate) enum Blocks {
     Stored(Option<Arc<dyn Source>>, u64),
 }
 
+/// A checksum of the blocks' checksums.
+pub(super) fn fingerprint(chunk: &EncodedChunk) -> u32 {
+    let checksums = chunk.blocks.iter().filter_map(|parts| parts.last());
+    crc32fast::hash(&checksums.flatten().copied().collect::<Vec<_>>())
+}
+
 impl Assembly {
     pub(crate) fn new(chunk_count: usize, room: u64) -> Self {
         Self {
@@ -47,14 +53,17 @@ impl Assembly {
         }
     }
 
+    /// An assembly of chunks that were all encoded elsewhere.
+    #[cfg(feature = "python")]
+    pub(crate) fn of(pieces: Vec<Piece>) -> Self {
+        Self {
+            chunks: pieces.into_iter().map(Some).collect(),
+            ..Self::new(0, 0)
+        }
+    }
+
     pub(crate) fn add(&mut self, number: usize, chunk: EncodedChunk, survey: Survey) -> Result<()> {
-        let checksums: Vec<u8> = chunk
-            .blocks
-            .iter()
-            .filter_map(|parts| parts.last())
-            .flatten()
-            .copied()
-            .collect();
+        let fingerprint = fingerprint(&chunk);
         let bytes: u64 = chunk.menu.blocks.iter().map(|block| block.bytes).sum();
         let blocks = if bytes <= self.room {
             self.room -= bytes;
@@ -72,7 +81,7 @@ impl Assembly {
         self.chunks[number] = Some(Piece {
             menu: chunk.menu,
             survey,
-            fingerprint: crc32fast::hash(&checksums),
+            fingerprint,
             blocks,
         });
         Ok(())

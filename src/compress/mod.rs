@@ -3,6 +3,8 @@
 mod assembly;
 mod feed;
 mod options;
+#[cfg(feature = "python")]
+pub(crate) mod parts;
 
 use std::io::Write;
 use std::sync::Mutex;

@@ -1,0 +1,182 @@
+"""`open`, and the archive that it returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn, Self
+
+import numpy as np
+
+from ipcomp import _core
+from ipcomp._arrays import Floats, dtype_of, read
+from ipcomp._checks import thread_count
+from ipcomp._errors import ArgumentError
+from ipcomp._lazy import LazyArray
+from ipcomp._opening import open_origin
+from ipcomp._refinement import Refinement
+from ipcomp._request import Box, Region, Target
+from ipcomp._sources import Origin, Source, origin_of
+
+if TYPE_CHECKING:
+    import dask.array
+
+
+def open(source: Source, *, threads: int | None = None) -> "Archive":
+    """Open an archive from a path, bytes or a seekable binary file object, reading its index only.
+
+    A file object stays the caller's to close, and nothing else may move it during a read.
+    `threads` limits the threads of each read; the default is all cores.
+    """
+    return Archive(origin_of(source), thread_count(threads))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What a retrieval would guarantee and cost."""
+
+    error_bound: float
+    """The absolute error that no value would exceed."""
+    size: int
+    """The bytes that it takes, with the index."""
+
+
+class Archive:
+    """An archive open for reading, from any number of threads. `ipcomp.open` makes one."""
+
+    __module__ = "ipcomp"
+
+    def __init__(self, origin: Origin, threads: int | None) -> None:
+        self._held: tuple[Origin, _core.Archive] | None = (origin, open_origin(origin))
+        self._threads = threads
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
+        return tuple(self._archive.shape)
+
+    @property
+    def dtype(self) -> np.dtype[np.floating[Any]]:
+        """The type of retrieved values: float32 or float64, in this machine's byte order."""
+        return dtype_of(self._archive)
+
+    @property
+    def error_bound(self) -> float:
+        """The tightest absolute bound that the archive can meet."""
+        return self._archive.error_bound
+
+    @property
+    def value_range(self) -> tuple[float, float] | None:
+        """The least and greatest valid value of the original, unless all are missing."""
+        return self._archive.value_range
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """The shape of a chunk. Those at the far edges may be smaller."""
+        return tuple(self._archive.chunks)
+
+    @property
+    def fills(self) -> tuple[float, ...]:
+        """The values, declared or detected, that stand for missing data."""
+        return tuple(self._archive.fills)
+
+    @property
+    def name(self) -> str | None:
+        """The variable's name."""
+        return self._archive.name
+
+    @property
+    def units(self) -> str | None:
+        """The variable's units."""
+        return self._archive.units
+
+    @property
+    def dims(self) -> tuple[str, ...] | None:
+        """One name per axis."""
+        return tuple(self._archive.dims) or None
+
+    @property
+    def bytes_read(self) -> int:
+        """The bytes that this process has taken from the source since `open`, with the index."""
+        return self._archive.bytes_read
+
+    def retrieve(
+        self,
+        *,
+        eb: float | None = None,
+        rel: float | None = None,
+        bitrate: float | None = None,
+        size: int | None = None,
+        region: Region = None,
+    ) -> Floats:
+        """Read the array to meet one target, or with none as exactly as the archive allows.
+
+        Args:
+            eb: Read the fewest bytes that guarantee this absolute error.
+            rel: The same, for a fraction of the range of the valid values.
+            bitrate: Get the least error for this many bits per retrieved value, with the index.
+            size: Get the least error for this many bytes, with the index.
+            region: Integers and slices without steps, as in `numpy.s_[0:64, :, 100]`.
+        """
+        target = Target.of(eb, rel, bitrate, size)
+        return read(self._archive, target, Box.of(region, self.shape), self._threads)
+
+    def plan(
+        self,
+        *,
+        eb: float | None = None,
+        rel: float | None = None,
+        bitrate: float | None = None,
+        size: int | None = None,
+        region: Region = None,
+    ) -> Plan:
+        """Tell what `retrieve` would guarantee and read for these arguments. It reads nothing."""
+        target, box = Target.of(eb, rel, bitrate, size), Box.of(region, self.shape)
+        error_bound, planned = self._archive.plan(target, box.spans, self._threads)
+        return Plan(error_bound=error_bound, size=planned)
+
+    def refinement(self, *, region: Region = None) -> Refinement:
+        """Start a reconstruction that improves step by step. It reads nothing yet."""
+        return Refinement(self._archive, Box.of(region, self.shape), self._threads)
+
+    def to_dask(self, *, eb: float | None = None, rel: float | None = None) -> "dask.array.Array":
+        """The array at a bound, as a Dask array in which each task reads one chunk."""
+        try:
+            import dask.array
+            import dask.base
+        except ImportError as error:
+            raise ImportError('to_dask needs Dask; install "ipcomp[dask]"') from error
+        lazy = LazyArray(*self._open(), Target.of(eb, rel), self._threads)
+        array: dask.array.Array = dask.array.from_array(
+            lazy,
+            chunks=self.chunks,
+            name=f"ipcomp-{dask.base.tokenize(lazy)}",
+            fancy=False,
+            meta=np.empty((0,) * lazy.ndim, lazy.dtype),
+        )
+        return array
+
+    def close(self) -> None:
+        """Let go of the source. Refinements and Dask arrays made from the archive keep working."""
+        self._held = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("an open archive cannot be pickled; send its path, or use to_dask")
+
+    def __repr__(self) -> str:
+        if self._held is None:
+            return "<ipcomp.Archive, closed>"
+        return f"<ipcomp.Archive {self.shape} {self.dtype}, error_bound={self.error_bound:g}>"
+
+    def _open(self) -> tuple[Origin, _core.Archive]:
+        held = self._held
+        if held is None:
+            raise ArgumentError("the archive is closed; open it again")
+        return held
+
+    @property
+    def _archive(self) -> _core.Archive:
+        return self._open()[1]

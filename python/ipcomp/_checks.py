@@ -1,0 +1,34 @@
+"""Checks on arguments, with messages that name the argument."""
+
+import operator
+import sys
+from typing import Any
+
+from ipcomp._errors import ArgumentError
+
+
+def whole_number(name: str, value: Any, *, least: int) -> int:
+    """Values past the machine's word mean "no limit" wherever this is used, so they are capped."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if number < least:
+        raise ArgumentError(f"{name} must be at least {least}, not {number}")
+    return min(number, sys.maxsize)
+
+
+def real_number(name: str, value: Any) -> float:
+    if isinstance(value, str | bytes | bool) or not hasattr(value, "__float__"):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be a string, not {value!r}")
+    return value
+
+
+def thread_count(threads: int | None) -> int | None:
+    return None if threads is None else whole_number("threads", threads, least=1)

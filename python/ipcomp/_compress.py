@@ -1,0 +1,156 @@
+"""`compress`: from an array of any kind and its options to a recipe, and on to an archive."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ipcomp import _core
+from ipcomp._arrays import bytes_of, check_dtype, is_fortran, unmasked
+from ipcomp._checks import real_number, text, thread_count, whole_number
+from ipcomp._errors import ArgumentError
+from ipcomp._recipe import Recipe
+
+Effort: TypeAlias = Literal["fast", "default", "max"]
+
+
+@overload
+def compress(
+    array: ArrayLike,
+    path: None = None,
+    *,
+    eb: float | None = None,
+    rel: float | None = None,
+    effort: Effort = "default",
+    chunks: Sequence[int] | None = None,
+    fill: float | Sequence[float] | None = None,
+    name: str | None = None,
+    units: str | None = None,
+    dims: Sequence[str] | None = None,
+    threads: int | None = None,
+) -> bytes: ...
+@overload
+def compress(
+    array: ArrayLike,
+    path: str | os.PathLike[str],
+    *,
+    eb: float | None = None,
+    rel: float | None = None,
+    effort: Effort = "default",
+    chunks: Sequence[int] | None = None,
+    fill: float | Sequence[float] | None = None,
+    name: str | None = None,
+    units: str | None = None,
+    dims: Sequence[str] | None = None,
+    threads: int | None = None,
+) -> None: ...
+def compress(
+    array: ArrayLike,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    eb: float | None = None,
+    rel: float | None = None,
+    effort: Effort = "default",
+    chunks: Sequence[int] | None = None,
+    fill: float | Sequence[float] | None = None,
+    name: str | None = None,
+    units: str | None = None,
+    dims: Sequence[str] | None = None,
+    threads: int | None = None,
+) -> bytes | None:
+    """Compress a float32 or float64 array to the file `path`, or without one to bytes.
+
+    The file appears whole or not at all, and replaces any that is there.
+
+    Args:
+        array: A NumPy, masked, Dask or xarray array. Masked points are stored as NaN. A Dask
+            array is compressed by its scheduler's workers, which must all see `path`'s folder.
+        eb: The tightest absolute error bound that anyone will need. Zero is lossless.
+        rel: The same, as a fraction of the range of the valid values.
+        effort: Compression time against bytes.
+        chunks: The shape of a chunk, the unit of region reads.
+        fill: Values that stand for missing data. They come back exactly.
+        name: The variable's name. Like `fill`, `units` and `dims`, it defaults to a DataArray's.
+        units: The variable's units.
+        dims: One name per axis.
+        threads: The default is all cores, or one per task for a Dask array.
+    """
+    if (eb is None) == (rel is None):
+        raise ArgumentError("give one error bound: eb (absolute) or rel (a fraction of the range)")
+    destination = None if path is None else _destination(path)
+    values: Any = array
+    if _is_instance(values, "xarray", "Dataset"):
+        raise TypeError('an archive holds one variable; pick it, as in dataset["name"]')
+    if _is_instance(values, "xarray", "DataArray"):
+        attrs = values.attrs
+        if name is None and values.name is not None:
+            name = str(values.name)
+        if units is None and "units" in attrs:
+            units = str(attrs["units"])
+        if dims is None:
+            dims = [str(dim) for dim in values.dims]
+        if fill is None:
+            keys = ("_FillValue", "missing_value")
+            fill = [value for key in keys for value in _listed(attrs.get(key))]
+        values = values.data
+    is_lazy = _is_instance(values, "dask.array", "Array")
+    if not is_lazy:
+        values = np.asanyarray(values)
+    check_dtype(values.dtype)
+    if np.isnan(values.shape).any():
+        raise ArgumentError("the Dask array's shape is unknown; call compute_chunk_sizes first")
+
+    recipe = Recipe(
+        shape=values.shape,
+        is_double=values.dtype.itemsize == 8,
+        is_big_endian=values.dtype.str.startswith(">"),
+        is_fortran=not is_lazy and is_fortran(values),
+        bound=real_number("eb", eb) if rel is None else real_number("rel", rel),
+        is_relative=rel is not None,
+        effort=text("effort", effort),
+        chunks=None if chunks is None else _chunk_shape(chunks),
+        fills=tuple(real_number("fill", value) for value in _listed(fill)),
+        name=None if name is None else text("name", name),
+        units=None if units is None else text("units", units),
+        dims=tuple(text("a dimension's name", dim) for dim in _listed(dims)),
+        threads=thread_count(1 if is_lazy and threads is None else threads),
+    )
+    if not is_lazy:
+        job = _core.Job(recipe)
+        laid_out = np.asarray(unmasked(values), order="F" if recipe.is_fortran else "C")
+        return job.compress(bytes_of(laid_out), destination)
+    if destination is None:
+        raise ArgumentError("a Dask array is compressed to a file; give a path, or compute it")
+    # Dask is an extra.
+    from ipcomp._distributed import compress_on_workers
+
+    compress_on_workers(values, recipe, destination)
+    return None
+
+
+def _is_instance(value: object, module: str, kind: str) -> bool:
+    """Needs no import: a module that is not loaded has no instances."""
+    return isinstance(value, getattr(sys.modules.get(module), kind, ()))
+
+
+def _listed(values: Any) -> list[Any]:
+    if values is None:
+        return []
+    return [values] if np.ndim(values) == 0 else list(values)
+
+
+def _chunk_shape(chunks: Any) -> tuple[int, ...]:
+    if not isinstance(chunks, Sequence | np.ndarray) or isinstance(chunks, str):
+        raise TypeError(f"chunks must give one length per axis, as in (64, 64), not {chunks!r}")
+    return tuple(whole_number("a chunk's length", length, least=1) for length in chunks)
+
+
+def _destination(path: str | os.PathLike[str]) -> str:
+    # Workers need not share this process's working directory.
+    destination = os.path.realpath(os.fsdecode(path))
+    if os.path.exists(destination) and not os.path.isfile(destination):
+        raise ArgumentError(f"{destination!r} is a folder or a device; name a regular file")
+    return destination

@@ -1,0 +1,106 @@
+"""Compresses a Dask array: workers write a part file per chunk, and this process joins them."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from ipcomp import _core
+from ipcomp._arrays import bytes_of, unmasked
+from ipcomp._errors import ArgumentError
+from ipcomp._recipe import Recipe
+
+
+def compress_on_workers(array: da.Array, recipe: Recipe, path: str) -> None:
+    job = _core.Job(recipe)
+    chunk_shape = tuple(job.chunk_shape())
+    # Before rechunking, which would cast a block of the wrong type or drop a mask unnoticed.
+    native = array.dtype.newbyteorder("=")
+    plain = array.map_blocks(_plain, native, meta=np.empty((0,) * array.ndim, native))
+    chunked = plain.rechunk(chunk_shape)
+    with _parts_folder(path) as folder:
+        # A computation of its own: one graph would hold every chunk until the range is known.
+        value_range = None
+        if recipe.is_relative:
+            value_range = job.value_range(_for_each_chunk(chunked, partial(_survey, recipe)))
+        receipts = _for_each_chunk(chunked, partial(_encode, recipe, value_range, folder))
+        job.assemble(receipts, value_range, folder, path)
+
+
+def _plain(block: NDArray[Any], native: np.dtype[Any]) -> NDArray[Any]:
+    if block.dtype.newbyteorder("=") != native:
+        raise ArgumentError(
+            f"the Dask array claims {native} but has a block of {block.dtype}; correct its dtype"
+        )
+    return unmasked(block).astype(native, copy=False)
+
+
+def _survey(recipe: Recipe, number: int, values: NDArray[np.uint8]) -> bytes:
+    return _core.Job(recipe).survey(number, values)
+
+
+def _encode(
+    recipe: Recipe,
+    value_range: Sequence[float] | None,
+    folder: str,
+    number: int,
+    values: NDArray[np.uint8],
+) -> bytes:
+    return _core.Job(recipe).encode(number, values, value_range, folder)
+
+
+_Step = Callable[[int, NDArray[np.uint8]], bytes]
+
+
+def _for_each_chunk(array: da.Array, step: _Step) -> list[bytes]:
+    results = array.map_blocks(
+        _compress_chunk,
+        step=step,
+        shape=array.shape,
+        chunk_shape=array.chunksize,
+        chunks=(1,) * array.ndim,
+        meta=np.empty((0,) * array.ndim, object),
+    )
+    return list(results.compute().flat)
+
+
+def _compress_chunk(
+    block: NDArray[Any],
+    *,
+    step: _Step,
+    shape: tuple[int, ...],
+    chunk_shape: tuple[int, ...],
+    block_id: tuple[int, ...],
+) -> NDArray[np.object_]:
+    number, expected = 0, []
+    for place, length, side in zip(block_id, shape, chunk_shape, strict=True):
+        number = number * -(-length // side) + place
+        expected.append(min(side, length - place * side))
+    if block.shape != tuple(expected):
+        raise ArgumentError(
+            f"the Dask array claims a block of shape {tuple(expected)} but has one of "
+            f"{block.shape}; correct its chunks"
+        )
+    result = np.empty((1,) * block.ndim, object)
+    result[(0,) * block.ndim] = step(number, bytes_of(np.require(block, requirements=["C", "A"])))
+    return result
+
+
+@contextmanager
+def _parts_folder(path: str) -> Iterator[str]:
+    folder = tempfile.mkdtemp(prefix="ipcomp-parts-", dir=os.path.dirname(path))
+    try:
+        yield folder
+    finally:
+        # Tasks may outlive a failure. Under another name, the folder takes no more of their parts.
+        with suppress(OSError):
+            os.rename(folder, folder + ".done")
+            folder += ".done"
+        shutil.rmtree(folder, ignore_errors=True)

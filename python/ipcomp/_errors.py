@@ -1,0 +1,25 @@
+"""The package's own exceptions. What the system refuses is a plain `OSError` subclass."""
+
+
+class Error(Exception):
+    """The base of IPComp's exceptions."""
+
+    __module__ = "ipcomp"
+
+
+class ArgumentError(Error, ValueError):
+    """An argument makes no sense, or passes a limit."""
+
+    __module__ = "ipcomp"
+
+
+class TargetError(ArgumentError):
+    """The archive cannot meet the bound or the budget. The message gives the nearest that works."""
+
+    __module__ = "ipcomp"
+
+
+class ArchiveError(Error, OSError):
+    """The bytes are no archive, are damaged, lack the region, or come from a later release."""
+
+    __module__ = "ipcomp"

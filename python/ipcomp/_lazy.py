@@ -1,0 +1,129 @@
+"""An archive at a fixed bound, as an array that reads when indexed. Dask and xarray wrap it."""
+
+import itertools
+import multiprocessing
+import threading
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipcomp import _core
+from ipcomp._arrays import Floats, dtype_of, read
+from ipcomp._errors import ArchiveError
+from ipcomp._opening import open_origin, open_shared
+from ipcomp._request import Box, Target
+from ipcomp._sources import Origin
+
+
+class LazyArray:
+    """It pickles without its index, and unpickles without touching the file."""
+
+    def __init__(
+        self, origin: Origin, archive: _core.Archive, target: Target, threads: int | None
+    ) -> None:
+        self.shape = tuple(archive.shape)
+        self.ndim = len(self.shape)
+        self.dtype = dtype_of(archive)
+        self._chunks = tuple(archive.chunks)
+        self._origin = origin
+        self._archive: _core.Archive | None = archive
+        self._digest = archive.digest
+        self._target = target
+        self._threads = threads
+        # Refuses a bad bound now rather than in some task. One chunk's plan is enough for that.
+        archive.plan(target, [(0, 1)] * self.ndim, 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_archive": None}
+
+    def __deepcopy__(self, memo: object) -> Self:
+        # The values never change, and a file object may not be copyable.
+        return self
+
+    def __dask_tokenize__(self) -> tuple[object, ...]:
+        path = self._origin if isinstance(self._origin, str) else None
+        return "ipcomp", path, self._digest, repr(self._target), self._threads
+
+    def close(self) -> None:
+        """Lets go of the file. A later read opens it again."""
+        self._archive = None
+
+    def __getitem__(self, key: tuple[Any, ...]) -> Floats:
+        """Each axis takes an integer, a slice or an array of indices, independent of the others."""
+        key += (slice(None),) * (self.ndim - len(key))
+        picks = [_picked(index, length) for index, length in zip(key, self.shape, strict=True)]
+        kept = [len(pick) for pick, index in zip(picks, key, strict=True) if not _is_scalar(index)]
+        if 0 in kept:
+            return np.empty(kept, self.dtype)
+        archive, threads = self._opened(), self._threads or _default_threads()
+        if all(isinstance(pick, range) for pick in picks):
+            box = Box(tuple((pick[0], pick[-1] + 1) for pick in picks), tuple(kept))
+            return read(archive, self._target, box, threads)
+        out = np.empty([len(pick) for pick in picks], self.dtype)
+        for runs in itertools.product(*map(_runs, picks, self._chunks)):
+            spans = tuple(run.span for run in runs)
+            box = Box(spans, tuple(stop - start for start, stop in spans))
+            values = read(archive, self._target, box, threads)
+            wanted = np.ix_(*(run.offsets for run in runs))
+            out[np.ix_(*(run.places for run in runs))] = values[wanted]
+        return out.reshape(kept)
+
+    def _opened(self) -> _core.Archive:
+        archive = self._archive
+        if archive is not None:
+            return archive
+        if isinstance(self._origin, str):
+            return self._same(open_shared(self._origin, self._digest), repr(self._origin))
+        archive = self._archive = self._same(open_origin(self._origin), "the file object")
+        return archive
+
+    def _same(self, archive: _core.Archive, place: str) -> _core.Archive:
+        if archive.digest != self._digest:
+            raise ArchiveError(f"{place} holds another archive than when opened; open it again")
+        return archive
+
+
+class _Run(NamedTuple):
+    """Indices of one axis that are read together."""
+
+    span: tuple[int, int]
+    offsets: NDArray[np.intp]  # In the span.
+    places: NDArray[np.intp]  # In the result.
+
+
+def _is_scalar(index: Any) -> bool:
+    return not isinstance(index, slice) and np.ndim(index) == 0
+
+
+def _picked(index: Any, length: int) -> range | NDArray[np.intp]:
+    """The indices taken from an axis: a range if they follow one another."""
+    if isinstance(index, slice):
+        picked = range(length)[index]
+        return picked if picked.step == 1 else np.arange(picked.start, picked.stop, picked.step)
+    if _is_scalar(index):
+        position = range(length)[index]
+        return range(position, position + 1)
+    positions = np.asarray(index, np.intp)
+    if ((positions < -length) | (positions >= length)).any():
+        raise IndexError(f"an index is outside an axis of length {length}")
+    return positions % length
+
+
+def _runs(picked: range | NDArray[np.intp], side: int) -> list[_Run]:
+    """Scattered indices are grouped by chunk, so that the chunks between them stay unread."""
+    if isinstance(picked, range):
+        places = np.arange(len(picked))
+        return [_Run((picked.start, picked.stop), places, places)]
+    order = np.argsort(picked)
+    runs = []
+    for places in np.split(order, np.flatnonzero(np.diff(picked[order] // side)) + 1):
+        start, last = int(picked[places[0]]), int(picked[places[-1]])
+        runs.append(_Run((start, last + 1), picked[places] - start, places))
+    return runs
+
+
+def _default_threads() -> int | None:
+    """All cores, unless this is a pool's thread or process, whose siblings have the others."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return None if is_main and multiprocessing.parent_process() is None else 1

@@ -1,0 +1,310 @@
+//! One compression spread over processes that share a folder.
+//!
+//! Each chunk's blocks go to a *part* file there, and its index entry comes back as a *receipt*.
+//! The receipts and parts then make the very archive that one process would write.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::assembly::{Assembly, Blocks, Piece, fingerprint};
+use super::{Bound, Options, Summary};
+use crate::chunk::{self, EncodedChunk, Survey};
+use crate::container::{ChunkIndex, Source, block};
+use crate::description::Description;
+use crate::element::{DType, Float};
+use crate::error::{During, Error, Result};
+use crate::grid::{ChunkGrid, shape_of, volume};
+use crate::loader::Menu;
+use crate::machine::resources::lock;
+use crate::staged::StagedFile;
+use crate::wire::{Fields, Put};
+
+/// Surveys and receipts start with this, since their layout may change with any release.
+const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// The least and greatest valid value of the whole array. Only a relative bound needs it.
+pub(crate) type ValueRange = Option<[f64; 2]>;
+
+/// What every process derives alike from the array's description and the options.
+pub(crate) struct Job {
+    options: Options,
+    description: Description,
+    grid: ChunkGrid,
+}
+
+impl Job {
+    pub(crate) fn new(input: &Description, options: Options) -> Result<Self> {
+        input.check()?;
+        let (description, grid) = options.apply_to(input)?;
+        Ok(Self {
+            options,
+            description,
+            grid,
+        })
+    }
+
+    /// In NumPy's axis order. Chunks at the far edges may be smaller.
+    pub(crate) fn chunk_shape(&self) -> Vec<usize> {
+        self.description.slowest_first(&self.grid.chunk)
+    }
+
+    /// Surveys chunk `number`, given as aligned values in this machine's byte order.
+    pub(crate) fn survey(&self, number: usize, values: &[u8]) -> Result<Vec<u8>> {
+        let fills = &self.description.fills;
+        let survey = match self.description.dtype {
+            DType::F32 => self.work_on(number, values, |values: &[f32]| Survey::of(values, fills)),
+            DType::F64 => self.work_on(number, values, |values: &[f64]| Survey::of(values, fills)),
+        };
+        Ok(survey_bytes(&survey?))
+    }
+
+    /// The range that the surveys of all chunks give.
+    pub(crate) fn range(&self, surveys: &[impl AsRef<[u8]>]) -> Result<ValueRange> {
+        self.check_count(surveys.len())?;
+        let read = |bytes: &[u8]| read_survey(&mut Fields::new(bytes, "a chunk's survey"));
+        let surveys = surveys.iter().map(|bytes| read(bytes.as_ref()));
+        Ok(self.merged_range(&surveys.collect::<Result<Vec<_>>>()?))
+    }
+
+    /// Compresses chunk `number` to a part in `folder`, and returns its receipt.
+    pub(crate) fn encode(
+        &self,
+        number: usize,
+        values: &[u8],
+        range: ValueRange,
+        folder: &Path,
+    ) -> Result<Vec<u8>> {
+        let (chunk, survey) = match self.description.dtype {
+            DType::F32 => self.encode_as::<f32>(number, values, range),
+            DType::F64 => self.encode_as::<f64>(number, values, range),
+        }?;
+        let fingerprint = fingerprint(&chunk);
+        write_part(&chunk, &part_path(folder, number, fingerprint))?;
+        let mut receipt = survey_bytes(&survey);
+        receipt.extend(fingerprint.to_le_bytes());
+        let index = ChunkIndex {
+            present: vec![true; chunk.menu.blocks.len()],
+            menu: chunk.menu,
+        };
+        index.write(&mut receipt);
+        Ok(receipt)
+    }
+
+    /// Writes the archive from the receipts of all chunks, in order, and the parts in `folder`.
+    pub(crate) fn assemble(
+        self,
+        receipts: &[impl AsRef<[u8]>],
+        range: ValueRange,
+        folder: &Path,
+        out: &mut dyn Write,
+    ) -> Result<Summary> {
+        self.check_count(receipts.len())?;
+        let bound = self.options.settings(&self.description, range).bound;
+        let pieces = (receipts.iter().enumerate())
+            .map(|(number, receipt)| self.piece(number, receipt.as_ref(), bound, folder))
+            .collect::<Result<Vec<_>>>()?;
+        let surveys: Vec<_> = pieces.iter().map(|piece| piece.survey.clone()).collect();
+        if matches!(self.options.bound, Bound::Relative(_)) && self.merged_range(&surveys) != range
+        {
+            return Err(Error::InvalidInput(
+                "the array's range changed between the two passes that a relative bound takes; \
+                 make the array repeatable, or give an absolute bound"
+                    .into(),
+            ));
+        }
+        let assembly = Assembly::of(pieces);
+        match self.description.dtype {
+            DType::F32 => assembly.write::<f32>(self.description, self.grid, bound, out),
+            DType::F64 => assembly.write::<f64>(self.description, self.grid, bound, out),
+        }
+    }
+
+    fn encode_as<T: Float>(
+        &self,
+        number: usize,
+        values: &[u8],
+        range: ValueRange,
+    ) -> Result<(EncodedChunk, Survey)> {
+        let settings = self.options.settings(&self.description, range);
+        self.work_on(number, values, |values: &[T]| {
+            let shape = shape_of(&self.grid.extent(number));
+            let survey = Survey::of(values, &self.description.fills);
+            let chunk = chunk::encode(number, values, &shape, &survey, &settings)?;
+            Ok((chunk, survey))
+        })?
+    }
+
+    /// Runs `work` on the job's own threads, once the bytes prove to be those of chunk `number`.
+    fn work_on<T: Float, R: Send>(
+        &self,
+        number: usize,
+        bytes: &[u8],
+        work: impl FnOnce(&[T]) -> R + Send,
+    ) -> Result<R> {
+        let len = volume(&shape_of(&self.grid.extent(number)));
+        match bytemuck::try_cast_slice(bytes) {
+            Ok(values) if number < self.grid.len() && values.len() == len => {
+                Ok(self.options.resources.crew(1, len)?.run(|| work(values)))
+            }
+            _ => Err(Error::InvalidArgument(format!(
+                "{} bytes are not chunk {number} of {}; give its {len} values, aligned",
+                bytes.len(),
+                self.grid.len()
+            ))),
+        }
+    }
+
+    fn piece(&self, number: usize, receipt: &[u8], bound: f64, folder: &Path) -> Result<Piece> {
+        let mut fields = Fields::new(receipt, "a chunk's receipt");
+        let survey = read_survey(&mut fields)?;
+        let fingerprint = fields.word()?;
+        let menu = ChunkIndex::read(&mut fields, bound)?.menu;
+        fields.finish()?;
+        let read_ahead = self.options.resources.queue_bytes() / self.grid.len() as u64;
+        let path = part_path(folder, number, fingerprint);
+        let part = Part::new(path, number, &menu, read_ahead);
+        Ok(Piece {
+            menu,
+            survey,
+            fingerprint,
+            blocks: Blocks::Stored(Some(Arc::new(part)), 0),
+        })
+    }
+
+    fn merged_range(&self, surveys: &[Survey]) -> ValueRange {
+        match self.description.dtype {
+            DType::F32 => Survey::merge::<f32>(surveys).range,
+            DType::F64 => Survey::merge::<f64>(surveys).range,
+        }
+    }
+
+    fn check_count(&self, count: usize) -> Result<()> {
+        if count == self.grid.len() {
+            return Ok(());
+        }
+        Err(Error::InvalidArgument(format!(
+            "{count} results for {} chunks; give one per chunk",
+            self.grid.len()
+        )))
+    }
+}
+
+fn survey_bytes(survey: &Survey) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    bytes.put_sized(RELEASE.as_bytes());
+    bytes.put_varint(survey.missing);
+    let range = survey.range.as_slice().as_flattened();
+    for values in [range, &survey.detected_fills] {
+        bytes.put_count(values.len());
+        values.iter().for_each(|&value| bytes.put_float(value));
+    }
+    bytes
+}
+
+fn read_survey(fields: &mut Fields) -> Result<Survey> {
+    let release = String::from_utf8_lossy(fields.sized()?);
+    if release != RELEASE {
+        return Err(Error::Unsupported(format!(
+            "a worker runs ipcomp {release} and this process {RELEASE}; install one release on all"
+        )));
+    }
+    let missing = fields.varint()?;
+    let mut values = || -> Result<Vec<f64>> {
+        let count = fields.count(fields.rest().len(), "length")?;
+        (0..count).map(|_| fields.float()).collect()
+    };
+    Ok(Survey {
+        missing,
+        range: values()?.try_into().ok(),
+        detected_fills: values()?,
+    })
+}
+
+/// The name tells the content, so a repeated task cannot swap other bytes in under a receipt.
+fn part_path(folder: &Path, number: usize, fingerprint: u32) -> PathBuf {
+    folder.join(format!("{number}-{fingerprint:08x}.part"))
+}
+
+fn write_part(chunk: &EncodedChunk, path: &Path) -> Result<()> {
+    let sharing = "cannot write a part (every worker must see the archive's folder)";
+    let staged = StagedFile::create(path).map_err(|error| match error {
+        Error::Io { action, cause } => Error::Io {
+            action: format!("{sharing}: {action}"),
+            cause,
+        },
+        other => other,
+    })?;
+    let mut out = BufWriter::with_capacity(1 << 19, staged.file());
+    let mut stretches = chunk.blocks.iter().flatten();
+    (stretches.try_for_each(|bytes| out.write_all(bytes)))
+        .and_then(|()| out.flush())
+        .during(&format!("cannot write {path:?}"))?;
+    drop(out);
+    staged.commit()
+}
+
+/// A part file, read a block at a time and checked. It is open only during a read, since there may
+/// be far more parts than descriptors; reading ahead saves an open for each small block.
+struct Part {
+    path: PathBuf,
+    chunk: usize,
+    /// Where each block ends.
+    ends: Vec<u64>,
+    read_ahead: u64,
+    /// The bytes read ahead, and their offset.
+    window: Mutex<(u64, Vec<u8>)>,
+}
+
+impl Part {
+    fn new(path: PathBuf, chunk: usize, menu: &Menu, read_ahead: u64) -> Self {
+        let ends = menu.blocks.iter().scan(0, |end, block| {
+            *end += block.bytes;
+            Some(*end)
+        });
+        Self {
+            path,
+            chunk,
+            ends: ends.collect(),
+            read_ahead,
+            window: Mutex::default(),
+        }
+    }
+
+    fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let (start, ahead) = &mut *lock(&self.window);
+        let held = (offset.checked_sub(*start))
+            .and_then(|skip| ahead.get(skip as usize..)?.get(..buffer.len()));
+        if let Some(held) = held {
+            buffer.copy_from_slice(held);
+            return Ok(());
+        }
+        let file = File::open(&self.path)?;
+        file.read_exact_at(buffer, offset)?;
+        *start = offset + buffer.len() as u64;
+        let rest = self.size()?.saturating_sub(*start);
+        ahead.resize(rest.min(self.read_ahead) as usize, 0);
+        file.read_exact_at(ahead, *start)
+    }
+}
+
+impl Source for Part {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.ends.last().copied().unwrap_or(0))
+    }
+
+    /// Takes exactly one block.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let number = self.ends.partition_point(|&end| end <= offset);
+        let checked = self.fill(offset, buffer).and_then(|()| {
+            block::check(self.chunk, number, buffer)
+                .map_err(|_| io::Error::new(io::ErrorKind::InvalidData, "it fails its checksum"))
+        });
+        checked.map_err(|cause| {
+            let action = format!("cannot use the part {:?}, so compress again", self.path);
+            io::Error::other(Error::Io { action, cause })
+        })
+    }
+}

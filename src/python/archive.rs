@@ -1,0 +1,157 @@
+//! An open archive.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use numpy::PyReadwriteArray1;
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+
+use super::arguments::{Spans, TargetFields, region, resources, typed};
+use super::errors::reading;
+use super::refiner::Refiner;
+use super::sources::{RangeReader, open_digested};
+use crate::container::{Bytes, FileSource};
+use crate::error::During;
+use crate::{DType, Order, Plan, Result, Source};
+
+#[pyclass(frozen, module = "ipcomp._core")]
+pub(super) struct Archive {
+    archive: crate::Archive,
+    #[pyo3(get)]
+    digest: u64,
+    #[pyo3(get)]
+    index_bytes: u64,
+}
+
+impl Archive {
+    fn open<S: Source + 'static>(
+        py: Python,
+        source: impl FnOnce() -> Result<S> + Send,
+    ) -> PyResult<Self> {
+        let (archive, digest) = py.detach(|| open_digested(source()?)).map_err(reading)?;
+        Ok(Self {
+            index_bytes: archive.bytes_read(),
+            archive,
+            digest,
+        })
+    }
+
+    fn on(&self, threads: Option<usize>) -> crate::Archive {
+        self.archive.clone().with_resources(resources(threads))
+    }
+
+    fn planned(&self, target: TargetFields, spans: Spans, threads: Option<usize>) -> Result<Plan> {
+        self.on(threads).plan(target.target().within(region(spans)))
+    }
+}
+
+#[pymethods]
+impl Archive {
+    #[staticmethod]
+    fn from_path(py: Python, path: PathBuf) -> PyResult<Self> {
+        let action = format!("cannot open {path:?}");
+        Self::open(py, || File::open(&path).map(FileSource).during(&action))
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python, bytes: PyBackedBytes) -> PyResult<Self> {
+        Self::open(py, || Ok(Bytes(bytes)))
+    }
+
+    #[staticmethod]
+    fn from_reader(py: Python, reader: Py<PyAny>) -> PyResult<Self> {
+        Self::open(py, || Ok(RangeReader(reader)))
+    }
+
+    #[getter]
+    fn shape(&self) -> Vec<usize> {
+        self.archive.description().shape.clone()
+    }
+
+    #[getter]
+    fn item_size(&self) -> usize {
+        self.archive.description().dtype.size()
+    }
+
+    #[getter]
+    fn is_fortran(&self) -> bool {
+        self.archive.description().order == Order::Fortran
+    }
+
+    #[getter]
+    fn fills(&self) -> Vec<f64> {
+        self.archive.description().fills.clone()
+    }
+
+    #[getter]
+    fn name(&self) -> Option<&str> {
+        self.archive.description().name.as_deref()
+    }
+
+    #[getter]
+    fn units(&self) -> Option<&str> {
+        self.archive.description().units.as_deref()
+    }
+
+    #[getter]
+    fn dims(&self) -> Vec<String> {
+        self.archive.description().dimensions.clone()
+    }
+
+    #[getter]
+    fn chunks(&self) -> Vec<usize> {
+        self.archive.chunk_shape()
+    }
+
+    #[getter]
+    fn error_bound(&self, py: Python) -> f64 {
+        py.detach(|| self.archive.error_bound())
+    }
+
+    #[getter]
+    fn value_range(&self) -> Option<(f64, f64)> {
+        self.archive.value_range()
+    }
+
+    #[getter]
+    fn bytes_read(&self) -> u64 {
+        self.archive.bytes_read()
+    }
+
+    /// The plan's error bound and bytes.
+    fn plan(
+        &self,
+        py: Python,
+        target: TargetFields,
+        spans: Spans,
+        threads: Option<usize>,
+    ) -> PyResult<(f64, u64)> {
+        let plan = py.detach(|| self.planned(target, spans, threads));
+        (plan.map(|plan| (plan.error_bound(), plan.bytes()))).map_err(reading)
+    }
+
+    fn read_into(
+        &self,
+        py: Python,
+        mut out: PyReadwriteArray1<u8>,
+        target: TargetFields,
+        spans: Spans,
+        threads: Option<usize>,
+    ) -> PyResult<()> {
+        let out = out.as_slice_mut()?;
+        py.detach(|| {
+            let plan = self.planned(target, spans, threads)?;
+            match self.archive.description().dtype {
+                DType::F32 => plan.read_into(typed::<f32>(out)?),
+                DType::F64 => plan.read_into(typed::<f64>(out)?),
+            }
+        })
+        .map_err(reading)
+    }
+
+    fn refiner(&self, py: Python, spans: Spans, threads: Option<usize>) -> PyResult<Refiner> {
+        py.detach(|| Refiner::new(&self.on(threads), region(spans)))
+            .map_err(reading)
+    }
+}

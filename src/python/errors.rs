@@ -1,0 +1,49 @@
+//! The library's errors as Python exceptions.
+
+use std::io;
+
+use pyo3::exceptions::PyOSError;
+use pyo3::{PyErr, import_exception};
+
+use crate::Error;
+
+import_exception!(ipcomp._errors, ArchiveError);
+import_exception!(ipcomp._errors, ArgumentError);
+import_exception!(ipcomp._errors, TargetError);
+
+/// The exception for a failure whose input was an array.
+pub(super) fn compressing(error: Error) -> PyErr {
+    match error {
+        Error::InvalidInput(message) => ArgumentError::new_err(message),
+        other => reading(other),
+    }
+}
+
+/// The exception for a failure whose input was an archive.
+pub(super) fn reading(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Io { action, cause } => match cause.downcast::<PyErr>() {
+            Ok(raised) => raised,
+            Err(cause) => system_error(&action, &cause),
+        },
+        Error::InvalidArgument(_) | Error::Unsupported(_) => ArgumentError::new_err(message),
+        Error::BoundUnreachable { .. } | Error::BudgetTooSmall { .. } => {
+            TargetError::new_err(message)
+        }
+        Error::InvalidInput(_) | Error::Damaged(_) | Error::NewerFormat(_) => {
+            ArchiveError::new_err(message)
+        }
+    }
+}
+
+fn system_error(action: &str, cause: &io::Error) -> PyErr {
+    let message = format!("{action}: {cause}");
+    match cause.raw_os_error() {
+        // Python picks the subclass from the number, and prints the number itself.
+        Some(code) => {
+            PyOSError::new_err((code, message.replace(&format!(" (os error {code})"), "")))
+        }
+        None => io::Error::new(cause.kind(), message).into(),
+    }
+}

@@ -1,0 +1,20 @@
+//! `ipcomp._core`, the private extension under the Python package in python/ipcomp.
+//!
+//! Values cross as flat byte views of NumPy arrays. Whatever may take long, take a lock or call a
+//! file object runs detached from the interpreter.
+
+mod archive;
+mod arguments;
+mod errors;
+mod job;
+mod refiner;
+mod sources;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{archive::Archive, job::Job, refiner::Refiner};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,62 @@
+//! A refinement of either element type.
+
+use std::sync::Mutex;
+
+use numpy::PyReadwriteArray1;
+use pyo3::prelude::*;
+
+use super::arguments::TargetFields;
+use super::errors::reading;
+use crate::machine::resources::lock;
+use crate::{Archive, DType, Error, Region, Result};
+
+#[pyclass(frozen, module = "ipcomp._core")]
+pub(super) struct Refiner(Mutex<Typed>);
+
+enum Typed {
+    F32(crate::Refiner<f32>),
+    F64(crate::Refiner<f64>),
+}
+
+impl Refiner {
+    pub(super) fn new(archive: &Archive, region: Region) -> Result<Self> {
+        Ok(Self(Mutex::new(match archive.description().dtype {
+            DType::F32 => Typed::F32(archive.refiner(region)?),
+            DType::F64 => Typed::F64(archive.refiner(region)?),
+        })))
+    }
+}
+
+#[pymethods]
+impl Refiner {
+    #[getter]
+    fn error_bound(&self, py: Python) -> f64 {
+        py.detach(|| match &*lock(&self.0) {
+            Typed::F32(refiner) => refiner.error_bound(),
+            Typed::F64(refiner) => refiner.error_bound(),
+        })
+    }
+
+    fn refine_into(
+        &self,
+        py: Python,
+        mut out: PyReadwriteArray1<u8>,
+        target: TargetFields,
+    ) -> PyResult<()> {
+        let out = out.as_slice_mut()?;
+        py.detach(|| {
+            let mut refiner = lock(&self.0);
+            let values: &[u8] = match &mut *refiner {
+                Typed::F32(refiner) => bytemuck::cast_slice(refiner.refine(target.target())?),
+                Typed::F64(refiner) => bytemuck::cast_slice(refiner.refine(target.target())?),
+            };
+            if values.len() != out.len() {
+                let message = format!("the output must have {} bytes", values.len());
+                return Err(Error::InvalidArgument(message));
+            }
+            out.copy_from_slice(values);
+            Ok(())
+        })
+        .map_err(reading)
+    }
+}
