@@ -149,8 +149,12 @@ def _chunk_shape(chunks: Any) -> tuple[int, ...]:
 
 
 def _destination(path: str | os.PathLike[str]) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"path must be a path, not {type(path).__name__}; leave it out to get bytes to write"
+        )
+    given = os.fsdecode(path)
+    if not os.path.basename(given) or (os.path.exists(given) and not os.path.isfile(given)):
+        raise ArgumentError(f"{given!r} is a folder or a device; name a regular file")
     # Workers need not share this process's working directory.
-    destination = os.path.realpath(os.fsdecode(path))
-    if os.path.exists(destination) and not os.path.isfile(destination):
-        raise ArgumentError(f"{destination!r} is a folder or a device; name a regular file")
-    return destination
+    return os.path.realpath(given)

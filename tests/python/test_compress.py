@@ -1,3 +1,4 @@
+import io
 import os
 import subprocess
 import sys
@@ -114,8 +115,11 @@ def test_bad_destinations_are_named(tmp_path):
     with pytest.raises(FileNotFoundError, match="nowhere"):
         ipcomp.compress(np.ones(4), tmp_path / "nowhere" / "out.ipc", eb=1)
     os.mkfifo(tmp_path / "pipe")
-    with pytest.raises(ipcomp.ArgumentError, match="regular file"):
-        ipcomp.compress(np.ones(4), tmp_path / "pipe", eb=1)
+    for path in [tmp_path / "pipe", tmp_path, f"{tmp_path}/new/"]:
+        with pytest.raises(ipcomp.ArgumentError, match="regular file"):
+            ipcomp.compress(np.ones(4), path, eb=1)
+    with pytest.raises(TypeError, match="leave it out"):
+        ipcomp.compress(np.ones(4), io.BytesIO(), eb=1)
 
 
 def test_the_extras_are_not_imported_unasked():
