@@ -119,11 +119,7 @@ macro_rules! float {
             #[inline(always)]
             fn ordinal(self) -> i64 {
                 let bits = self.to_bits() as $signed;
-                (if bits < 0 {
-                    bits ^ <$signed>::MAX
-                } else {
-                    bits
-                }) as i64
+                (bits ^ (bits >> (<$signed>::BITS - 1) & <$signed>::MAX)) as i64
             }
             fn with_ordinal(ordinal: i64) -> Self {
                 let place = ordinal as $signed;

@@ -7,7 +7,7 @@ use super::squeeze;
 use crate::coder::negabinary::Cut;
 use crate::coder::{MAX_PLANES, Planes, PlanesBuilder, Radix, sparse};
 use crate::description::MAX_FILLS;
-use crate::element::Float;
+use crate::element::{DType, Float};
 use crate::error::{Error, Result};
 use crate::grid::volume;
 use crate::predictor::Scheme;
@@ -77,6 +77,29 @@ impl<T: Float> Core<T> {
     /// A step short enough of twice the bound that rounding does not carry a value past it.
     pub(super) fn step(&self, fineness: u8) -> f64 {
         (self.bound - 2.0 * f64::spacing(self.magnitude())) * (f64::from(fineness) / 64.0)
+    }
+
+    /// What the arithmetic after the sweep can add to an error of up to `error`, before the cast.
+    pub(super) fn late_rounding(&self, error: f64) -> f64 {
+        let widening = if T::DTYPE == DType::F32 {
+            f64::spacing(self.magnitude() + error)
+        } else {
+            0.0
+        };
+        8.0 * f64::EPSILON * error + widening + self.output.detour()
+    }
+
+    /// What rounding to the element type can add.
+    pub(super) fn cast(&self) -> f64 {
+        T::spacing(self.magnitude()) / 2.0
+    }
+
+    /// The error on output, with the whole tail, of a value whose residual is within the bound.
+    pub(super) fn finest_error(&self) -> f64 {
+        (self.bound / (1u64 << self.tail_planes) as f64
+            + self.late_rounding(self.bound)
+            + self.cast())
+            * (1.0 + 1e-12)
     }
 
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {

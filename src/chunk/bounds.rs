@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::base::Core;
 use super::tail::{Extremes, RESIDUAL_STEPS};
 use crate::container::Scale;
-use crate::element::{DType, Float};
+use crate::element::Float;
 use crate::loader::Menu;
 
 /// More than the roundings, each of at most half a unit, that making one point takes.
@@ -16,7 +16,7 @@ pub(super) struct Bounds {
     pub(super) menu: Menu,
     /// By lane and number of planes dropped: the largest amount dropped, and W.
     losses: Vec<Vec<f64>>,
-    amplifications: Vec<f64>,
+    pub(super) amplifications: Vec<f64>,
     /// A sweep's rounding error, over the size of its values and their precision.
     rounding_growth: f64,
     core_bound: f64,
@@ -48,16 +48,9 @@ impl Bounds {
         let rounding_growth = (1.0 + amplifications.iter().sum::<f64>())
             * (1.0 + core.scheme.largest_stencil_norm())
             * ROUNDINGS_PER_POINT;
-        let size = extremes.value.max(core.magnitude()) + core.bound;
-        let widening = if T::DTYPE == DType::F32 {
-            f64::spacing(size)
-        } else {
-            0.0
-        };
-        let excess = (extremes.error - core.bound).max(0.0)
-            + 8.0 * f64::EPSILON * extremes.error.max(core.bound)
-            + widening
-            + core.output.detour();
+        let error = extremes.error.max(core.bound);
+        let size = extremes.value.max(core.magnitude()) + error;
+        let excess = error - core.bound + core.late_rounding(error);
         let sweep_rounding = rounding_growth * f64::EPSILON * size;
         let [least, greatest] = core.output.range.map(T::widen);
         let scale = Scale::fine(finest);
@@ -68,7 +61,7 @@ impl Bounds {
             menu: Menu {
                 blocks: Vec::new(),
                 floor,
-                cast: scale.round_up(T::spacing(core.magnitude()) / 2.0),
+                cast: scale.round_up(core.cast()),
                 ceiling,
                 finest,
             },
@@ -118,13 +111,22 @@ impl Bounds {
     }
 
     /// How far a true error can lie from the measured one, for a plan that drops `dropped` planes.
-    pub(super) fn measuring_error(&self, dropped: impl Iterator<Item = usize>) -> f64 {
+    pub(super) fn measuring_error(
+        &self,
+        dropped: impl Iterator<Item = usize>,
+        with_residuals: bool,
+    ) -> f64 {
         let analytic: f64 = dropped
             .enumerate()
             .map(|(lane, dropped)| self.amplified(lane, dropped))
             .sum();
         let in_f32 =
             self.rounding_growth * f64::from(f32::EPSILON) / 2.0 * (analytic + self.core_bound);
-        in_f32 + 0.51 * self.core_bound / RESIDUAL_STEPS + self.excess + self.sweep_rounding
+        let unseen = if with_residuals {
+            0.51 / RESIDUAL_STEPS
+        } else {
+            1.0
+        };
+        in_f32 + unseen * self.core_bound + self.excess + self.sweep_rounding
     }
 }

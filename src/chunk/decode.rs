@@ -198,13 +198,7 @@ impl<T: Float> ChunkDecoder<T> {
                 out.fill(*value);
                 overlay.apply(first, out);
             }),
-            Base::Predicted(core) => {
-                self.interpolate(core, menu, measured, wanted, &|first, values| {
-                    let mut out = Scratch::new(values.len());
-                    self.finish(core, measured.is_none(), first, values, &mut out);
-                    emit(first, &mut out);
-                })
-            }
+            Base::Predicted(core) => self.interpolate(core, menu, measured, wanted, emit),
         }
     }
 
@@ -214,16 +208,31 @@ impl<T: Float> ChunkDecoder<T> {
         menu: &Menu,
         measured: Option<usize>,
         wanted: Range<usize>,
-        emit: &Emit<'_, f64>,
+        emit: &Emit<'_, T>,
     ) {
         let loaded: Vec<_> = self.lanes[..self.lanes.len() - 1]
             .iter()
             .map(|lane| lane.units)
             .collect();
+        let stream = |adjust: Option<&Emit<'_, f64>>| {
+            with_sweep(core, &loaded, |sweep| {
+                sweep.stream(wanted.clone(), &|first, values| {
+                    let mut out = Scratch::new(values.len());
+                    round(core, adjust, first, values, &mut out);
+                    if measured.is_none() {
+                        self.correct(first, &mut out);
+                    }
+                    core.overlay.apply(first, &mut out);
+                    emit(first, &mut out);
+                });
+            });
+        };
         let Some((last, patches)) =
             measured.and_then(|number| Some((number, self.patches.get(&number)?)))
         else {
-            return with_sweep(core, &loaded, |sweep| sweep.stream(wanted, emit));
+            let add_tail =
+                |first: usize, values: &mut [f64]| tail::add(&self.tail, core.bound, first, values);
+            return stream((self.tail.tiles[0].dropped < self.tail.count).then_some(&add_tail));
         };
         let mut planned = vec![0; loaded.len()];
         for (&number, &units) in self.units_after.range(..last) {
@@ -232,61 +241,58 @@ impl<T: Float> ChunkDecoder<T> {
             }
         }
         if planned == loaded {
-            let patch = |first: usize, values: &mut [f64]| {
-                patches.apply(first, values);
-                emit(first, values);
-            };
-            return with_sweep(core, &planned, |sweep| sweep.stream(wanted, &patch));
+            return stream(Some(&|first, values| patches.apply(first, values)));
         }
         // Blocks beyond the plan were never measured, so they move a value only within the leeway.
         let mut anchors = Scratch::new(core.len);
         with_sweep(core, &planned, |sweep| sweep.fill(&mut anchors));
         patches.apply(0, &mut anchors);
         let leeway = patches.leeway();
-        let tether = |first: usize, values: &mut [f64]| {
+        stream(Some(&|first, values| {
             for (value, anchor) in values.iter_mut().zip(&anchors[first..]) {
-                *value = if *value > anchor - leeway {
+                let above = if *value > anchor - leeway {
                     *value
                 } else {
                     anchor - leeway
                 };
-                *value = if *value < anchor + leeway {
-                    *value
+                *value = if above < anchor + leeway {
+                    above
                 } else {
                     anchor + leeway
                 };
             }
-            emit(first, values);
-        };
-        with_sweep(core, &loaded, |sweep| sweep.stream(wanted, &tether));
+        }));
     }
 
-    fn finish(
-        &self,
-        core: &Core<T>,
-        with_tail: bool,
-        first: usize,
-        values: &mut [f64],
-        out: &mut [T],
-    ) {
-        for piece in cut(first..first + values.len(), PIECE_VALUES) {
-            let here = piece.start - first..piece.end - first;
-            if with_tail {
-                tail::add(
-                    &self.tail,
-                    core.bound,
-                    piece.start,
-                    &mut values[here.clone()],
-                );
-            }
-            core.output.round(&values[here.clone()], &mut out[here]);
-        }
-        for (tile, first, out) in self.tail.by_tile(first, out).filter(|_| with_tail) {
+    fn correct(&self, first: usize, out: &mut [T]) {
+        for (tile, first, out) in self.tail.by_tile(first, out) {
             for (place, correction) in sparse::within(&self.corrections[tile], first, out.len()) {
                 out[place] = tail::corrected(out[place], correction);
             }
         }
-        core.overlay.apply(first, out);
+    }
+}
+
+/// Rounds the sweep's `values`, from number `first` on, to output, after `adjust` has had them.
+fn round<T: Float>(
+    core: &Core<T>,
+    adjust: Option<&Emit<'_, f64>>,
+    first: usize,
+    values: &[f64],
+    out: &mut [T],
+) {
+    let Some(adjust) = adjust else {
+        return core.output.round(values, out);
+    };
+    let mut adjusted = Scratch::new(PIECE_VALUES);
+    for piece in cut(first..first + values.len(), PIECE_VALUES) {
+        let (here, adjusted) = (
+            piece.start - first..piece.end - first,
+            &mut adjusted[..piece.len()],
+        );
+        adjusted.copy_from_slice(&values[here.clone()]);
+        adjust(piece.start, adjusted);
+        core.output.round(adjusted, &mut out[here]);
     }
 }
 

@@ -30,11 +30,11 @@ pub(super) struct Recipe {
 }
 
 pub(super) struct LadderRecipe {
-    /// Bounds to measure between two powers of ten, falling, and in how many of the coarsest decades.
+    /// Bounds to measure between two powers of ten, falling, and below how many of the coarsest.
     pub(super) between: &'static [f64],
     pub(super) decades_with_between: usize,
-    /// The share of bytes that another try at a power of ten must promise to save.
-    pub(super) worthwhile_saving: f64,
+    /// Values that may be swept in the whole array to improve on plans that already work.
+    pub(super) spare_values: f64,
 }
 
 impl Effort {
@@ -52,14 +52,14 @@ impl Effort {
             Self::Default => Recipe {
                 sampling: knob("SAMP", 2.0),
                 tail_allowance: knob("TAIL", 0.02),
-                adaptive_per_value: knob("APV", 1.0 / 64.0),
+                adaptive_per_value: knob("APV", 1.0 / 256.0),
                 adaptive_per_array: knob("APA", 200_000.0),
                 zstd_level: Some(knob("Z", 1.0) as i32).filter(|&level| level > 0),
                 zstd_everywhere: false,
                 ladder: Some(LadderRecipe {
                     between: &[3.0],
-                    decades_with_between: 2,
-                    worthwhile_saving: knob("SAVE", 0.06),
+                    decades_with_between: knob("NB", 0.0) as usize,
+                    spare_values: knob("SPARE", 4e6),
                 }),
             },
             Self::Max => Recipe {
@@ -72,7 +72,7 @@ impl Effort {
                 ladder: Some(LadderRecipe {
                     between: &[5.0, 2.0],
                     decades_with_between: usize::MAX,
-                    worthwhile_saving: 0.005,
+                    spare_values: f64::INFINITY,
                 }),
             },
         }

@@ -177,7 +177,11 @@ fn encode_blocks<T: Float>(
         } else {
             greatest - least
         };
-        rungs = Ladder::new(&core, &residuals, &bounds, &chain, chunk_bytes).climb(ladder, round);
+        rungs = Ladder::new(&core, &residuals, &bounds, &chain, chunk_bytes).climb(
+            ladder,
+            round,
+            ladder.spare_values / settings.array_values as f64,
+        );
     }
 
     let mut blocks = vec![(Role::Base, vec![base])];
@@ -215,7 +219,7 @@ fn sweep<T: Float>(
     let fineness = |known: usize| {
         let halvings = log2(core.len as f64 / known as f64);
         let shrink = (1.0
-            + knob("QOZ", 0.25) / (1.0 + (rate / knob("QB", 2.0)).powi(2))
+            + knob("QOZ", 0.15) / (1.0 + (rate / knob("QB", 2.0)).powi(2))
                 * (halvings - knob("QOZ0", 1.0)).max(0.0))
         .min(knob("QOZM", 3.0));
         (f64::from(FULL_STEP) / shrink).round() as u8
@@ -250,7 +254,7 @@ fn sweep<T: Float>(
         root: core.root.widen(),
         correct: &correct,
     }
-    .stream(0..core.len, &|first, part| tail.take(first, part));
+    .visit(&|first, part| tail.take(first, part));
     let Tail { units, extremes } = tail.finish();
     let finish = |(builder, fineness): (PlanesBuilder, u8)| {
         let (planes, codes) = builder.finish(0);

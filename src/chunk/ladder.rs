@@ -36,6 +36,23 @@ pub(super) struct Ladder<'a, T> {
     calibration: f64,
 }
 
+/// A prefix of the chain about to be measured.
+struct Trial {
+    links: usize,
+    leeway: u8,
+    with_residuals: bool,
+    /// How far true errors can lie from measured ones.
+    unseen: f64,
+    /// The measured error up to which the plan meets its target.
+    threshold: f64,
+    /// How many patches it should take.
+    patches: usize,
+}
+
+fn with_leeway(leeway: u8) -> f64 {
+    1.0 + f64::from(leeway) / 128.0
+}
+
 impl<'a, T: Float> Ladder<'a, T> {
     pub(super) fn new(
         core: &'a Core<T>,
@@ -51,7 +68,7 @@ impl<'a, T: Float> Ladder<'a, T> {
             chain,
             chunk_bytes,
             estimates: Vec::new(),
-            calibration: knob("CAL", 0.6),
+            calibration: knob("CAL", 0.3),
         };
         ladder.estimates = (0..=chain.len())
             .map(|links| ladder.estimate(links))
@@ -60,11 +77,19 @@ impl<'a, T: Float> Ladder<'a, T> {
     }
 
     /// Measures plans, coarsest first. `round` is any round bound; the others are powers of ten away.
-    pub(super) fn climb(mut self, recipe: &LadderRecipe, round: f64) -> Vec<Rung> {
+    /// Each takes one sweep unless it misses, and `spare_sweeps` more may go to finding cheaper ones.
+    pub(super) fn climb(
+        mut self,
+        recipe: &LadderRecipe,
+        round: f64,
+        mut spare_sweeps: f64,
+    ) -> Vec<Rung> {
         let [least, greatest] = self.core.output.range.map(T::widen);
+        // Close to the core bound, a plan saves too little to be worth a sweep that is not spare.
+        let closest = if spare_sweeps >= 1.0 { 1.1 } else { 4.0 };
         let (coarsest, finest) = (
             (greatest - least) / knob("TOP", 16.0),
-            1.1 * self.bounds.tail_bound(0),
+            closest * self.bounds.tail_bound(0),
         );
         // A shade under, so that a bound computed in single precision is met too.
         let mut decade = round * (1.0 - 1e-6);
@@ -73,19 +98,21 @@ impl<'a, T: Float> Ladder<'a, T> {
         }
         let (mut rungs, mut decades) = (Vec::<Rung>::new(), 0);
         while decade > finest / 10.0 {
-            let between = recipe
-                .between
-                .iter()
-                .filter(|_| decades < recipe.decades_with_between);
-            let targets = between
+            let between = recipe.between.iter().filter(|_| {
+                (1..=recipe.decades_with_between).contains(&decades) || spare_sweeps >= 1.0
+            });
+            let targets: Vec<_> = between
                 .map(|factor| (factor * decade, false))
-                .chain([(decade, true)]);
-            for (target, is_round) in
-                targets.filter(|&(target, _)| finest < target && target <= coarsest)
+                .chain([(decade, true)])
+                .collect();
+            for (target, is_round) in targets
+                .into_iter()
+                .filter(|&(target, _)| finest < target && target <= coarsest)
             {
                 let found = if is_round {
-                    self.hit(target, recipe.worthwhile_saving)
+                    self.hit(target, &mut spare_sweeps)
                 } else {
+                    spare_sweeps -= 1.0;
                     self.near(target)
                 };
                 if let Some(rung) =
@@ -102,36 +129,42 @@ impl<'a, T: Float> Ladder<'a, T> {
     }
 
     /// The cheapest plan found that meets `target`.
-    fn hit(&mut self, target: f64, worthwhile_saving: f64) -> Option<Rung> {
+    fn hit(&mut self, target: f64, spare_sweeps: &mut f64) -> Option<Rung> {
         const MOST_TRIES: usize = 6;
-        let (mut best, mut open) = (None::<Rung>, 1..self.chain.len() + 1);
+        // Prefixes that may yet beat the best. The whole chain needs no measuring.
+        let (mut best, mut open) = (None::<Rung>, 1..self.chain.len());
         for _ in 0..MOST_TRIES {
-            let links = self.aim(target, ROUND_LEEWAY).clamp(
-                open.start,
-                open.end
-                    .checked_sub(1)
-                    .filter(|&last| last >= open.start)
-                    .unwrap_or(open.start),
-            );
-            let promising = |best: &Rung| {
-                (self.bytes(links) as f64)
-                    < (1.0 - worthwhile_saving) * self.bytes(best.links) as f64
+            let links = self.aim(target, ROUND_LEEWAY).max(open.start);
+            let links = if best.is_some() {
+                links.min(open.end - 1)
+            } else {
+                links
             };
-            if !open.contains(&links) || !best.as_ref().is_none_or(promising) {
+            let to_beat = best
+                .as_ref()
+                .map_or(self.bytes(self.chain.len()), |best| self.cost(best));
+            if !open.contains(&links)
+                || self.bytes(links) as f64 > knob("SAVE", 0.95) * to_beat as f64
+            {
                 break;
             }
-            let threshold = self.threshold(links, target, ROUND_LEEWAY)?;
-            let allowed = self.patches_allowed(links, 1.0);
-            let errors = self.measure(links, 0.9 * threshold, allowed);
-            let too_large = errors
-                .notable
-                .iter()
-                .filter(|entry| f64::from(entry.1.abs()) * self.core.bound > threshold);
-            if errors.listed() && too_large.count() <= allowed * 3 / 2 {
-                let rung = self.rung(links, threshold, ROUND_LEEWAY, &errors);
-                let cost = |rung: &Rung| self.bytes(rung.links) + rung.block.len();
-                best = best.filter(|best| cost(best) <= cost(&rung)).or(Some(rung));
-                open.end = links;
+            if best.is_some() && std::mem::replace(spare_sweeps, *spare_sweeps - 1.0) < 1.0 {
+                break;
+            }
+            let trial = self.trial(links, target, ROUND_LEEWAY, 1.0)?;
+            let errors = self.measure(&trial);
+            if errors.listed() && errors.notable.len() <= trial.patches * knob("TOL", 8.0) as usize
+            {
+                let rung = self.rung(&trial, trial.threshold, &errors);
+                // With more patches than planned, the optimum lies ahead, not behind.
+                open = if errors.notable.len() > trial.patches {
+                    links + 1..open.end
+                } else {
+                    open.start..links
+                };
+                best = best
+                    .filter(|best| self.cost(best) <= self.cost(&rung))
+                    .or(Some(rung));
             } else {
                 open.start = links + 1;
             }
@@ -141,72 +174,97 @@ impl<'a, T: Float> Ladder<'a, T> {
 
     /// One plan about as good as `target`, with whatever bound it turns out to have.
     fn near(&mut self, target: f64) -> Option<Rung> {
-        let links = self.aim(target, BETWEEN_LEEWAY).clamp(1, self.chain.len());
-        let notable = 0.75 * self.threshold(links, target, BETWEEN_LEEWAY)?;
-        let allowed = self.patches_allowed(links, knob("PBET", 0.3));
-        let errors = self.measure(links, notable, allowed);
-        let largest = f64::from(errors.largest) * self.core.bound;
+        let links = Some(self.aim(target, BETWEEN_LEEWAY).max(1))
+            .filter(|&links| links < self.chain.len())?;
+        let trial = self.trial(links, target, BETWEEN_LEEWAY, knob("PBET", 0.5))?;
+        let errors = self.measure(&trial);
         let threshold = match errors.notable.len() {
-            _ if !errors.listed() => largest,
-            listed if listed > allowed => f64::from(errors.all_but(allowed)) * self.core.bound,
-            _ => notable.min(largest),
+            _ if !errors.listed() => f64::from(errors.largest) * self.core.bound,
+            listed if listed > trial.patches => {
+                f64::from(errors.all_but(trial.patches)) * self.core.bound
+            }
+            _ => trial.threshold,
         };
-        Some(self.rung(links, threshold, BETWEEN_LEEWAY, &errors))
+        Some(self.rung(&trial, threshold, &errors))
     }
 
     /// The shortest prefix that the last measurement suggests will meet `target`.
     fn aim(&self, target: f64, leeway: u8) -> usize {
-        let wanted =
-            (target - self.bounds.menu.cast) / (1.0 + f64::from(leeway) / 128.0) / self.core.bound;
+        let wanted = (target - self.bounds.menu.cast).max(target / 2.0)
+            / with_leeway(leeway)
+            / self.core.bound;
         self.estimates
-            .partition_point(|estimate| estimate * self.calibration > wanted)
+            .partition_point(|estimate| estimate * self.calibration * knob("MARGIN", 1.0) > wanted)
     }
 
-    /// The measured error up to which a plan still meets `target`, unless rounding takes too much.
-    fn threshold(&self, links: usize, target: f64, leeway: u8) -> Option<f64> {
+    /// None where rounding would take too much of `target`.
+    fn trial(&self, links: usize, target: f64, leeway: u8, patch_share: f64) -> Option<Trial> {
+        // Far above the core bound, the residuals are quicker to allow for than to add.
+        let with_residuals = target < 64.0 * self.core.bound || self.core.overlay.len() > 0;
+        let lanes = self.core.lanes().iter().zip(self.units(links));
+        let unseen = self.bounds.measuring_error(
+            lanes.map(|(lane, units)| lane.planes.most_dropped_after(units)),
+            with_residuals,
+        );
         let stated = Scale::fine(self.bounds.menu.finest).round_down(target) * (1.0 - 1e-9);
-        let before_cast = (stated - self.bounds.menu.cast).max(stated / 2.0);
         let threshold =
-            (before_cast - self.measuring_error(links)) / (1.0 + f64::from(leeway) / 128.0);
-        (threshold > target / 4.0).then_some(threshold)
+            ((stated - self.bounds.menu.cast).max(stated / 2.0) - unseen) / with_leeway(leeway);
+        let patches = self.patches_allowed(links, patch_share);
+        (threshold > target / 4.0).then_some(Trial {
+            links,
+            leeway,
+            with_residuals,
+            unseen,
+            threshold,
+            patches,
+        })
     }
 
-    fn measure(&mut self, links: usize, notable: f64, allowed: usize) -> Errors {
-        // Rounded down, so that the list misses no error past `notable`.
-        let notable = ((notable / self.core.bound) as f32).next_down();
+    fn measure(&mut self, trial: &Trial) -> Errors {
+        // Rounded down, so that the list misses no error past the threshold.
+        let notable = ((trial.threshold / self.core.bound) as f32).next_down();
+        let residuals = trial.with_residuals.then_some(self.residuals);
         let errors = Errors::of(
             self.core,
-            self.residuals,
-            &self.units(links),
+            residuals,
+            &self.units(trial.links),
             notable,
-            64 * allowed + 4096,
+            32 * trial.patches + 4096,
         );
-        let reached = f64::from(errors.all_but(allowed).max(errors.largest / 64.0));
+        let reached = f64::from(errors.all_but(trial.patches).max(errors.largest / 16.0));
         if knob("V", 0.0) > 0.0 {
             eprintln!(
-                "links {links} bytes {} notable {notable} reached {reached} predicted {} max {} allowed {allowed}",
-                self.bytes(links),
-                self.estimates[links] * self.calibration,
-                errors.largest
+                "links {} bytes {} notable {notable} reached {reached:.2} predicted {:.2} max {} allowed {} got {}",
+                trial.links,
+                self.bytes(trial.links),
+                self.estimates[trial.links] * self.calibration,
+                errors.largest,
+                trial.patches,
+                errors.notable.len()
             );
         }
-        self.calibration = reached / self.estimates[links];
+        self.calibration = reached / self.estimates[trial.links];
         errors
     }
 
-    fn rung(&self, links: usize, threshold: f64, leeway: u8, errors: &Errors) -> Rung {
+    fn rung(&self, trial: &Trial, threshold: f64, errors: &Errors) -> Rung {
         let notable = errors
             .notable
             .iter()
             .map(|&(position, error)| (position, f64::from(error) * self.core.bound));
-        let patches = Patches::new(threshold, leeway, notable);
+        let patches = Patches::new(threshold, trial.leeway, notable);
         Rung {
-            links,
+            links: trial.links,
             bound: self
                 .bounds
-                .on_output(threshold + patches.leeway() + self.measuring_error(links)),
+                .on_output(threshold + patches.leeway() + trial.unseen),
             block: patches.to_bytes(),
         }
+    }
+
+    /// The bytes that a plan reads, with its patches weighed for the room that they take.
+    fn cost(&self, rung: &Rung) -> usize {
+        self.bytes(rung.links) + 2 * rung.block.len()
     }
 
     /// Patches shorten one read, but lengthen the archive.
@@ -229,12 +287,6 @@ impl<'a, T: Float> Ladder<'a, T> {
         units
     }
 
-    fn measuring_error(&self, links: usize) -> f64 {
-        let lanes = self.core.lanes().iter().zip(self.units(links));
-        self.bounds
-            .measuring_error(lanes.map(|(lane, units)| lane.planes.most_dropped_after(units)))
-    }
-
     /// The root of the summed squares of what each pass drops, in core bounds.
     fn estimate(&self, links: usize) -> f64 {
         let square = |(lane, units): (usize, usize)| {
@@ -244,8 +296,10 @@ impl<'a, T: Float> Ladder<'a, T> {
                 planes.dropped_after(units, 0),
                 planes.most_dropped_after(units),
             ];
-            let [finer, coarser] =
-                [fewest, most].map(|dropped| self.bounds.loss(lane, dropped) / self.core.bound);
+            let [finer, coarser] = [fewest, most].map(|dropped| {
+                self.bounds.loss(lane, dropped) * self.bounds.amplifications[lane].sqrt()
+                    / self.core.bound
+            });
             coarser * coarser + refined * refined * (finer * finer - coarser * coarser)
         };
         (knob("EST0", 2.0)

@@ -7,27 +7,31 @@ use super::tail::{NO_RESIDUAL, RESIDUAL_STEPS};
 use crate::element::Float;
 use crate::machine::line::with_lines;
 use crate::machine::locks::{lock, unlock};
+use crate::machine::scratch::Scratch;
+use crate::machine::simd::vectorized;
 use crate::predictor::Sweep;
 
-const SAMPLE_LEN: usize = 1 << 15;
+const SAMPLE_LEN: usize = 1 << 14;
 
 /// A plan's errors, in units of the core bound. Each is the original minus the reconstruction.
 #[derive(Default)]
 pub(super) struct Errors {
+    /// At least the notable size.
     pub(super) largest: f32,
     /// How many errors pass the `notable` size, and, unless they are too many, where and what.
     notable_count: usize,
     pub(super) notable: Vec<(u32, f32)>,
-    /// The sizes of every `stride`-th error.
-    sample: Vec<f32>,
+    /// The bits of the size of every `stride`-th error.
+    sample: Vec<u32>,
     stride: usize,
 }
 
 impl Errors {
     /// Measures the plan that reads `units` of each lane, listing up to `most` notable errors.
+    /// Without `residuals` it sees only what the dropped planes add.
     pub(super) fn of<T: Float>(
         core: &Core<T>,
-        residuals: &[i8],
+        residuals: Option<&[i8]>,
         units: &[usize],
         notable: f32,
         most: usize,
@@ -44,34 +48,42 @@ impl Errors {
             }
         };
         let stride = (core.len / SAMPLE_LEN) | 1;
-        let all = Mutex::new(Self {
-            stride,
-            ..Self::default()
-        });
-        Sweep {
+        let shared = Mutex::new((
+            Self {
+                stride,
+                ..Self::default()
+            },
+            Vec::new(),
+        ));
+        let sweep = Sweep {
             scheme: &core.scheme,
             root: 0.0,
             correct: &add_losses,
-        }
-        .stream(0..core.len, &|first, errors| {
-            let (largest, found) = total_and_scan(first, errors, &residuals[first..], notable);
+        };
+        sweep.visit(&|first, errors| {
+            let totals = residuals.map(|residuals| add_residuals(errors, &residuals[first..]));
+            let errors = totals.as_deref().unwrap_or(errors);
+            let found = scan(first, errors, notable);
+            let largest = found
+                .iter()
+                .fold(notable, |largest, entry| largest.max(entry.1.abs()));
             let sample = errors
                 .iter()
                 .skip(first.next_multiple_of(stride) - first)
                 .step_by(stride);
-            let mut all = lock(&all);
+            let (all, lists) = &mut *lock(&shared);
             all.largest = all.largest.max(largest);
-            all.sample.extend(sample.map(|error| error.abs()));
+            all.sample.extend(sample.map(|error| error.abs().to_bits()));
             all.notable_count += found.len();
-            if all.notable_count <= most {
-                all.notable.extend(found);
+            if all.notable_count <= most && !found.is_empty() {
+                lists.push(found);
             }
         });
-        let mut all = unlock(all);
-        if all.notable_count > most {
-            all.notable.clear();
+        let (mut all, mut lists) = unlock(shared);
+        if all.notable_count <= most {
+            lists.sort_unstable_by_key(|list: &Vec<(u32, f32)>| list[0].0);
+            all.notable = lists.concat();
         }
-        all.notable.sort_by_key(|entry| entry.0);
         all
     }
 
@@ -85,7 +97,10 @@ impl Errors {
     pub(super) fn all_but(&self, count: usize) -> f32 {
         let (mut sizes, place) = if count < self.notable.len() {
             (
-                self.notable.iter().map(|entry| entry.1.abs()).collect(),
+                self.notable
+                    .iter()
+                    .map(|entry| entry.1.abs().to_bits())
+                    .collect(),
                 count,
             )
         } else {
@@ -94,27 +109,32 @@ impl Errors {
                 (count / self.stride).min(self.sample.len() - 1),
             )
         };
-        *sizes.select_nth_unstable_by(place, |a, b| b.total_cmp(a)).1
+        let rank = sizes.len() - 1 - place;
+        f32::from_bits(*sizes.select_nth_unstable(rank).1)
     }
 }
 
-/// Adds the predictor's residuals to `errors`, and gives the largest and the notable ones.
-fn total_and_scan(
-    first: usize,
-    errors: &mut [f32],
-    residuals: &[i8],
-    notable: f32,
-) -> (f32, Vec<(u32, f32)>) {
+fn add_residuals(errors: &[f32], residuals: &[i8]) -> Scratch<f32> {
+    let mut totals = Scratch::new(errors.len());
+    vectorized(
+        #[inline(always)]
+        |_| {
+            for ((total, error), &residual) in totals.iter_mut().zip(errors).zip(residuals) {
+                let sum = error + f32::from(residual) * (1.0 / RESIDUAL_STEPS) as f32;
+                *total = if residual == NO_RESIDUAL { 0.0 } else { sum };
+            }
+        },
+    );
+    totals
+}
+
+/// The errors larger than `notable`, with their positions.
+fn scan(first: usize, errors: &[f32], notable: f32) -> Vec<(u32, f32)> {
+    let (groups, rest) = errors.as_chunks::<64>();
+    let mut last = [0.0; 64];
+    last[..rest.len()].copy_from_slice(rest);
     with_lines!(|lines| {
-        let (mut largest, mut found) = (0, Vec::new());
-        for (error, &residual) in errors.iter_mut().zip(residuals) {
-            let total = *error + f32::from(residual) * (1.0 / RESIDUAL_STEPS) as f32;
-            *error = if residual == NO_RESIDUAL { 0.0 } else { total };
-            largest = largest.max(error.abs().to_bits());
-        }
-        let (groups, rest) = errors.as_chunks::<64>();
-        let mut last = [0.0; 64];
-        last[..rest.len()].copy_from_slice(rest);
+        let mut found = Vec::new();
         for (number, group) in groups.iter().chain([&last]).enumerate() {
             let mut marks = 0;
             for at in [0, 16, 32, 48] {
@@ -126,6 +146,6 @@ fn total_and_scan(
                 marks &= marks - 1;
             }
         }
-        (f32::from_bits(largest), found)
+        found
     })
 }

@@ -194,23 +194,34 @@ pub(super) fn blank<T: Float>(values: &[T], fills: &[f64], limit: f64, out: &mut
 }
 
 fn scan<T: Float>(values: &[T]) -> Survey {
-    let (least, greatest, missing) = vectorized(
-        #[inline(always)]
-        |_| {
-            // Integer extremes vectorize where floating ones do not.
-            let (mut least, mut greatest, mut missing) = (i64::MAX, i64::MIN, 0);
-            for value in values {
-                let (ordinal, finite) = (value.widen().ordinal(), value.widen().is_finite());
-                least = least.min(if finite { ordinal } else { i64::MAX });
-                greatest = greatest.max(if finite { ordinal } else { i64::MIN });
-                missing += u64::from(!finite);
-            }
-            (least, greatest, missing)
-        },
-    );
+    // Integer extremes vectorize where floating ones do not. What is not finite sorts outermost.
+    let extremes = |values: &[T]| {
+        vectorized(
+            #[inline(always)]
+            |_| {
+                let (mut least, mut greatest) = (i64::MAX, i64::MIN);
+                for value in values {
+                    (least, greatest) = (least.min(value.ordinal()), greatest.max(value.ordinal()));
+                }
+                [least, greatest].map(|ordinal| T::with_ordinal(ordinal).widen())
+            },
+        )
+    };
+    let range = extremes(values);
+    if range.iter().all(|end| end.is_finite()) {
+        return Survey {
+            range: Some(range),
+            ..Survey::default()
+        };
+    }
+    let (mut finite, mut count) = (Scratch::new(values.len()), 0);
+    for &value in values {
+        finite[count] = value;
+        count += usize::from(value.widen().is_finite());
+    }
     Survey {
-        range: (least <= greatest).then(|| [least, greatest].map(f64::with_ordinal)),
-        missing,
+        range: (count > 0).then(|| extremes(&finite[..count])),
+        missing: (values.len() - count) as u64,
         detected_fills: Vec::new(),
     }
 }

@@ -23,6 +23,8 @@ use crate::predictor::ROUNDER;
 pub(super) const RESIDUAL_STEPS: f64 = 126.0;
 pub(super) const NO_RESIDUAL: i8 = i8::MIN;
 
+const NO_STEPS: f64 = NO_RESIDUAL as f64;
+
 /// The interval from `-bound` to `bound` in equal cells.
 #[derive(Clone, Copy)]
 struct Cells {
@@ -90,6 +92,9 @@ pub(super) struct TailBuilder<'a, T> {
     /// The originals, with NaN where the overlay takes over.
     values: &'a [T],
     bound: f64,
+    /// Whether the proof alone shows that a residual within the core bound ends within `bound`.
+    has_margin: bool,
+    has_overlay: bool,
     planes: PlanesBuilder,
     residuals: Option<SharedSlice<'a, i8>>,
     /// By tile.
@@ -100,8 +105,9 @@ pub(super) struct TailBuilder<'a, T> {
 /// What the sweep really did.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Extremes {
+    /// The largest residual, if one passes the core bound.
     pub(super) error: f64,
-    /// The largest reconstruction, those under the overlay included.
+    /// The largest reconstruction, if some lie under the overlay with no original to hold them.
     pub(super) value: f64,
 }
 
@@ -123,6 +129,8 @@ impl<'a, T: Float> TailBuilder<'a, T> {
             core,
             values,
             bound,
+            has_margin: core.finest_error() < bound,
+            has_overlay: core.overlay.len() > 0,
             planes: PlanesBuilder::new(Radix::Two, core.len, core.tile_len),
             residuals: (!residuals.is_empty()).then(|| SharedSlice::new(residuals)),
             corrections: cut(0..core.len, core.tile_len)
@@ -132,68 +140,109 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         }
     }
 
-    pub(super) fn take(&self, first: usize, reconstruction: &mut [f64]) {
+    pub(super) fn take(&self, first: usize, reconstruction: &[f64]) {
         let (mut numbers, mut rounded) = (Scratch::new(PIECE_VALUES), Scratch::new(PIECE_VALUES));
         let mut residuals = Scratch::new(reconstruction.len());
-        let mut largest = [0; 2];
+        let mut refined = Scratch::new(PIECE_VALUES);
+        let mut found = Extremes::default();
         for piece in cut(first..first + reconstruction.len(), PIECE_VALUES) {
             let here = piece.start - first..piece.end - first;
-            let (values, estimates) = (
-                &self.values[piece.clone()],
-                &mut reconstruction[here.clone()],
-            );
-            let found = self.measure(values, estimates, &mut residuals[here]);
-            largest = [0, 1].map(|which| largest[which].max(found[which]));
+            let (values, mut estimates) =
+                (&self.values[piece.clone()], &reconstruction[here.clone()]);
+            let within = self.compare(values, estimates, &mut residuals[here.clone()]);
+            if !within {
+                found.error = found.error.max(self.compare_carefully(
+                    values,
+                    estimates,
+                    &mut residuals[here],
+                ));
+            }
+            if self.has_overlay {
+                found.value = found.value.max(largest_size(estimates));
+            }
+            let is_sure = within && self.has_margin;
             if self.core.tail_planes > 0 {
-                self.refine(values, estimates, &mut numbers);
+                self.refine(
+                    values,
+                    estimates,
+                    &mut numbers,
+                    (!is_sure).then_some(&mut refined),
+                );
+                estimates = &refined[..piece.len()];
                 self.planes.store(piece.start, &mut numbers[..piece.len()]);
             }
-            self.core
-                .output
-                .round(estimates, &mut rounded[..piece.len()]);
-            self.correct(piece.start, values, &rounded);
+            if !is_sure {
+                self.core
+                    .output
+                    .round(estimates, &mut rounded[..piece.len()]);
+                self.correct(piece.start, values, &rounded);
+            }
         }
         if let Some(shared) = &self.residuals {
             shared.write(first, &residuals);
         }
-        let [error, value] = largest.map(|bits| f64::from_bits(bits as u64));
-        let mut extremes = lock(&self.extremes);
-        *extremes = Extremes {
-            error: extremes.error.max(error),
-            value: extremes.value.max(value),
-        };
+        if found.error > 0.0 || found.value > 0.0 {
+            let mut extremes = lock(&self.extremes);
+            *extremes = Extremes {
+                error: extremes.error.max(found.error),
+                value: extremes.value.max(found.value),
+            };
+        }
     }
 
-    /// Fills `residuals`, and gives the bits of the largest error and of the largest estimate.
-    fn measure(&self, values: &[T], estimates: &[f64], residuals: &mut [i8]) -> [i64; 2] {
-        let scale = RESIDUAL_STEPS / self.core.bound;
+    /// Whether every residual is within the core bound. If so, `residuals` is filled.
+    fn compare(&self, values: &[T], estimates: &[f64], residuals: &mut [i8]) -> bool {
+        let (bound, scale, keep) = (
+            self.core.bound,
+            RESIDUAL_STEPS / self.core.bound,
+            self.residuals.is_some(),
+        );
         vectorized(
             #[inline(always)]
-            |_| {
-                let (mut error, mut size) = (0, 0);
-                for ((value, estimate), slot) in values.iter().zip(estimates).zip(residuals) {
-                    let residual = value.widen() - estimate;
-                    let steps = (residual * scale).clamp(-RESIDUAL_STEPS, RESIDUAL_STEPS);
-                    let steps = if residual.is_nan() {
-                        f64::from(NO_RESIDUAL)
-                    } else {
-                        steps
-                    };
-                    *slot = (steps + ROUNDER).to_bits() as i8;
-                    error = error.max(if residual.is_nan() {
-                        0
-                    } else {
-                        residual.abs().to_bits() as i64
-                    });
-                    size = size.max(estimate.abs().to_bits() as i64);
+            move |_| {
+                let mut beyond = 0;
+                if keep {
+                    for ((value, estimate), slot) in values.iter().zip(estimates).zip(residuals) {
+                        let residual = value.widen() - estimate;
+                        let steps = residual * scale;
+                        *slot = (if steps > NO_STEPS { steps } else { NO_STEPS } + ROUNDER)
+                            .to_bits() as i8;
+                        beyond |= u64::from(residual.abs() > bound);
+                    }
+                } else {
+                    for (value, estimate) in values.iter().zip(estimates) {
+                        beyond |= u64::from((value.widen() - estimate).abs() > bound);
+                    }
                 }
-                [error, size]
+                beyond == 0
             },
         )
     }
 
-    /// Finds each value's cell and moves its estimate there, as [`add`] will.
-    fn refine(&self, values: &[T], estimates: &mut [f64], numbers: &mut [i64]) {
+    /// Fills `residuals` whatever their size, and gives the largest.
+    fn compare_carefully(&self, values: &[T], estimates: &[f64], residuals: &mut [i8]) -> f64 {
+        let mut largest = 0.0;
+        for ((value, estimate), slot) in values.iter().zip(estimates).zip(residuals) {
+            let residual = value.widen() - estimate;
+            let steps = ((residual / self.core.bound).clamp(-1.0, 1.0) * RESIDUAL_STEPS).round();
+            *slot = if residual.is_nan() {
+                NO_RESIDUAL
+            } else {
+                steps as i8
+            };
+            largest = residual.abs().max(largest);
+        }
+        largest
+    }
+
+    /// Finds each value's cell. `refined` gets the cells' centres, as [`add`] will give them.
+    fn refine(
+        &self,
+        values: &[T],
+        estimates: &[f64],
+        numbers: &mut [i64],
+        refined: Option<&mut [f64]>,
+    ) {
         let cells = Cells::new(self.core.bound, self.core.tail_planes);
         let (per_cell, last) = (
             1.0 / cells.width,
@@ -201,13 +250,21 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         );
         vectorized(
             #[inline(always)]
-            |_| {
-                for ((value, estimate), number) in values.iter().zip(estimates).zip(numbers) {
-                    let cell = (value.widen() - *estimate - cells.first_centre) * per_cell;
+            move |_| {
+                for ((value, estimate), number) in values.iter().zip(estimates).zip(&mut *numbers) {
+                    let cell = (value.widen() - estimate - cells.first_centre) * per_cell;
                     let cell = if cell > 0.0 { cell } else { 0.0 };
                     let rounded = if cell < last { cell } else { last } + ROUNDER;
                     *number = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
-                    *estimate += cells.centre(rounded - ROUNDER);
+                }
+                for ((slot, estimate), &number) in refined
+                    .unwrap_or_default()
+                    .iter_mut()
+                    .zip(estimates)
+                    .zip(&*numbers)
+                {
+                    *slot = estimate
+                        + cells.centre(f64::from_bits(ROUNDER.to_bits() + number as u64) - ROUNDER);
                 }
             },
         )
@@ -275,6 +332,20 @@ impl<'a, T: Float> TailBuilder<'a, T> {
             extremes: unlock(self.extremes),
         }
     }
+}
+
+fn largest_size(values: &[f64]) -> f64 {
+    let bits = vectorized(
+        #[inline(always)]
+        |_| {
+            values.iter().fold(
+                0,
+                #[inline(always)]
+                |most, value| most.max(value.abs().to_bits() as i64),
+            )
+        },
+    );
+    f64::from_bits(bits as u64)
 }
 
 #[cfg(test)]

@@ -4,7 +4,8 @@
 
 use std::sync::OnceLock;
 
-use super::bits::{BitReader, BitWriter, best_order, elias_len, low_bits};
+use super::bits::{BitReader, BitWriter, Widths, low_bits};
+use crate::machine::scratch::Scratch;
 
 /// Shorter strings go as they are, with no method.
 const SHORTEST_CODED: usize = 24;
@@ -130,35 +131,49 @@ pub(super) fn encode(words: &[u64], len: usize, ones: usize, out: &mut BitWriter
 /// Writes the count of zeros before each one, and after the last.
 #[inline(always)]
 fn encode_gaps(words: &[u64], len: usize, ones: usize, out: &mut BitWriter) {
-    let mut gaps = Vec::with_capacity(ones + 1);
-    let mut next = 0;
+    let mut gaps = Scratch::<u32>::new(ones + 3);
+    let gaps = &mut gaps[..];
+    let mut count = 0;
     for (index, &word) in words.iter().enumerate() {
-        let mut left = word;
-        while left != 0 {
-            let position = index as u32 * 64 + left.trailing_zeros();
-            gaps.push(position - next);
-            (next, left) = (position + 1, left & (left - 1));
+        // Two at a time whether they are there or not: the count is hard to predict.
+        let (mut left, end) = (word, count + word.count_ones() as usize);
+        loop {
+            for slot in &mut gaps[count..count + 2] {
+                (*slot, left) = (
+                    index as u32 * 64 + left.trailing_zeros(),
+                    left & left.wrapping_sub(1),
+                );
+            }
+            count += 2;
+            if left == 0 {
+                break;
+            }
         }
+        count = end;
     }
-    gaps.push(len as u32 - next);
-    let guess = (len / gaps.len()).ilog2();
-    let rice_len = |order| {
-        gaps.iter()
-            .map(|gap| u64::from((gap >> order) + 1 + order))
-            .sum()
+    gaps[ones] = len as u32;
+    let (gaps, mut next, mut widths) = (&mut gaps[..=ones], 0, Widths::default());
+    for gap in gaps.iter_mut() {
+        (*gap, next) = (*gap - next, *gap + 1);
+        widths.add((*gap).into());
+    }
+    let rice_len = |order: u32| {
+        gaps.iter().map(|gap| gap >> order).sum::<u32>() as usize
+            + gaps.len() * (order as usize + 1)
     };
-    let rice = best_order(guess, 16, rice_len);
-    let elias = best_order(guess - 1, 16, |order| {
-        gaps.iter().map(|&gap| elias_len(gap.into(), order)).sum()
-    });
-    if rice.1 <= elias.1 {
-        out.put(u64::from(rice.0) << 2 | RICE_GAPS, 6);
-        gaps.iter()
-            .for_each(|&gap| out.put_rice(gap.into(), rice.0));
+    let order = ((len - ones) * 2 / 3 / gaps.len()).max(1).ilog2().min(14);
+    let rice = (rice_len(order), order).min((rice_len(order + 1), order + 1));
+    let elias = widths.best_elias(16);
+    if rice <= elias {
+        out.put(u64::from(rice.1) << 2 | RICE_GAPS, 6);
+        for &gap in &*gaps {
+            out.put_rice(gap.into(), rice.1);
+        }
     } else {
-        out.put(u64::from(elias.0) << 2 | ELIAS_GAPS, 6);
-        gaps.iter()
-            .for_each(|&gap| out.put_elias(gap.into(), elias.0));
+        out.put(u64::from(elias.1) << 2 | ELIAS_GAPS, 6);
+        for &gap in &*gaps {
+            out.put_elias(gap.into(), elias.1);
+        }
     }
 }
 
@@ -248,7 +263,7 @@ mod tests {
                     words[at / 64] |= 1 << (at % 64);
                 }
                 let ones = words.iter().map(|word| word.count_ones() as usize).sum();
-                let (mut writer, mut bytes) = (BitWriter::default(), Vec::new());
+                let (mut writer, mut bytes) = (BitWriter::with_room(0), Vec::new());
                 encode(&words, len, ones, &mut writer);
                 writer.append_to(&mut bytes);
                 let (mut reader, mut decoded) = (BitReader::new(&bytes), vec![0; words.len()]);

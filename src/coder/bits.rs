@@ -1,84 +1,118 @@
 //! Bit strings, least significant bit first, and the integer codes written in them.
 
 /// A growing bit string.
-#[derive(Default)]
 pub(super) struct BitWriter {
     words: Vec<u64>,
+    len: usize,
+    /// The bits past the last whole word.
     pending: u64,
-    pending_len: u32,
 }
 
 impl BitWriter {
-    /// Appends the `len` (at most 64) low bits of `value`, whose other bits are zero.
-    #[inline(always)]
-    pub(super) fn put(&mut self, value: u64, len: u32) {
-        self.pending |= value << self.pending_len;
-        let total = self.pending_len + len;
-        if total >= 64 {
-            self.words.push(self.pending);
-            self.pending = value >> 1 >> (63 - self.pending_len);
+    pub(super) fn with_room(bits: usize) -> Self {
+        Self {
+            words: vec![0; bits / 64 + 1],
+            len: 0,
+            pending: 0,
         }
-        self.pending_len = total % 64;
     }
 
-    /// `count` zeros, then a one.
+    /// Appends the `len` (at most 64) low bits of `value`, whose other bits are zero. It does not
+    /// branch on whether a word is full, which no CPU could predict.
     #[inline(always)]
-    fn put_unary(&mut self, mut count: u64) {
-        while count >= 64 {
-            self.put(0, 64);
-            count -= 64;
+    pub(super) fn put(&mut self, value: u64, len: u32) {
+        let (word, used) = (self.len / 64, self.len % 64);
+        if word >= self.words.len() {
+            self.words = grown(std::mem::take(&mut self.words));
         }
-        self.put(1 << count, count as u32 + 1);
+        let joined = self.pending | value << used;
+        self.words[word] = joined;
+        self.len += len as usize;
+        self.pending = std::hint::select_unpredictable(
+            used + len as usize >= 64,
+            value >> 1 >> (63 - used),
+            joined,
+        );
+    }
+
+    /// `zeros` zeros, a one, and the `len` low bits of `value`.
+    #[inline(always)]
+    fn put_prefixed(&mut self, mut zeros: u64, value: u64, len: u32) {
+        let value = value & low_bits(len);
+        if zeros + u64::from(len) < 64 {
+            return self.put((value << 1 | 1) << zeros, zeros as u32 + 1 + len);
+        }
+        while zeros >= 64 {
+            self.put(0, 64);
+            zeros -= 64;
+        }
+        self.put(1 << zeros, zeros as u32 + 1);
+        self.put(value, len);
     }
 
     #[inline(always)]
     pub(super) fn put_rice(&mut self, value: u64, order: u32) {
-        self.put_unary(value >> order);
-        self.put(value & low_bits(order), order);
+        self.put_prefixed(value >> order, value, order);
     }
 
     /// The width of `value` past `order` bits in unary, then its bits but for an implied top one.
     #[inline(always)]
     pub(super) fn put_elias(&mut self, value: u64, order: u32) {
-        let (excess, kept) = elias_parts(value, order);
-        self.put_unary(excess.into());
-        self.put(value & low_bits(kept), kept);
+        let excess = (64 - value.leading_zeros()).saturating_sub(order);
+        self.put_prefixed(excess.into(), value, order + excess.saturating_sub(1));
     }
 
     pub(super) fn append_to(mut self, out: &mut Vec<u8>) {
-        let len = out.len() + self.words.len() * 8 + self.pending_len.div_ceil(8) as usize;
-        self.words.push(self.pending);
-        append_words(&self.words, out);
+        self.put(0, 0);
+        let len = out.len() + self.len.div_ceil(8);
+        append_words(&self.words[..self.len.div_ceil(64)], out);
         out.truncate(len);
     }
 }
 
-#[inline(always)]
-fn elias_parts(value: u64, order: u32) -> (u32, u32) {
-    let excess = (64 - value.leading_zeros()).saturating_sub(order);
-    (excess, order + excess.saturating_sub(1))
+#[cold]
+fn grown(mut words: Vec<u64>) -> Vec<u64> {
+    words.resize(2 * words.len(), 0);
+    words
 }
 
-#[inline(always)]
-pub(super) fn elias_len(value: u64, order: u32) -> u64 {
-    let (excess, kept) = elias_parts(value, order);
-    u64::from(excess + 1 + kept)
-}
+/// How many numbers have each width in bits, which is all that their Elias codes' length needs.
+pub(super) struct Widths([usize; 65]);
 
-/// The order below `limit` with the least `cost`, going downhill from `guess`, and that cost.
-#[inline(always)]
-pub(super) fn best_order(guess: u32, limit: u32, cost: impl Fn(u32) -> u64) -> (u32, u64) {
-    let mut best = (guess.min(limit - 1), cost(guess.min(limit - 1)));
-    for direction in [u32::MAX, 1] {
-        loop {
-            let order = best.0.wrapping_add(direction);
-            match (order < limit).then(|| cost(order)) {
-                Some(cost) if cost < best.1 => best = (order, cost),
-                _ => break,
-            }
-        }
+impl Default for Widths {
+    fn default() -> Self {
+        Self([0; 65])
     }
-    best
+}
+
+impl Widths {
+    #[inline(always)]
+    pub(super) fn add(&mut self, value: u64) {
+        self.0[64 - value.leading_zeros() as usize] += 1;
+    }
+
+    /// The fewest bits that an order below `limit` takes, and that order.
+    pub(super) fn best_elias(&self, limit: u32) -> (usize, u32) {
+        let widths = &self.0[..self
+            .0
+            .iter()
+            .rposition(|&count| count > 0)
+            .map_or(1, |widest| widest + 1)];
+        let bits = |order: u32| {
+            let len = |width: u32| order + (2 * width.saturating_sub(order)).max(1);
+            (
+                widths
+                    .iter()
+                    .zip(0..)
+                    .map(|(count, width)| count * len(width) as usize)
+                    .sum(),
+                order,
+            )
+        };
+        (1..limit.min(widths.len() as u32))
+            .map(bits)
+            .fold(bits(0), Ord::min)
+    }
 }
 
 #[inline(always)]

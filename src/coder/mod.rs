@@ -8,6 +8,7 @@ mod arithmetic;
 mod bernoulli;
 mod bits;
 pub(crate) mod negabinary;
+mod packing;
 mod planes;
 pub(crate) mod sparse;
 mod split;

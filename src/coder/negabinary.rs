@@ -96,19 +96,28 @@ impl Cut {
         }
         let mut digits = Scratch::<f32>::new(2 * errors.len());
         let (kept, lost) = digits.split_at_mut(errors.len());
-        let kept_digits = if self.dense {
-            0..0
-        } else {
-            self.dropped..tile.planes.len()
-        };
-        tile.values(Radix::MinusTwo, kept_digits, first, kept);
         tile.values(Radix::MinusTwo, 0..self.dropped, first, lost);
+        let one_guess = self.dense || tile.planes[self.dropped..].iter().all(Vec::is_empty);
+        if !one_guess {
+            tile.values(
+                Radix::MinusTwo,
+                self.dropped..tile.planes.len(),
+                first,
+                kept,
+            );
+        }
         let guesses = self.guesses().map(|guess| guess as f32);
         vectorized(
             #[inline(always)]
-            |_| {
-                for ((error, &kept), &lost) in errors.iter_mut().zip(&*kept).zip(&*lost) {
-                    *error += (lost - pick(guesses, kept)) * step;
+            move |_| {
+                if one_guess {
+                    for (error, &lost) in errors.iter_mut().zip(&*lost) {
+                        *error += (lost - guesses[1]) * step;
+                    }
+                } else {
+                    for ((error, &kept), &lost) in errors.iter_mut().zip(&*kept).zip(&*lost) {
+                        *error += (lost - pick(guesses, kept)) * step;
+                    }
                 }
             },
         )

@@ -8,7 +8,7 @@ use crate::element::Real;
 use crate::grid::cut;
 use crate::machine::locks::{lock, unlock};
 use crate::machine::scratch::Scratch;
-use crate::machine::simd::vectorized;
+use crate::machine::simd::{Isa, vectorized};
 
 /// With more digits, codes would not be exact in an `f64`.
 pub(crate) const MAX_PLANES: usize = 53;
@@ -48,6 +48,16 @@ impl Tile {
         self.len.div_ceil(64)
     }
 
+    fn plane_mut(&mut self, digit: usize) -> &mut [u64] {
+        if self.planes.len() <= digit {
+            self.planes.resize(digit + 1, Vec::new());
+        }
+        if self.planes[digit].is_empty() {
+            self.planes[digit] = vec![0; self.words()];
+        }
+        &mut self.planes[digit]
+    }
+
     /// The number that `digits` of each code make on their own, for the codes from `first` on.
     pub(crate) fn values<T: Real>(
         &self,
@@ -56,7 +66,6 @@ impl Tile {
         first: usize,
         out: &mut [T],
     ) {
-        const ZEROS: [u64; BATCH_WORDS] = [0; BATCH_WORDS];
         let planes = self.planes.get(digits).unwrap_or(&[]);
         let used = planes
             .iter()
@@ -65,8 +74,7 @@ impl Tile {
         if used == 0 {
             return out.fill(T::default());
         }
-        let negative = radix.negative_digits() as u8;
-        let mut bytes = Scratch::<[u8; 64]>::new(BATCH_WORDS);
+        let mut bytes = Scratch::<[[u8; 64]; BATCH_WORDS]>::new(3);
         let bytes = &mut bytes[..];
         vectorized(
             #[inline(always)]
@@ -74,38 +82,77 @@ impl Tile {
                 for batch in cut(first..first + out.len(), BATCH) {
                     let words = batch.start / 64..batch.end.div_ceil(64);
                     let out = &mut out[batch.start - first..batch.end - first];
-                    for (round, group) in planes[..used].chunks(8).rev().enumerate() {
-                        let mut sources = [&ZEROS[..words.len()]; 8];
-                        for (source, plane) in sources.iter_mut().zip(group) {
-                            *source = plane.get(words.clone()).unwrap_or(source);
-                        }
-                        for (word, bytes) in bytes[..words.len()].iter_mut().enumerate() {
-                            *bytes = to_bytes(
-                                isa,
-                                group.len(),
-                                #[inline(always)]
-                                |plane| sources[plane][word],
-                            );
-                        }
-                        let value = |byte: u8| {
-                            T::from_integer(i32::from(byte ^ negative) - i32::from(negative))
-                        };
-                        let pairs = out
-                            .iter_mut()
-                            .zip(&bytes.as_flattened()[batch.start % 64..]);
-                        if round == 0 {
-                            for (sum, &byte) in pairs {
-                                *sum = value(byte);
+                    // Three bytes of digits make an integer that is exact in either type.
+                    for (round, planes) in planes[..used].chunks(24).rev().enumerate() {
+                        for (group, bytes) in planes.chunks(8).zip(&mut *bytes) {
+                            if group.len() <= 4 {
+                                untranspose::<4>(isa, group, words.clone(), bytes);
+                            } else {
+                                untranspose::<8>(isa, group, words.clone(), bytes);
                             }
-                        } else {
-                            for (sum, &byte) in pairs {
-                                *sum = *sum * T::from_integer(256) + value(byte);
-                            }
+                        }
+                        let byte = |group: usize| &bytes[group].as_flattened()[batch.start % 64..];
+                        let (negative, bytes) =
+                            (radix.negative_digits() as i32, [byte(0), byte(1), byte(2)]);
+                        match (round, planes.len().div_ceil(8)) {
+                            (0, 1) => accumulate::<T, 1, false>(bytes, negative, out),
+                            (0, 2) => accumulate::<T, 2, false>(bytes, negative, out),
+                            (0, _) => accumulate::<T, 3, false>(bytes, negative, out),
+                            _ => accumulate::<T, 3, true>(bytes, negative, out),
                         }
                     }
                 }
             },
         )
+    }
+}
+
+/// The bytes that `words` of up to `COUNT` planes make.
+#[inline(always)]
+fn untranspose<const COUNT: usize>(
+    isa: Isa,
+    planes: &[Vec<u64>],
+    words: Range<usize>,
+    out: &mut [[u8; 64]],
+) {
+    const ZEROS: [u64; BATCH_WORDS] = [0; BATCH_WORDS];
+    let len = words.len();
+    let mut sources = [&ZEROS[..len]; COUNT];
+    for (digit, source) in sources.iter_mut().enumerate() {
+        *source = &planes
+            .get(digit)
+            .and_then(|plane| plane.get(words.start..))
+            .filter(|rest| !rest.is_empty())
+            .unwrap_or(&ZEROS)[..len];
+    }
+    let out = &mut out[..len];
+    for word in 0..len {
+        out[word] = to_bytes(
+            isa,
+            COUNT,
+            #[inline(always)]
+            |plane| sources[plane][word],
+        );
+    }
+}
+
+/// Puts the number that `BYTES` bytes of digits make in `out`, or appends the digits to `out`.
+#[inline(always)]
+fn accumulate<T: Real, const BYTES: usize, const APPEND: bool>(
+    [low, middle, high]: [&[u8]; 3],
+    negative: i32,
+    out: &mut [T],
+) {
+    let negative = negative & ((1 << (8 * BYTES)) - 1);
+    for (((slot, &low), &middle), &high) in out.iter_mut().zip(low).zip(middle).zip(high) {
+        let digits = (i32::from(low) | i32::from(middle) << 8 | i32::from(high) << 16)
+            & ((1 << (8 * BYTES)) - 1);
+        let value = T::from_integer((digits ^ negative) - negative);
+        *slot = if APPEND {
+            *slot * T::from_integer(1 << 24) + value
+        } else {
+            value
+        };
     }
 }
 
@@ -181,68 +228,96 @@ impl PlanesBuilder {
 
     /// Stores the codes from number `first` on, and leaves their digits in `codes`.
     pub(crate) fn store(&self, first: usize, codes: &mut [i64]) {
-        let batches =
-            cut(first..first + codes.len(), self.tile_len).flat_map(|tile| cut(tile, BATCH));
-        for batch in batches {
-            self.store_batch(
-                batch.start,
-                &mut codes[batch.start - first..batch.end - first],
-            );
-        }
-    }
-
-    fn store_batch(&self, first: usize, codes: &mut [i64]) {
-        let negative = self.radix.negative_digits() as i64;
-        let (lead, word_count) = (first % 64, (first % 64 + codes.len()).div_ceil(64));
-        let mut bytes = Scratch::<[u8; 64]>::new(word_count);
-        let mut planes = Scratch::<[u64; BATCH_WORDS]>::new(64);
-        let (bytes, planes) = (&mut bytes[..], &mut planes[..]);
-        let (used, least, greatest) = vectorized(
+        let mut bytes = Scratch::<[u8; 64]>::new(BATCH_WORDS);
+        let bytes = &mut bytes[..];
+        vectorized(
             #[inline(always)]
             |isa| {
-                let (mut used, mut least, mut greatest) = (0, 0, 0);
-                for code in codes.iter_mut() {
-                    (least, greatest) = (least.min(*code), greatest.max(*code));
-                    *code = code.wrapping_add(negative) ^ negative;
-                    used |= *code;
+                for batch in cut(first..first + codes.len(), BATCH.min(self.tile_len)) {
+                    self.store_batch(
+                        isa,
+                        batch.start,
+                        &mut codes[batch.start - first..batch.end - first],
+                        bytes,
+                    );
                 }
-                let count = (64 - used.leading_zeros()) as usize;
-                (bytes[0], bytes[word_count - 1]) = ([0; 64], [0; 64]);
-                for (group, planes) in planes[..count].chunks_mut(8).enumerate() {
-                    for (byte, digits) in bytes.as_flattened_mut()[lead..].iter_mut().zip(&*codes) {
-                        *byte = (*digits as u64 >> (8 * group)) as u8;
-                    }
-                    for (word, bytes) in bytes.iter().enumerate().take(BATCH_WORDS) {
-                        to_planes(
-                            isa,
-                            bytes,
-                            planes.len(),
-                            #[inline(always)]
-                            |plane, bits| planes[plane][word] = bits,
-                        );
-                    }
-                }
-                (used, least, greatest)
             },
-        );
-        if used == 0 {
+        )
+    }
+
+    #[inline(always)]
+    fn store_batch(&self, isa: Isa, first: usize, codes: &mut [i64], bytes: &mut [[u8; 64]]) {
+        let (mut used, mut least, mut greatest) = (0, 0, 0);
+        if self.radix == Radix::Two {
+            used = codes.iter().fold(
+                0,
+                #[inline(always)]
+                |used, code| used | code,
+            );
+        } else {
+            let negative = self.radix.negative_digits() as i64;
+            for code in codes.iter_mut() {
+                (least, greatest) = (least.min(*code), greatest.max(*code));
+                *code = code.wrapping_add(negative) ^ negative;
+                used |= *code;
+            }
+        }
+        let count = (64 - used.leading_zeros()) as usize;
+        if count == 0 {
             return;
         }
-        let (tile, extremes) = &mut *lock(&self.tiles[first / self.tile_len]);
-        *extremes = [extremes[0].min(least), extremes[1].max(greatest)];
-        let (words, count) = (tile.words(), (64 - used.leading_zeros()) as usize);
-        tile.planes.resize(count.max(tile.planes.len()), Vec::new());
-        for digit in (0..count).filter(|digit| used >> digit & 1 == 1) {
-            let plane = &mut tile.planes[digit];
-            plane.resize(words, 0);
-            let targets = plane[first % self.tile_len / 64..].iter_mut();
-            targets
-                .zip(&planes[digit][..word_count])
-                .for_each(|(word, bits)| *word |= bits);
+        let (lead, first_word) = (first % 64, first % self.tile_len / 64);
+        let bytes = &mut bytes[..(lead + codes.len()).div_ceil(64)];
+        (bytes[0], bytes[bytes.len() - 1]) = ([0; 64], [0; 64]);
+        let mut words = [[0; BATCH_WORDS]; 8];
+        for lowest in (0..count).step_by(8) {
+            for (byte, digits) in bytes.as_flattened_mut()[lead..].iter_mut().zip(&*codes) {
+                *byte = (*digits as u64 >> lowest) as u8;
+            }
+            for (word, bytes) in bytes.iter().enumerate().take(BATCH_WORDS) {
+                if count - lowest <= 4 {
+                    to_planes(
+                        isa,
+                        bytes,
+                        4,
+                        #[inline(always)]
+                        |plane, bits| words[plane][word] = bits,
+                    );
+                } else {
+                    to_planes(
+                        isa,
+                        bytes,
+                        8,
+                        #[inline(always)]
+                        |plane, bits| words[plane][word] = bits,
+                    );
+                }
+            }
+            let (tile, extremes) = &mut *lock(&self.tiles[first / self.tile_len]);
+            *extremes = [extremes[0].min(least), extremes[1].max(greatest)];
+            for (digit, new) in (lowest..count)
+                .zip(&words)
+                .filter(|(digit, _)| used >> digit & 1 == 1)
+            {
+                // Only the words at the ends can be shared with another batch.
+                let (new, last) = (&new[..bytes.len()], bytes.len() - 1);
+                let old = &mut tile.plane_mut(digit)[first_word..][..new.len()];
+                let ends = (
+                    if lead > 0 { old[0] } else { 0 },
+                    if (lead + codes.len()) % 64 > 0 {
+                        old[last]
+                    } else {
+                        0
+                    },
+                );
+                old.copy_from_slice(new);
+                old[0] = new[0] | ends.0;
+                old[last] |= ends.1;
+            }
         }
     }
 
-    /// The planes, at least `least_count` of them, and a range that holds every code and zero.
+    /// The planes, at least `least_count` of them, and for negabinary a range that holds every code and zero.
     pub(crate) fn finish(self, least_count: usize) -> (Planes, RangeInclusive<i64>) {
         let (mut tiles, extremes): (Vec<_>, Vec<_>) = self.tiles.into_iter().map(unlock).unzip();
         let count = tiles

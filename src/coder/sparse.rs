@@ -1,6 +1,6 @@
 //! Lists of corrections: a few positions, each with an integer.
 
-use super::bits::{BitReader, BitWriter, best_order, elias_len};
+use super::bits::{BitReader, BitWriter, Widths};
 use crate::wire::{unzigzag, zigzag};
 
 /// A position and its integer.
@@ -8,13 +8,10 @@ pub(crate) type Entry = (u32, i64);
 
 const ORDER_BITS: u32 = 6;
 
-fn write_list(values: impl Iterator<Item = u64> + Clone, count: usize, out: &mut BitWriter) {
-    let widths: u64 = values
-        .clone()
-        .map(|value| u64::from(64 - value.leading_zeros()))
-        .sum();
-    let cost = |order| values.clone().map(|value| elias_len(value, order)).sum();
-    let (order, _) = best_order((widths / count.max(1) as u64) as u32, 1 << ORDER_BITS, cost);
+fn write_list(values: impl Iterator<Item = u64> + Clone, out: &mut BitWriter) {
+    let mut widths = Widths::default();
+    values.clone().for_each(|value| widths.add(value));
+    let (_, order) = widths.best_elias(1 << ORDER_BITS);
     out.put(order.into(), ORDER_BITS);
     values.for_each(|value| out.put_elias(value, order));
 }
@@ -29,7 +26,7 @@ pub(crate) fn encode(entries: &[Entry], out: &mut Vec<u8>) {
     if entries.is_empty() {
         return;
     }
-    let mut writer = BitWriter::default();
+    let mut writer = BitWriter::with_room(1024);
     writer.put_elias(entries.len() as u64, 4);
     let starts = [0]
         .into_iter()
@@ -38,9 +35,9 @@ pub(crate) fn encode(entries: &[Entry], out: &mut Vec<u8>) {
         .iter()
         .zip(starts)
         .map(|(entry, start)| u64::from(entry.0 - start));
-    write_list(gaps, entries.len(), &mut writer);
+    write_list(gaps, &mut writer);
     let values = entries.iter().map(|entry| zigzag(entry.1));
-    write_list(values, entries.len(), &mut writer);
+    write_list(values, &mut writer);
     writer.append_to(out);
 }
 
@@ -70,12 +67,8 @@ pub(crate) fn decode(bytes: &[u8], len: usize) -> Option<Vec<Entry>> {
 
 /// Writes integers one after another.
 pub(crate) fn encode_dense(values: &[i64], out: &mut Vec<u8>) {
-    let mut writer = BitWriter::default();
-    write_list(
-        values.iter().map(|&value| zigzag(value)),
-        values.len(),
-        &mut writer,
-    );
+    let mut writer = BitWriter::with_room(1024);
+    write_list(values.iter().map(|&value| zigzag(value)), &mut writer);
     writer.append_to(out);
 }
 

@@ -1,261 +1,254 @@
 //! The quick codec. It sorts a plane's bits into classes by what the planes above say of each code
 //! and its neighbours, and codes each class with its own probability, 64 codes at a time.
+//!
+//! A code is *significant* if it has a one in a plane above. The classes, in the order of coding:
+//! nothing significant near; something two steps away; one significant neighbour; more than one;
+//! significant itself.
 
 use super::bernoulli;
-use super::bits::{BitReader, BitWriter, low_bits, window};
+use super::bits::{BitReader, BitWriter, low_bits};
+use super::packing::{Packer, Unpacker, count_ones};
+use super::planes::Tile;
 use crate::machine::scratch::Scratch;
-use crate::machine::simd::{Isa, vectorized};
+use crate::machine::simd::vectorized;
 
-const CLASSES: usize = 9;
-/// Words of a mask that are skipped together if they are empty.
-const STRETCH: usize = 16;
+const CLASSES: usize = 5;
+/// Words classified at a time, so that their masks stay in the first-level cache.
+const STRETCH: usize = 32;
 
-/// A plane's surroundings.
-#[derive(Clone, Copy)]
-pub(super) struct Context<'a> {
-    pub(super) len: usize,
-    /// The planes above, nearest first.
-    pub(super) above: &'a [Vec<u64>],
+type Masks = [[u64; STRETCH]; CLASSES];
+
+/// What the planes above say of a tile's codes. It is brought down the planes step by step.
+pub(super) struct Context {
+    len: usize,
     /// How many codes away a code's neighbours lie, on both sides.
-    pub(super) neighbours: [usize; 3],
+    distances: [usize; 3],
+    /// The digit that the flags are for.
+    digit: usize,
+    significant: Flags,
+    /// Codes whose top one is in an odd plane, which are the negative ones.
+    negative: Scratch<u64>,
+    /// Codes with a significant neighbour.
+    touched: Flags,
 }
 
-/// The masks of the classes, in the order of coding.
-struct Classes {
-    masks: Scratch<u64>,
-    /// The bits to invert so that a one always points towards zero.
-    invert: Scratch<u64>,
-}
-
-/// Flags with zeros on both sides, so that they can be shifted by any neighbour's distance.
-struct Padded {
+/// A flag per code, with zeros on both sides so that it can be shifted by any distance.
+struct Flags {
     words: Scratch<u64>,
     margin: usize,
 }
 
-impl Padded {
-    #[inline(always)]
-    fn new(len: usize, reach: usize) -> Self {
-        let margin = reach / 64 + 2;
+impl Flags {
+    fn new(words: usize, reach: usize) -> Self {
+        let margin = (reach / 64 + 2).next_multiple_of(8);
         Self {
-            words: Scratch::zeroed(len + 2 * margin),
+            words: Scratch::zeroed(words + 2 * margin),
             margin,
         }
     }
 
     #[inline(always)]
-    fn flags(&mut self) -> &mut [u64] {
+    fn own(&mut self) -> &mut [u64] {
         let end = self.words.len() - self.margin;
         &mut self.words[self.margin..end]
     }
 
-    /// For each word, the flags of the codes `distance` before and `distance` after.
+    /// For a stretch: the flags of the codes each distance before, and each distance after.
     #[inline(always)]
-    fn around(&self, distance: usize) -> impl Iterator<Item = (u64, u64)> {
-        let shifted = |position: usize| {
-            let (words, shift) = (&self.words[position / 64..], position % 64);
-            words.iter().zip(&words[1..]).map(
-                #[inline(always)]
-                move |(low, high)| low >> shift | high << 1 << (63 - shift),
-            )
-        };
-        shifted(64 * self.margin - distance).zip(shifted(64 * self.margin + distance))
+    fn around(&self, stretch: usize, [a, b, c]: [usize; 3]) -> [Shifted<'_>; 6] {
+        let (words, origin) = (&self.words[..], 64 * (self.margin + stretch * STRETCH));
+        let at = Shifted::new;
+        [
+            at(words, origin - a),
+            at(words, origin + a),
+            at(words, origin - b),
+            at(words, origin + b),
+            at(words, origin - c),
+            at(words, origin + c),
+        ]
     }
 }
 
-impl Context<'_> {
-    #[inline(always)]
-    fn classify(&self) -> Classes {
-        let words = self.len.div_ceil(64);
-        let distances = self.neighbours.map(|distance| distance.min(self.len));
-        let reach = distances.into_iter().fold(0, usize::max);
-        let (mut significant, mut touched) = (Padded::new(words, reach), Padded::new(words, reach));
-        let mut classes = Classes {
-            masks: Scratch::zeroed(CLASSES * words),
-            invert: Scratch::zeroed(words),
-        };
-        let mut masks = classes.masks.chunks_exact_mut(words);
-        let [far, ring, one, two, three, more, plus, minus, larger] =
-            [(); CLASSES].map(|()| masks.next().unwrap_or_default());
+#[derive(Clone, Copy)]
+struct Shifted<'a> {
+    words: &'a [u64],
+    shift: usize,
+}
 
-        for (height, plane) in self.above.iter().enumerate().rev() {
-            if height == 1 {
-                larger.copy_from_slice(significant.flags());
-            } else if height == 0 {
-                for ((unit, larger), word) in plus.iter_mut().zip(&*larger).zip(plane) {
-                    *unit = word & !larger;
-                }
-            }
-            let odd = if height % 2 == 1 { u64::MAX } else { 0 };
-            for ((seen, invert), &word) in significant
-                .flags()
+impl<'a> Shifted<'a> {
+    #[inline(always)]
+    fn new(words: &'a [u64], position: usize) -> Self {
+        Self {
+            words: &words[position / 64..][..STRETCH + 1],
+            shift: position % 64,
+        }
+    }
+
+    #[inline(always)]
+    fn word(self, at: usize) -> u64 {
+        self.words[at] >> self.shift | self.words[at + 1] << 1 << (63 - self.shift)
+    }
+}
+
+impl Context {
+    pub(super) fn new(tile: &Tile, neighbours: [usize; 3]) -> Self {
+        let (words, distances) = (
+            tile.words().next_multiple_of(STRETCH),
+            neighbours.map(|distance| distance.min(tile.len)),
+        );
+        let flags = || Flags::new(words, distances.into_iter().fold(0, usize::max));
+        Self {
+            len: tile.len,
+            distances,
+            digit: tile.planes.len() - 1,
+            significant: flags(),
+            negative: Scratch::zeroed(words),
+            touched: flags(),
+        }
+    }
+
+    /// Takes in the planes above `digit`.
+    #[inline(always)]
+    fn descend(&mut self, tile: &Tile, digit: usize) {
+        for above in (digit + 1..=self.digit).rev() {
+            let odd = if above % 2 == 1 { u64::MAX } else { 0 };
+            for ((seen, negative), word) in self
+                .significant
+                .own()
                 .iter_mut()
-                .zip(&mut *classes.invert)
-                .zip(plane)
+                .zip(&mut *self.negative)
+                .zip(&tile.planes[above])
             {
-                *invert |= word & !*seen & odd;
+                *negative |= word & !*seen & odd;
                 *seen |= word;
             }
         }
-        split_refined(significant.flags(), &classes.invert, plus, minus, larger);
-        for distance in distances {
-            count_neighbours(
-                significant.around(distance),
-                touched.flags(),
-                two,
-                three,
-                more,
-            );
+        self.digit = digit;
+        let stretches = self.touched.own().as_chunks_mut::<STRETCH>().0;
+        for (stretch, touched) in stretches.iter_mut().enumerate() {
+            *touched = any_of(self.significant.around(stretch, self.distances));
         }
-        for distance in distances {
-            for (ring, (before, after)) in ring.iter_mut().zip(touched.around(distance)) {
-                *ring |= before | after;
-            }
-        }
-        // So far each mask holds "at least". Leave in each only what the next lacks.
-        far.fill(u64::MAX);
-        one.copy_from_slice(touched.flags());
-        let taken = significant.flags();
-        for mask in [more, three, two, one, ring, far] {
-            for (word, taken) in mask.iter_mut().zip(&mut *taken) {
-                (*word, *taken) = (*word & !*taken, *word | *taken);
-            }
-            mask[words - 1] &= low_bits((self.len - 64 * (words - 1)) as u32);
-        }
-        classes
     }
 
-    pub(super) fn encode(&self, plane: &[u64], out: &mut Vec<u8>) {
-        let mut writer = BitWriter::default();
+    #[inline(always)]
+    fn masks(&self, stretch: usize) -> Masks {
+        let [a, b, c, d, e, f] = self.significant.around(stretch, self.distances);
+        let within_two = any_of(self.touched.around(stretch, self.distances));
+        let significant =
+            &self.significant.words[self.significant.margin + stretch * STRETCH..][..STRETCH];
+        let mut masks = [[0; STRETCH]; CLASSES];
+        for at in 0..STRETCH {
+            let (mut one, mut two) = (0, 0);
+            for flags in [
+                a.word(at),
+                b.word(at),
+                c.word(at),
+                d.word(at),
+                e.word(at),
+                f.word(at),
+            ] {
+                (one, two) = (one | flags, two | one & flags);
+            }
+            let open = !significant[at];
+            masks[0][at] = open & !one & !within_two[at];
+            masks[1][at] = open & !one & within_two[at];
+            masks[2][at] = open & one & !two;
+            masks[3][at] = open & two;
+            masks[4][at] = !open;
+        }
+        if (stretch + 1) * STRETCH * 64 > self.len {
+            for (at, start) in (stretch * STRETCH * 64..)
+                .step_by(64)
+                .take(STRETCH)
+                .enumerate()
+            {
+                masks.iter_mut().for_each(|mask| {
+                    mask[at] &= low_bits(self.len.saturating_sub(start).min(64) as u32)
+                });
+            }
+        }
+        masks
+    }
+
+    /// The bits to invert in a stretch so that a significant code's one points towards zero.
+    #[inline(always)]
+    fn inversions(&self, stretch: usize, significant: &[u64; STRETCH]) -> [u64; STRETCH] {
+        let even = if self.digit % 2 == 1 { 0 } else { u64::MAX };
+        let (negative, mut bits) = (&self.negative[stretch * STRETCH..][..STRETCH], [0; STRETCH]);
+        for at in 0..STRETCH {
+            bits[at] = (negative[at] ^ even) & significant[at];
+        }
+        bits
+    }
+
+    pub(super) fn encode(&mut self, tile: &Tile, digit: usize, out: &mut Vec<u8>) {
+        let mut packers = [(); CLASSES].map(|()| Packer::new(tile.words()));
         vectorized(
             #[inline(always)]
             |isa| {
-                let Classes {
-                    masks,
-                    invert: mut bits,
-                } = self.classify();
-                bits.iter_mut()
-                    .zip(plane)
-                    .for_each(|(invert, word)| *invert ^= word);
-                let mut packed = Scratch::new(plane.len() + 1);
-                for mask in masks.chunks(plane.len()) {
-                    let len = pack(isa, &bits, mask, &mut packed);
-                    let ones = count_ones(&packed[..len.div_ceil(64)]);
-                    bernoulli::encode(&packed, len, ones, &mut writer);
-                }
-            },
-        );
-        writer.append_to(out);
-    }
-
-    pub(super) fn decode(&self, bytes: &[u8]) -> Option<Vec<u64>> {
-        let mut reader = BitReader::new(bytes);
-        vectorized(
-            #[inline(always)]
-            |isa| {
-                let Classes { masks, invert } = self.classify();
-                let mut plane = invert.to_vec();
-                let mut packed = Scratch::new(plane.len() + 2);
-                for mask in masks.chunks(plane.len()) {
-                    let len = count_ones(mask);
-                    bernoulli::decode(&mut reader, len, &mut packed)?;
-                    if len > 0 {
-                        unpack(isa, &packed, mask, &mut plane);
+                self.descend(tile, digit);
+                for (stretch, words) in tile.planes[digit].chunks(STRETCH).enumerate() {
+                    let masks = self.masks(stretch);
+                    let mut bits = self.inversions(stretch, &masks[CLASSES - 1]);
+                    bits.iter_mut().zip(words).for_each(
+                        #[inline(always)]
+                        |(bits, word)| *bits ^= word,
+                    );
+                    for (packer, mask) in packers.iter_mut().zip(&masks) {
+                        packer.push(isa, &bits, mask);
                     }
                 }
+                let mut writer = BitWriter::with_room(tile.len);
+                for packer in &packers {
+                    bernoulli::encode(
+                        packer.words(),
+                        packer.len(),
+                        count_ones(packer.words()),
+                        &mut writer,
+                    );
+                }
+                writer.append_to(out);
+            },
+        );
+    }
+
+    pub(super) fn decode(&mut self, tile: &Tile, digit: usize, bytes: &[u8]) -> Option<Vec<u64>> {
+        let mut masks = Scratch::<Masks>::new(tile.words().div_ceil(STRETCH));
+        vectorized(
+            #[inline(always)]
+            |isa| {
+                self.descend(tile, digit);
+                let mut lens = [0; CLASSES];
+                for (stretch, masks) in masks.iter_mut().enumerate() {
+                    *masks = self.masks(stretch);
+                    for (len, mask) in lens.iter_mut().zip(&*masks) {
+                        *len += count_ones(mask);
+                    }
+                }
+                let (mut reader, mut unpackers) = (BitReader::new(bytes), lens.map(Unpacker::new));
+                for (unpacker, len) in unpackers.iter_mut().zip(lens) {
+                    bernoulli::decode(&mut reader, len, unpacker.words_mut())?;
+                }
+                let mut plane = Vec::with_capacity(masks.len() * STRETCH);
+                for (stretch, masks) in masks.iter().enumerate() {
+                    let mut bits = self.inversions(stretch, &masks[CLASSES - 1]);
+                    for (unpacker, mask) in unpackers.iter_mut().zip(masks) {
+                        unpacker.pull(isa, mask, &mut bits);
+                    }
+                    plane.extend_from_slice(&bits);
+                }
+                plane.truncate(tile.words());
                 reader.ended_cleanly().then_some(plane)
             },
         )
     }
 }
 
-/// Sorts significant codes by whether the planes above make 1, -1 or more. `plus` comes in with
-/// both of the first two.
 #[inline(always)]
-fn split_refined(
-    significant: &[u64],
-    invert: &[u64],
-    plus: &mut [u64],
-    minus: &mut [u64],
-    larger: &mut [u64],
-) {
-    for ((((plus, minus), larger), significant), invert) in plus
-        .iter_mut()
-        .zip(minus)
-        .zip(larger)
-        .zip(significant)
-        .zip(invert)
-    {
-        (*plus, *minus, *larger) = (*plus & !invert, *plus & invert, significant & !*plus);
+fn any_of([a, b, c, d, e, f]: [Shifted; 6]) -> [u64; STRETCH] {
+    let mut any = [0; STRETCH];
+    for (at, word) in any.iter_mut().enumerate() {
+        *word = a.word(at) | b.word(at) | c.word(at) | d.word(at) | e.word(at) | f.word(at);
     }
-}
-
-/// Adds two flags to counts that are held as masks of "at least one" to "at least four".
-#[inline(always)]
-fn count_neighbours(
-    flags: impl Iterator<Item = (u64, u64)>,
-    one: &mut [u64],
-    two: &mut [u64],
-    three: &mut [u64],
-    four: &mut [u64],
-) {
-    for ((((one, two), three), four), (a, b)) in
-        one.iter_mut().zip(two).zip(three).zip(four).zip(flags)
-    {
-        let (either, both) = (a | b, a & b);
-        *four |= *three & either | *two & both;
-        *three |= *two & either | *one & both;
-        *two |= *one & either | both;
-        *one |= either;
-    }
-}
-
-#[inline(always)]
-pub(super) fn count_ones(words: &[u64]) -> usize {
-    words.iter().map(|word| word.count_ones() as usize).sum()
-}
-
-/// Packs the bits of `words` that `mask` selects, and counts them. `packed` has a word to spare.
-#[inline(always)]
-pub(super) fn pack(isa: Isa, words: &[u64], mask: &[u64], packed: &mut [u64]) -> usize {
-    let (mut len, mut pending) = (0, 0);
-    for (words, masks) in words
-        .chunks(STRETCH)
-        .zip(mask.chunks(STRETCH))
-        .filter(|(_, masks)| any(masks))
-    {
-        for (&word, &mask) in words.iter().zip(masks) {
-            let (bits, used) = (isa.gather_bits(word, mask), len % 64);
-            pending |= bits << used;
-            packed[len / 64] = pending;
-            len += mask.count_ones() as usize;
-            let full = used + mask.count_ones() as usize >= 64;
-            pending = std::hint::select_unpredictable(full, bits >> 1 >> (63 - used), pending);
-        }
-    }
-    packed[len / 64] = pending;
-    len
-}
-
-/// XORs `packed` into the bits of `words` that `mask` selects. `packed` has two words to spare.
-#[inline(always)]
-pub(super) fn unpack(isa: Isa, packed: &[u64], mask: &[u64], words: &mut [u64]) {
-    let mut position = 0;
-    for (words, masks) in words
-        .chunks_mut(STRETCH)
-        .zip(mask.chunks(STRETCH))
-        .filter(|(_, masks)| any(masks))
-    {
-        for (word, &mask) in words.iter_mut().zip(masks) {
-            *word ^= isa.scatter_bits(window(packed, position), mask);
-            position += mask.count_ones() as usize;
-        }
-    }
-}
-
-#[inline(always)]
-fn any(masks: &[u64]) -> bool {
-    <&[u64; STRETCH]>::try_from(masks).map_or(true, |masks| {
-        masks.iter().fold(0, |all, mask| all | mask) != 0
-    })
+    any
 }

@@ -39,7 +39,7 @@ pub(super) fn to_bytes(isa: Isa, count: usize, get: impl Fn(usize) -> u64) -> [u
             // SAFETY: `isa` vouches for the instructions that each kernel uses.
             bytes = unsafe {
                 if isa.has_avx512() {
-                    x86::shift_in_512(bytes, get(plane))
+                    x86::add_plane_512(bytes, get(plane), plane)
                 } else {
                     x86::shift_in_256(bytes, get(plane))
                 }
@@ -133,13 +133,12 @@ mod x86 {
 
     #[inline]
     #[target_feature(enable = "avx512f,avx512bw")]
-    pub(super) fn shift_in_512(bytes: [u8; 64], word: u64) -> [u8; 64] {
-        let doubled = _mm512_add_epi8(cast(bytes), cast(bytes));
+    pub(super) fn add_plane_512(bytes: [u8; 64], word: u64, plane: usize) -> [u8; 64] {
         cast(_mm512_mask_add_epi8(
-            doubled,
+            cast(bytes),
             word,
-            doubled,
-            _mm512_set1_epi8(1),
+            cast(bytes),
+            _mm512_set1_epi8(1 << plane),
         ))
     }
 }

@@ -3,10 +3,11 @@
 use super::adaptive::Model;
 use super::bernoulli;
 use super::bits::{BitReader, BitWriter, append_words, load_words, low_bits};
+use super::packing::{Packer, Unpacker, count_ones};
 use super::planes::Tile;
-use super::split::{Context, count_ones, pack, unpack};
+use super::split::Context;
 use crate::error::{Error, Result};
-use crate::machine::scratch::Scratch;
+
 use crate::machine::simd::vectorized;
 
 /// How a unit is coded. The number is the format's.
@@ -59,6 +60,7 @@ pub(crate) struct Trials {
 pub(crate) struct TileCoder {
     neighbours: [usize; 3],
     model: Option<Box<Model>>,
+    context: Option<Context>,
 }
 
 impl TileCoder {
@@ -73,20 +75,20 @@ impl TileCoder {
         Self {
             neighbours,
             model: None,
+            context: None,
         }
     }
 
-    fn context<'a>(&self, tile: &'a Tile, digit: usize) -> Context<'a> {
-        Context {
-            len: tile.len,
-            above: &tile.planes[digit + 1..],
-            neighbours: self.neighbours,
-        }
+    fn context(&mut self, tile: &Tile) -> &mut Context {
+        self.context
+            .get_or_insert_with(|| Context::new(tile, self.neighbours))
     }
 
     pub(crate) fn encode(&mut self, tile: &Tile, digit: usize, trials: Trials) -> Unit {
         let plane = &tile.planes[digit];
-        if plane.is_empty() {
+        if plane.is_empty()
+            || !trials.adaptive && trials.zstd_level.is_none() && is_noise(tile, digit)
+        {
             return plain(tile, digit, &[]);
         }
         let mut best = Unit {
@@ -101,14 +103,14 @@ impl TileCoder {
             model.encode(tile, digit, self.neighbours, &mut best.bytes);
         } else if let Some(ones) = few_ones(plane) {
             best.codec = Codec::Unsplit;
-            let mut writer = BitWriter::default();
+            let mut writer = BitWriter::with_room(16 * ones);
             vectorized(
                 #[inline(always)]
                 |_| bernoulli::encode(plane, tile.len, ones, &mut writer),
             );
             writer.append_to(&mut best.bytes);
         } else {
-            self.context(tile, digit).encode(plane, &mut best.bytes);
+            self.context(tile).encode(tile, digit, &mut best.bytes);
         }
         if let Some(level) = trials.zstd_level {
             let (mut predicted, mut bytes) = (plane.clone(), Vec::new());
@@ -148,7 +150,7 @@ impl TileCoder {
                 predict(tile, digit, &mut plane);
                 plane
             }
-            Codec::Split => self.context(tile, digit).decode(unit.bytes)?,
+            Codec::Split => self.context(tile).decode(tile, digit, unit.bytes)?,
             Codec::Adaptive => {
                 self.model
                     .get_or_insert_default()
@@ -168,8 +170,24 @@ impl TileCoder {
             *last &= low_bits(((tile.len - 1) % 64 + 1) as u32);
         }
         (tile.planes[digit], tile.dropped) = (plane, digit);
+        if digit == 0 {
+            (self.model, self.context) = (None, None);
+        }
         Some(())
     }
+}
+
+/// Whether so many codes are significant that the plane's bits are as good as random.
+fn is_noise(tile: &Tile, digit: usize) -> bool {
+    let words = (0..tile.words()).step_by((tile.words() / 32) | 1);
+    let significant = |word: usize| {
+        tile.planes[digit + 1..]
+            .iter()
+            .fold(0, |all, plane| all | plane.get(word).unwrap_or(&0))
+            .count_ones()
+    };
+    words.clone().map(significant).sum::<u32>() as usize
+        >= words.len() * crate::knob("NZ", 52.0) as usize
 }
 
 fn few_ones(plane: &[u64]) -> Option<usize> {
@@ -197,13 +215,13 @@ pub(crate) fn plain(tile: &Tile, digit: usize, valid: &[u64]) -> Unit {
         append_words(plane, &mut bytes);
         bytes.truncate(tile.len.div_ceil(8));
     } else {
-        let mut packed = Scratch::new(plane.len() + 1);
-        let len = vectorized(
+        let mut packer = Packer::new(plane.len());
+        vectorized(
             #[inline(always)]
-            |isa| pack(isa, plane, valid, &mut packed),
+            |isa| packer.push(isa, plane, valid),
         );
-        append_words(&packed, &mut bytes);
-        bytes.truncate(len.div_ceil(8));
+        append_words(packer.words(), &mut bytes);
+        bytes.truncate(packer.len().div_ceil(8));
     }
     Unit {
         codec: Codec::Plain,
@@ -227,11 +245,11 @@ fn read_plain(tile: &Tile, bytes: &[u8], valid: &[u64]) -> Option<Vec<u64>> {
     if valid.is_empty() {
         load_words(bytes, &mut plane);
     } else {
-        let mut packed = Scratch::new(plane.len() + 2);
-        load_words(bytes, &mut packed);
+        let mut unpacker = Unpacker::new(len);
+        load_words(bytes, unpacker.words_mut());
         vectorized(
             #[inline(always)]
-            |isa| unpack(isa, &packed, valid, &mut plane),
+            |isa| unpacker.pull(isa, valid, &mut plane),
         );
     }
     Some(plane)

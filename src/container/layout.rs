@@ -22,13 +22,13 @@ impl Layout {
                 .zip(&index.present)
                 .filter(|(_, present)| **present);
             keyed.extend(keys.map(|((number, urgency), _)| {
-                (std::cmp::Reverse(urgency.to_bits()), number, chunk)
+                (std::cmp::Reverse(urgency.to_bits()), chunk, number)
             }));
         }
         keyed.sort_unstable();
         let order: Vec<_> = keyed
             .into_iter()
-            .map(|(_, number, chunk)| (chunk, number))
+            .map(|(_, chunk, number)| (chunk, number))
             .collect();
         let mut offsets: Vec<_> = chunks
             .iter()

@@ -42,7 +42,9 @@ pub(crate) fn fill_budget(
     for (chunk, number) in candidates {
         let (menu, selection) = &mut chunks[chunk];
         let block = menu.blocks[number];
-        let helps = !selection[number] && !matches!(block.role, Role::Measured { .. });
+        // A measured plan helps only if it is tighter than what the chunk has.
+        let helps = !selection[number]
+            && !matches!(block.role, Role::Measured { bound } if bound >= menu.guarantee(selection).bound);
         if helps && block.bytes <= spare && menu.supports(selection, number) {
             selection[number] = true;
             spare -= block.bytes;

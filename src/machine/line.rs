@@ -87,6 +87,32 @@ impl<const ISA: u8> Lines<ISA> {
         )))
     }
 
+    /// The first `count` of the lines that start `pitch` values apart, and zeros after them.
+    #[inline(always)]
+    pub(crate) fn load_column<T: Real, const MOST: usize>(
+        self,
+        values: &[T],
+        pitch: usize,
+        count: usize,
+    ) -> [Line<T, ISA>; MOST] {
+        let mut column = [self.splat(T::default()); MOST];
+        assert!(
+            count
+                .saturating_sub(1)
+                .saturating_mul(pitch)
+                .saturating_add(lanes::<T>())
+                <= values.len()
+        );
+        for (row, line) in column[..count].iter_mut().enumerate() {
+            // SAFETY: the assertion puts the last line, and so every line, within `values`.
+            *line = self.load(
+                unsafe { values.get_unchecked(row * pitch..row * pitch + lanes::<T>()) },
+                0,
+            );
+        }
+        column
+    }
+
     #[inline(always)]
     pub(crate) fn splat<T: Real>(self, value: T) -> Line<T, ISA> {
         #[cfg(target_arch = "x86_64")]
@@ -280,7 +306,7 @@ mod tests {
             let narrow: Vec<_> = wide.iter().map(|&value| value as f32).collect();
             let results = |isa: Isa| {
                 with_lines!(isa, |lines| {
-                    let (a, b) = (lines.load(&wide, 1), lines.load(&wide, 16));
+                    let [a, b, _] = lines.load_column(&wide[1..], 15, 2);
                     let (c, d) = (lines.load(&narrow, 0), lines.load(&narrow, 16));
                     let mixed = (c + d) * c.abs() - lines.splat(0.3);
                     (

@@ -83,7 +83,7 @@ fn huge_pages(bytes: usize) -> Option<MmapMut> {
 fn idle_pages(bytes: usize) -> Option<MmapMut> {
     let idle = &mut lock(&LARGE).idle;
     let suitable =
-        (0..idle.len()).filter(|&at| (bytes..bytes * 3 / 2 + HUGE_PAGE).contains(&idle[at].len()));
+        (0..idle.len()).filter(|&at| (bytes..bytes * 5 / 2 + HUGE_PAGE).contains(&idle[at].len()));
     let found = suitable
         .min_by_key(|&at| idle[at].len())
         .map(|at| idle.swap_remove(at));

@@ -85,9 +85,32 @@ impl Isa {
         self.level >= AVX512
     }
 
+    /// Hands over what [`Isa::gather_bits`] gives for each word, and how many bits that is. The
+    /// two loops are apart so that neither tests the instruction set for every word.
+    #[inline(always)]
+    pub(crate) fn for_each_gathered(
+        self,
+        words: &[u64],
+        masks: &[u64],
+        mut take: impl FnMut(u64, usize),
+    ) {
+        if self.quick_gather {
+            for (&word, &mask) in words.iter().zip(masks) {
+                take(self.gather_bits(word, mask), mask.count_ones() as usize);
+            }
+        } else {
+            for (&word, &mask) in words.iter().zip(masks) {
+                take(
+                    Self::PORTABLE.gather_bits(word, mask),
+                    mask.count_ones() as usize,
+                );
+            }
+        }
+    }
+
     /// Packs the bits of `word` that `mask` selects into the low bits.
     #[inline(always)]
-    pub(crate) fn gather_bits(self, word: u64, mask: u64) -> u64 {
+    fn gather_bits(self, word: u64, mask: u64) -> u64 {
         #[cfg(target_arch = "x86_64")]
         if self.quick_gather {
             // SAFETY: `quick_gather` is set only where BMI2 was detected.

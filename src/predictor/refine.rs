@@ -5,10 +5,29 @@
 
 use std::ops::Range;
 
-use super::stencil::{Edge, EdgeBlock, Filter};
+use super::stencil::{Edge, EdgeBlock, Filter, MAX_PAIRS};
 use crate::element::Real;
 use crate::machine::line::{Line, LineBytes, Lines, lanes, with_lines};
 use crate::machine::simd::vectorized;
+
+/// Rows predicted together. They share all but three of their neighbours, which are loaded once.
+pub(super) const BAND: usize = 4;
+
+/// Gives `$body` the filter's pair weights as an array, so that loops over them unroll.
+macro_rules! with_pairs {
+    ($filter:expr, |$weights:ident| $body:expr) => {
+        with_pairs!($filter, |$weights| $body, 1 2 3 4 5 6)
+    };
+    ($filter:expr, |$weights:ident| $body:expr, $($pairs:literal)*) => {
+        match $filter.pair_weights.len() {
+            $($pairs => {
+                let $weights: [T; $pairs] = std::array::from_fn(|pair| T::narrow($filter.pair_weights[pair]));
+                $body
+            })*
+            _ => unreachable!("a stencil has one to six pairs"),
+        }
+    };
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Cells<'a> {
@@ -40,19 +59,17 @@ impl Cells<'_> {
 
     /// Predicts the new values from number `first` on.
     pub(super) fn predict<T: Real>(&self, known: &[T], first: usize, out: &mut [T]) {
-        match self.filter.pair_weights.len() {
-            1 => self.predict_with::<T, 1>(known, first, out),
-            2 => self.predict_with::<T, 2>(known, first, out),
-            3 => self.predict_with::<T, 3>(known, first, out),
-            4 => self.predict_with::<T, 4>(known, first, out),
-            5 => self.predict_with::<T, 5>(known, first, out),
-            _ => self.predict_with::<T, 6>(known, first, out),
-        }
+        with_pairs!(self.filter, |weights| self
+            .predict_with(weights, known, first, out))
     }
 
-    fn predict_with<T: Real, const PAIRS: usize>(&self, known: &[T], first: usize, out: &mut [T]) {
-        let weights: [T; PAIRS] =
-            std::array::from_fn(|pair| T::narrow(self.filter.pair_weights[pair]));
+    fn predict_with<T: Real, const PAIRS: usize>(
+        &self,
+        weights: [T; PAIRS],
+        known: &[T],
+        first: usize,
+        out: &mut [T],
+    ) {
         let (mut cell, mut start) = (first / self.fresh_len(), first % self.fresh_len());
         with_lines!(|lines| {
             let mut done = 0;
@@ -111,9 +128,34 @@ impl Cells<'_> {
             if inner == 1 {
                 interior(lines, weights, known, 1, out)
             } else {
-                interior(lines, weights, known, inner, out)
+                let banded = if inner >= lanes::<T>() {
+                    out.len() / (BAND * inner) * BAND * inner
+                } else {
+                    0
+                };
+                let (bands, rest) = out.split_at_mut(banded);
+                for (number, out) in bands.chunks_exact_mut(BAND * inner).enumerate() {
+                    band(lines, weights, &known[number * BAND * inner..], inner, out);
+                }
+                interior(lines, weights, &known[banded..], inner, rest)
             }
         }
+    }
+
+    /// Predicts `columns` of the [`BAND`] interior rows from new row `row` on, one after another.
+    pub(super) fn predict_band<T: Real>(
+        &self,
+        known: &[T],
+        row: usize,
+        columns: Range<usize>,
+        out: &mut [T],
+    ) {
+        let (cell, point) = (row / self.fresh, row % self.fresh);
+        let first = (cell * self.known + point + 1 - self.filter.pair_weights.len()) * self.inner
+            + columns.start;
+        with_pairs!(self.filter, |weights| {
+            with_lines!(|lines| band(lines, &weights, &known[first..], self.inner, out))
+        })
     }
 
     /// Writes the merged array from place `first` on, taking known and new values as they come.
@@ -223,6 +265,35 @@ fn whole_lines<T: Real, const PAIRS: usize, const ISA: u8>(
     }
 }
 
+/// As [`interior`], for the first columns of [`BAND`] rows. They are at least a line wide.
+#[inline(always)]
+fn band<T: Real, const PAIRS: usize, const ISA: u8>(
+    lines: Lines<ISA>,
+    weights: &[T; PAIRS],
+    known: &[T],
+    inner: usize,
+    out: &mut [T],
+) {
+    let width = out.len() / BAND;
+    for line in 0..width.div_ceil(lanes::<T>()) {
+        let at = (line * lanes::<T>()).min(width - lanes::<T>());
+        let taps = lines.load_column::<T, { 2 * MAX_PAIRS + BAND - 1 }>(
+            &known[at..],
+            inner,
+            2 * PAIRS + BAND - 1,
+        );
+        for row in 0..BAND {
+            let mut sum = lines.splat(weights[0]) * (taps[row + PAIRS - 1] + taps[row + PAIRS]);
+            for pair in 1..PAIRS {
+                sum = sum
+                    + lines.splat(weights[pair])
+                        * (taps[row + PAIRS - 1 - pair] + taps[row + PAIRS + pair]);
+            }
+            sum.store(out, row * width + at);
+        }
+    }
+}
+
 /// `out[i] = sum of weights[k] * known[i + k * inner]`, left to right.
 #[inline(always)]
 fn edge_row<T: Real, const ISA: u8>(
@@ -246,13 +317,23 @@ fn edge_row<T: Real, const ISA: u8>(
         }
         return;
     }
-    for line in 0..out.len().div_ceil(lanes::<T>()) {
-        let at = (line * lanes::<T>()).min(out.len() - lanes::<T>());
-        let mut sum = lines.splat(T::default());
+    // Two lines at a time, since each sum waits for the one before.
+    let last = out.len() - lanes::<T>();
+    for pair in 0..out.len().div_ceil(2 * lanes::<T>()) {
+        let (a, b) = (
+            (2 * pair * lanes::<T>()).min(last),
+            ((2 * pair + 1) * lanes::<T>()).min(last),
+        );
+        let (mut first, mut second) = (lines.splat(T::default()), lines.splat(T::default()));
         for (tap, weight) in taps() {
-            sum = sum + lines.splat(weight) * lines.load(known, at + tap * inner);
+            let (weight, row) = (lines.splat(weight), &known[tap * inner..][..out.len()]);
+            (first, second) = (
+                first + weight * lines.load(row, a),
+                second + weight * lines.load(row, b),
+            );
         }
-        sum.store(out, at);
+        first.store(out, a);
+        second.store(out, b);
     }
 }
 

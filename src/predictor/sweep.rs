@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::refine::Cells;
+use super::refine::{BAND, Cells};
 use super::{Pass, Scheme};
 use crate::element::Real;
 use crate::grid::cut;
@@ -20,8 +20,11 @@ const STEP_VALUES: usize = 1 << 13;
 /// New values per call of `correct`; they fit the first-level cache.
 const PIECE_VALUES: usize = 1 << 11;
 
+const STRIP_BYTES: usize = 1 << 14;
+const STRIP_ROWS: usize = 64;
+
 type Correct<'a, T> = dyn Fn(usize, usize, &mut [T]) + Sync + 'a;
-type Emit<'a, T> = dyn Fn(usize, &mut [T]) + Sync + 'a;
+type Emit<'a, T> = dyn Fn(usize, &[T]) + Sync + 'a;
 
 /// One run of a scheme.
 pub(crate) struct Sweep<'a, T> {
@@ -35,7 +38,13 @@ pub(crate) struct Sweep<'a, T> {
 /// Where finished values go.
 enum Outlet<'a, T> {
     Slice(&'a mut [T]),
-    Callback(&'a Range<usize>, &'a Emit<'a, T>),
+    Callback(&'a Stream<'a, T>),
+}
+
+struct Stream<'a, T> {
+    wanted: Range<usize>,
+    in_order: bool,
+    emit: &'a Emit<'a, T>,
 }
 
 impl Pass {
@@ -62,8 +71,29 @@ impl<T: Real> Sweep<'_, T> {
 
     /// Hands over stretches that cover `wanted`, with their starts, roughly in order.
     pub(crate) fn stream(&self, wanted: Range<usize>, emit: &Emit<'_, T>) {
-        let outlet = Outlet::Callback(&wanted, emit);
-        self.descend(0..self.scheme.passes.len(), &[self.root], 0, outlet);
+        self.run(&Stream {
+            wanted,
+            in_order: true,
+            emit,
+        });
+    }
+
+    /// Hands over all values in short stretches, in whatever order suits the cache.
+    pub(crate) fn visit(&self, emit: &Emit<'_, T>) {
+        self.run(&Stream {
+            wanted: 0..usize::MAX,
+            in_order: false,
+            emit,
+        });
+    }
+
+    fn run(&self, stream: &Stream<'_, T>) {
+        self.descend(
+            0..self.scheme.passes.len(),
+            &[self.root],
+            0,
+            Outlet::Callback(stream),
+        );
     }
 
     /// What a count of values, in whole cells, grows to through `passes`.
@@ -81,10 +111,11 @@ impl<T: Real> Sweep<'_, T> {
         let slowest = passes.clone().rev().min_by_key(axis);
         match (outlet, slowest) {
             (Outlet::Slice(out), None) => out.copy_from_slice(known),
-            (Outlet::Callback(_, emit), _) if total <= TASK_VALUES || slowest.is_none() => {
+            (Outlet::Callback(stream), None) => (stream.emit)(at, known),
+            (Outlet::Callback(stream), _) if total <= TASK_VALUES => {
                 let mut out = Scratch::new(total);
                 self.descend(passes.clone(), known, at, Outlet::Slice(&mut out));
-                emit(self.grown(passes, at), &mut out);
+                (stream.emit)(self.grown(passes, at), &out);
             }
             (outlet, Some(slowest)) if slowest > passes.start => {
                 let earlier = passes.start..slowest;
@@ -119,16 +150,68 @@ impl<T: Real> Sweep<'_, T> {
                     work.for_each(finish);
                 }
             }
-            Outlet::Callback(wanted, emit) => {
+            Outlet::Callback(stream)
+                if !stream.in_order && later.is_empty() && cells.inner >= STEP_VALUES =>
+            {
+                self.finish_in_strips(passes.start, known, merged_at, stream.emit);
+            }
+            Outlet::Callback(stream @ Stream { wanted, .. }) => {
                 let place = |merged: usize| (merged_at + merged) / atom * grown_atom;
                 groups
                     .filter(|group| {
                         place(group.start) < wanted.end && place(group.end) > wanted.start
                     })
                     .par_bridge()
-                    .for_each(|group| finish((group, Outlet::Callback(wanted, emit))));
+                    .for_each(|group| finish((group, Outlet::Callback(stream))));
             }
         }
+    }
+
+    /// Runs the last pass where its rows are long. Each known row serves up to twelve new ones, so
+    /// a task keeps to a few columns of many rows.
+    fn finish_in_strips(&self, number: usize, known: &[T], merged_at: usize, emit: &Emit<'_, T>) {
+        let cells = self.scheme.passes[number].cells();
+        let (inner, fresh_at) = (cells.inner, cells.fresh_before(merged_at));
+        let width = inner
+            .div_ceil(inner.div_ceil(STRIP_BYTES / size_of::<T>()))
+            .next_multiple_of(64);
+        let strips = (0..known.len() / cells.known_len()).flat_map(|cell| {
+            cut(0..cells.known, STRIP_ROWS).flat_map(move |points| {
+                cut(0..inner, width).map(move |columns| (cell, points.clone(), columns))
+            })
+        });
+        strips.par_bridge().for_each(|(cell, points, columns)| {
+            let (mut band, mut ready) = (Scratch::new(BAND * columns.len()), 0..0);
+            for point in points.clone() {
+                let at = merged_at + cell * cells.merged_len() + 2 * point * inner + columns.start;
+                emit(
+                    at,
+                    &known[(cell * cells.known + point) * inner..][columns.clone()],
+                );
+                if point == cells.fresh {
+                    break;
+                }
+                let row = cell * cells.fresh + point;
+                let interior = &cells.filter.interior;
+                let fits = interior.contains(&point)
+                    && point + BAND <= interior.end.min(points.end)
+                    && columns.len() >= 16;
+                if point >= ready.end && fits {
+                    cells.predict_band(known, row, columns.clone(), &mut band);
+                    ready = point..point + BAND;
+                } else if point >= ready.end {
+                    cells.predict(
+                        known,
+                        row * inner + columns.start,
+                        &mut band[..columns.len()],
+                    );
+                    ready = point..point + 1;
+                }
+                let values = &mut band[(point - ready.start) * columns.len()..][..columns.len()];
+                (self.correct)(number, fresh_at + row * inner + columns.start, values);
+                emit(at + inner, values);
+            }
+        });
     }
 
     /// Makes one stretch of the first pass's output, and takes it through the later passes.
@@ -161,10 +244,7 @@ impl<T: Real> Sweep<'_, T> {
                 let mut merged = Scratch::new(group.len());
                 cells.merge(group.start, old, &fresh, &mut merged);
                 drop(fresh);
-                match outlet {
-                    Outlet::Callback(_, emit) if later.is_empty() => emit(at, &mut merged),
-                    outlet => self.descend(later, &merged, at, outlet),
-                }
+                self.descend(later, &merged, at, outlet);
             }
         }
     }
@@ -244,10 +324,14 @@ mod tests {
             sweep.fill(&mut filled);
             assert!(filled == expected, "{shape:?}");
             let streamed = Mutex::new(vec![0.0; expected.len()]);
-            sweep.stream(0..expected.len(), &|first, values| {
-                streamed.lock().unwrap()[first..][..values.len()].copy_from_slice(values);
-            });
-            assert!(streamed.into_inner().unwrap() == expected, "{shape:?}");
+            let keep = |first: usize, values: &[f64]| {
+                streamed.lock().unwrap()[first..][..values.len()].copy_from_slice(values)
+            };
+            sweep.stream(0..expected.len(), &keep);
+            assert!(*streamed.lock().unwrap() == expected, "{shape:?}");
+            streamed.lock().unwrap().fill(0.0);
+            sweep.visit(&keep);
+            assert!(*streamed.lock().unwrap() == expected, "{shape:?}");
         }
     }
 }

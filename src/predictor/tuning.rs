@@ -71,6 +71,12 @@ pub(crate) fn tune<T: Float>(
         );
         Ok((choice, verdict.stencil))
     })?;
+    if knob("V", 0.0) > 0.0 {
+        for p in scheme.passes.iter().rev().take(9) {
+            eprintln!("{} {:?}", p.lattice.axis, p.stencil);
+        }
+        eprintln!("{:.1?}", scheme.amplifications());
+    }
     Ok(Tuned { scheme, variances })
 }
 
@@ -121,7 +127,7 @@ fn fit_edges<T: Float>(sampler: &Sampler<T>, stencil: &mut Stencil, count: usize
     let row_bits = |stencil: &Stencil, point: usize| {
         let (residuals, energy) = sampler.edge_residuals(stencil, point, count);
         let bits = |residual: f64| {
-            bits(residual * residual, energy * knob("EN", 1.0)) + knob("EP", 0.3) * log2(energy)
+            bits(residual * residual, energy * knob("EN", 1.0)) + knob("EP", 0.6) * log2(energy)
         };
         residuals
             .filter(|residual| residual.is_finite())
