@@ -1,8 +1,18 @@
 //! Progressive error-bounded compression for scientific arrays.
+//!
+//! [`compress`] an array once, at the tightest bound. Open the result as an [`Archive`], make a
+//! [`Plan`] for any [`Target`], and read only the bytes that it needs.
+//!
+#![doc = include_str!("../docs/library.md")]
+#![warn(missing_docs)]
 
 // Imports run one way, down this list.
 #[cfg(feature = "python")]
 mod python;
+
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 
 mod formats;
 
@@ -39,11 +49,9 @@ pub use machine::resources::Resources;
 pub use retrieve::{Archive, Comparison, Plan, Refiner, Region, Request, Target};
 pub use staged::StagedFile;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    ALL.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
-}
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
+#[cfg(test)]
+mod worst_case;

@@ -2,12 +2,12 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::PermissionsExt;
+
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use crate::error::{During, Result};
+use crate::error::{During, Error, Result};
 
 /// A file that takes its place only on [`StagedFile::commit`]. Until then any old file there is
 /// untouched, and dropping this leaves nothing behind.
@@ -26,15 +26,25 @@ impl StagedFile {
         let destination = fs::canonicalize(&path)
             .or_else(|_| std::path::absolute(&path))
             .during(&action)?;
+        if destination.metadata().is_ok_and(|old| !old.is_file()) {
+            return Err(Error::InvalidArgument(format!(
+                "{:?} is not a regular file, so it cannot be replaced; name another",
+                path.as_ref()
+            )));
+        }
         let folder = folder_of(&destination);
         let (file, temporary) = match unnamed::create(folder) {
             Some(file) => (file, None),
             None => {
-                let named = builder()
-                    .permissions(fs::Permissions::from_mode(0o666))
-                    .tempfile_in(folder);
-                let (file, temporary) = named
-                    .map_err(|error| io::Error::from(error.kind()))
+                let create = |name: &Path| {
+                    File::options()
+                        .read(true)
+                        .write(true)
+                        .create_new(true)
+                        .open(name)
+                };
+                let (file, temporary) = builder()
+                    .make_in(folder, create)
                     .during(&action)?
                     .into_parts();
                 (file, Some(temporary))

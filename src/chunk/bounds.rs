@@ -9,14 +9,14 @@ use crate::element::Float;
 use crate::loader::Menu;
 
 /// More than the roundings, each of at most half a unit, that making one point takes.
-const ROUNDINGS_PER_POINT: f64 = 32.0;
+const ROUNDINGS_PER_POINT: f64 = 20.0;
 
 pub(super) struct Bounds {
     /// The chunk's menu, without blocks yet.
     pub(super) menu: Menu,
     /// By lane and number of planes dropped: the largest amount dropped, and W.
     losses: Vec<Vec<f64>>,
-    pub(super) amplifications: Vec<f64>,
+    amplifications: Vec<f64>,
     /// A sweep's rounding error, over the size of its values and their precision.
     rounding_growth: f64,
     core_bound: f64,
@@ -83,16 +83,18 @@ impl Bounds {
         self.losses[lane][dropped]
     }
 
+    /// About how much a lane's loss adds to the worst errors. Few points feel the whole of W.
+    pub(super) fn typical_error(&self, lane: usize, dropped: usize) -> f64 {
+        self.amplifications[lane].sqrt() * self.loss(lane, dropped)
+    }
+
     /// W times delta, with the rounding that grows with the error itself. Past the ceiling a
     /// term's size no longer matters.
     pub(super) fn lane_error(&self, lane: usize, dropped: usize) -> f64 {
-        let error =
-            self.amplified(lane, dropped) * (1.0 + 2.0 * self.rounding_growth * f64::EPSILON);
+        let error = self.amplifications[lane]
+            * self.loss(lane, dropped)
+            * (1.0 + 2.0 * self.rounding_growth * f64::EPSILON);
         Scale::coarse(self.menu.finest).round_up(error.min(self.menu.ceiling))
-    }
-
-    fn amplified(&self, lane: usize, dropped: usize) -> f64 {
-        self.amplifications[lane] * self.loss(lane, dropped)
     }
 
     /// The bound with all passes complete and `planes` of the tail.
@@ -110,18 +112,10 @@ impl Bounds {
         )
     }
 
-    /// How far a true error can lie from the measured one, for a plan that drops `dropped` planes.
-    pub(super) fn measuring_error(
-        &self,
-        dropped: impl Iterator<Item = usize>,
-        with_residuals: bool,
-    ) -> f64 {
-        let analytic: f64 = dropped
-            .enumerate()
-            .map(|(lane, dropped)| self.amplified(lane, dropped))
-            .sum();
+    /// How far a true error can lie from a measured one, in a sweep with no number past `peak`.
+    pub(super) fn measuring_error(&self, peak: f64, with_residuals: bool) -> f64 {
         let in_f32 =
-            self.rounding_growth * f64::from(f32::EPSILON) / 2.0 * (analytic + self.core_bound);
+            self.rounding_growth * f64::from(f32::EPSILON) / 2.0 * (peak + self.core_bound);
         let unseen = if with_residuals {
             0.51 / RESIDUAL_STEPS
         } else {

@@ -5,10 +5,9 @@ use rayon::prelude::*;
 use super::base::Core;
 use super::effort::Recipe;
 use super::units::{self, Parts};
-use crate::coder::unit::{Codec, TileCoder, Trials, Unit};
+use crate::coder::unit::{Care, TileCoder, Unit};
 use crate::coder::{Planes, Tile};
 use crate::element::Float;
-use crate::knob;
 use crate::predictor::log2;
 
 /// A block's fixed cost in bytes: index entry, unit count and checksum.
@@ -55,14 +54,13 @@ pub(super) fn chain<T: Float>(
     links
 }
 
-/// Every lane and digit, the largest first, by size over a power of the points known by then: an
+/// Every lane and digit, the largest first, by size over the root of the points known by then: an
 /// error in an early pass spreads to many points.
 fn planes_by_worth<T: Float>(core: &Core<T>) -> Vec<(usize, usize)> {
     let passes = core.scheme.passes[core.first_lane()..].iter();
     let mut planes = Vec::new();
     for (lane, (pass, codes)) in passes.zip(core.lanes()).enumerate() {
-        let lowest = log2(codes.fineness.into())
-            - knob("ALPHA", 0.5) * log2(pass.lattice.known_after() as f64);
+        let lowest = log2(codes.fineness.into()) - 0.5 * log2(pass.lattice.known_after() as f64);
         planes.extend((0..codes.planes.count).map(|digit| (lowest + digit as f64, lane, digit)));
     }
     planes.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -99,21 +97,21 @@ fn code_lanes<T: Float>(
             .zip(core.lanes())
             .zip(adaptive_from)
             .map(|((pass, lane), adaptive_from)| {
-                let zstd_level = recipe.zstd_level.filter(|&level| {
-                    recipe.zstd_everywhere || repeats(&pass.lattice.shape, &lane.planes, level)
-                });
+                let zstd_level = match recipe.care {
+                    Care::Little => None,
+                    Care::Usual => Some(1).filter(|_| repeats(&pass.lattice.shape, &lane.planes)),
+                    Care::Utmost => Some(9),
+                };
                 let code_tile = |tile: &Tile| {
                     let mut coder = TileCoder::new(&pass.lattice.shape);
-                    let code = |digit| {
-                        coder.encode(
-                            tile,
-                            digit,
-                            Trials {
-                                adaptive: digit >= adaptive_from,
-                                zstd_level,
-                            },
-                        )
+                    let care = |digit| {
+                        if digit >= adaptive_from {
+                            Care::Utmost
+                        } else {
+                            recipe.care
+                        }
                     };
+                    let code = |digit| coder.encode(tile, digit, care(digit), zstd_level);
                     (0..lane.planes.count).rev().map(code).collect()
                 };
                 units::plane_by_plane(
@@ -128,17 +126,16 @@ fn code_lanes<T: Float>(
     code_lane.with_max_len(1).collect()
 }
 
-/// Whether zstd wins on a lane's middle tile, as it does where codes repeat.
-fn repeats(shape: &[usize], planes: &Planes, level: i32) -> bool {
-    let trials = Trials {
-        adaptive: false,
-        zstd_level: Some(level),
+/// Whether zstd wins clearly on a plane of a lane's middle tile, as it does where codes repeat.
+fn repeats(shape: &[usize], planes: &Planes) -> bool {
+    let tile = &planes.tiles[planes.tiles.len() / 2];
+    let len = |zstd_level| {
+        TileCoder::new(shape)
+            .encode(tile, 0, Care::Usual, zstd_level)
+            .bytes
+            .len()
     };
-    planes.count > 0
-        && TileCoder::new(shape)
-            .encode(&planes.tiles[planes.tiles.len() / 2], 0, trials)
-            .codec
-            == Codec::Zstd
+    planes.count > 0 && len(Some(1)) < len(None) * 9 / 10
 }
 
 /// About how many bits the adaptive codec would code in a plane, judged from some of its words.
@@ -180,7 +177,7 @@ impl Units {
     /// The next block and its cost. It is small against the `bytes_before` it, so that any budget
     /// is nearly met, and it passes `plane_end` only if it would not pay its way.
     pub(super) fn next_block(&mut self, plane_end: usize, bytes_before: usize) -> (Parts, usize) {
-        let least = (knob("BMIN", 48.0) as usize).max(bytes_before / knob("BDIV", 200.0) as usize);
+        let least = (bytes_before / 200).max(48);
         let most = least.max(bytes_before / 14).min(1 << 22);
         let (mut units, mut bytes) = (Vec::new(), 0);
         while let Some(unit) = self.rest.next_if(|unit| {

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::base::{Core, FULL_STEP, PassCodes, constant_bytes, verbatim_bytes};
 use super::bounds::Bounds;
 use super::chain::{Link, Units, chain};
-use super::effort::{Effort, Recipe};
+use super::effort::Recipe;
 use super::ladder::{Ladder, Rung};
 use super::output::Output;
 use super::overlay::Overlay;
@@ -20,10 +20,9 @@ use crate::coder::{PlanesBuilder, Radix};
 use crate::container::{Scale, block};
 use crate::element::Float;
 use crate::error::Result;
-use crate::knob;
 use crate::loader::{Block, Menu, Role};
 use crate::machine::scratch::Scratch;
-use crate::predictor::{Sweep, Tuned, log2, quantize, tune};
+use crate::predictor::{Sweep, Tuned, log2, tune};
 
 /// What all chunks of an array are compressed with.
 #[derive(Clone, Debug)]
@@ -32,7 +31,7 @@ pub(crate) struct Settings {
     /// Retrievals are expected at this times powers of ten. Zero stands for the chunk's range.
     pub(crate) round_bound: f64,
     pub(crate) fills: Vec<f64>,
-    pub(crate) effort: Effort,
+    pub(crate) recipe: Recipe,
     pub(crate) array_values: u64,
 }
 
@@ -126,12 +125,19 @@ fn encode_blocks<T: Float>(
     }
 
     // Choose the predictor, and where it hands over to the tail.
-    let recipe = settings.effort.recipe();
+    let recipe = &settings.recipe;
     let (least_bound, least_tail) =
         least_core_bound(magnitudes.working_bound::<T>(settings.bound), range);
-    let tuned = tune(values, shape, 2.0 * least_bound, recipe.sampling)?;
-    let tail_planes = tail_planes(&tuned, values.len() - overlay.len(), least_tail, &recipe);
+    let tuned = tune(
+        values,
+        shape,
+        2.0 * least_bound,
+        recipe.sampling,
+        recipe.adapts_stencils,
+    )?;
+    let tail_planes = tail_planes(&tuned, values.len() - overlay.len(), least_tail, recipe);
     let rate = tuned.bits(1.0) / values.len() as f64;
+    let tightening = recipe.coarse_tightening / (1.0 + rate * rate / 4.0);
     let mut avoided: Vec<_> = settings
         .fills
         .iter()
@@ -154,7 +160,7 @@ fn encode_blocks<T: Float>(
         },
         bound: least_bound * (1u64 << (tail_planes - least_tail)) as f64,
         tail_planes,
-        tile_len: (values.len() / knob("TILES", 24.0) as usize)
+        tile_len: (values.len() / 24)
             .next_power_of_two()
             .clamp(1 << 10, 1 << 18),
         passes: Vec::new(),
@@ -162,12 +168,18 @@ fn encode_blocks<T: Float>(
 
     // Sweep, code the planes, and measure plans.
     let mut residuals = Scratch::new(if recipe.ladder.is_some() { core.len } else { 0 });
-    let (tail, bounds) = sweep(&mut core, values, settings.bound, rate, &mut residuals);
+    let (tail, bounds) = sweep(
+        &mut core,
+        values,
+        settings.bound,
+        tightening,
+        &mut residuals,
+    );
     let base = core.to_bytes()?;
     let share = core.len as f64 / settings.array_values as f64;
     let adaptive_bits =
         recipe.adaptive_per_value * core.len as f64 + recipe.adaptive_per_array * share;
-    let chain = chain(&core, &recipe, adaptive_bits, base.len());
+    let chain = chain(&core, recipe, adaptive_bits, base.len());
     let core_bytes = chain.last().map_or(base.len(), |link| link.total_bytes);
     let mut rungs = Vec::new();
     if let Some(ladder) = recipe.ladder.as_ref().filter(|_| !chain.is_empty()) {
@@ -177,7 +189,14 @@ fn encode_blocks<T: Float>(
         } else {
             greatest - least
         };
-        rungs = Ladder::new(&core, &residuals, &bounds, &chain, chunk_bytes).climb(
+        rungs = Ladder::new(
+            &core,
+            &residuals,
+            &bounds,
+            &chain,
+            ladder.patch_share * chunk_bytes as f64,
+        )
+        .climb(
             ladder,
             round,
             ladder.spare_values / settings.array_values as f64,
@@ -212,17 +231,14 @@ fn sweep<T: Float>(
     core: &mut Core<T>,
     values: &[T],
     bound: f64,
-    rate: f64,
+    tightening: f64,
     residuals: &mut [i8],
 ) -> (Vec<Unit>, Bounds) {
     let passes = &core.scheme.passes;
+    // Where codes are sparse, closer coarse points spare the finer passes more than they cost.
     let fineness = |known: usize| {
-        let halvings = log2(core.len as f64 / known as f64);
-        let shrink = (1.0
-            + knob("QOZ", 0.15) / (1.0 + (rate / knob("QB", 2.0)).powi(2))
-                * (halvings - knob("QOZ0", 1.0)).max(0.0))
-        .min(knob("QOZM", 3.0));
-        (f64::from(FULL_STEP) / shrink).round() as u8
+        let halvings = (log2(core.len as f64 / known as f64) - 1.0).max(0.0);
+        (f64::from(FULL_STEP) / (1.0 + tightening * halvings).min(3.0)).round() as u8
     };
     let finenesses: Vec<_> = passes
         .iter()
@@ -239,14 +255,8 @@ fn sweep<T: Float>(
     let tail = TailBuilder::new(core, values, bound, residuals);
     let correct = |pass: usize, first: usize, predictions: &mut [f64]| {
         let mut codes = Scratch::new(predictions.len());
-        quantize(
-            values,
-            &passes[pass].lattice,
-            first,
-            steps[pass],
-            predictions,
-            &mut codes,
-        );
+        core.scheme
+            .quantize(values, pass, first, steps[pass], predictions, &mut codes);
         builders[pass].store(first, &mut codes);
     };
     Sweep {

@@ -9,9 +9,12 @@ use super::measure::Errors;
 use super::patches::Patches;
 use crate::container::Scale;
 use crate::element::Float;
-use crate::knob;
+use crate::predictor::log2;
 
 const BITS_PER_PATCH: f64 = 12.0;
+/// How many times the patches intended a plan may need before another sweep is cheaper.
+const PATCH_TOLERANCE: f64 = 8.0;
+const FIRST_CALIBRATION: f64 = 0.27;
 /// Leeway in 128ths: little at round bounds, which people ask for by name, and more between them,
 /// which budgets land on.
 const ROUND_LEEWAY: u8 = 3;
@@ -29,7 +32,7 @@ pub(super) struct Ladder<'a, T> {
     residuals: &'a [i8],
     bounds: &'a Bounds,
     chain: &'a [Link],
-    chunk_bytes: usize,
+    patch_bytes: f64,
     /// For each prefix of the chain, a number that its error is about proportional to.
     estimates: Vec<f64>,
     /// The ratio of error to estimate in the last measurement.
@@ -41,12 +44,12 @@ struct Trial {
     links: usize,
     leeway: u8,
     with_residuals: bool,
-    /// How far true errors can lie from measured ones.
-    unseen: f64,
+    /// The largest number that the sweep is expected to hold.
+    peak: f64,
     /// The measured error up to which the plan meets its target.
     threshold: f64,
-    /// How many patches it should take.
     patches: usize,
+    most_patches: usize,
 }
 
 fn with_leeway(leeway: u8) -> f64 {
@@ -59,16 +62,16 @@ impl<'a, T: Float> Ladder<'a, T> {
         residuals: &'a [i8],
         bounds: &'a Bounds,
         chain: &'a [Link],
-        chunk_bytes: usize,
+        patch_bytes: f64,
     ) -> Self {
         let mut ladder = Self {
             core,
             residuals,
             bounds,
             chain,
-            chunk_bytes,
+            patch_bytes,
             estimates: Vec::new(),
-            calibration: knob("CAL", 0.3),
+            calibration: FIRST_CALIBRATION,
         };
         ladder.estimates = (0..=chain.len())
             .map(|links| ladder.estimate(links))
@@ -88,7 +91,7 @@ impl<'a, T: Float> Ladder<'a, T> {
         // Close to the core bound, a plan saves too little to be worth a sweep that is not spare.
         let closest = if spare_sweeps >= 1.0 { 1.1 } else { 4.0 };
         let (coarsest, finest) = (
-            (greatest - least) / knob("TOP", 16.0),
+            (greatest - least) / 16.0,
             closest * self.bounds.tail_bound(0),
         );
         // A shade under, so that a bound computed in single precision is met too.
@@ -96,11 +99,9 @@ impl<'a, T: Float> Ladder<'a, T> {
         while decade < coarsest {
             decade *= 10.0;
         }
-        let (mut rungs, mut decades) = (Vec::<Rung>::new(), 0);
+        let mut rungs = Vec::<Rung>::new();
         while decade > finest / 10.0 {
-            let between = recipe.between.iter().filter(|_| {
-                (1..=recipe.decades_with_between).contains(&decades) || spare_sweeps >= 1.0
-            });
+            let between = recipe.between.iter().filter(|_| spare_sweeps >= 1.0);
             let targets: Vec<_> = between
                 .map(|factor| (factor * decade, false))
                 .chain([(decade, true)])
@@ -122,7 +123,11 @@ impl<'a, T: Float> Ladder<'a, T> {
                     rungs.push(rung);
                 }
             }
-            decades += usize::from(decade <= coarsest);
+
+            if decade <= coarsest {
+                // Finer plans have errors all over, so as many patches remove less.
+                self.calibration *= 1.2;
+            }
             decade /= 10.0;
         }
         rungs
@@ -143,9 +148,7 @@ impl<'a, T: Float> Ladder<'a, T> {
             let to_beat = best
                 .as_ref()
                 .map_or(self.bytes(self.chain.len()), |best| self.cost(best));
-            if !open.contains(&links)
-                || self.bytes(links) as f64 > knob("SAVE", 0.95) * to_beat as f64
-            {
+            if !open.contains(&links) || self.bytes(links) as f64 > 0.95 * to_beat as f64 {
                 break;
             }
             if best.is_some() && std::mem::replace(spare_sweeps, *spare_sweeps - 1.0) < 1.0 {
@@ -153,8 +156,8 @@ impl<'a, T: Float> Ladder<'a, T> {
             }
             let trial = self.trial(links, target, ROUND_LEEWAY, 1.0)?;
             let errors = self.measure(&trial);
-            if errors.listed() && errors.notable.len() <= trial.patches * knob("TOL", 8.0) as usize
-            {
+            let as_expected = f64::from(errors.peak) * self.core.bound <= trial.peak;
+            if as_expected && errors.listed() && errors.notable.len() <= trial.most_patches {
                 let rung = self.rung(&trial, trial.threshold, &errors);
                 // With more patches than planned, the optimum lies ahead, not behind.
                 open = if errors.notable.len() > trial.patches {
@@ -176,7 +179,7 @@ impl<'a, T: Float> Ladder<'a, T> {
     fn near(&mut self, target: f64) -> Option<Rung> {
         let links = Some(self.aim(target, BETWEEN_LEEWAY).max(1))
             .filter(|&links| links < self.chain.len())?;
-        let trial = self.trial(links, target, BETWEEN_LEEWAY, knob("PBET", 0.5))?;
+        let trial = self.trial(links, target, BETWEEN_LEEWAY, 0.5)?;
         let errors = self.measure(&trial);
         let threshold = match errors.notable.len() {
             _ if !errors.listed() => f64::from(errors.largest) * self.core.bound,
@@ -194,29 +197,32 @@ impl<'a, T: Float> Ladder<'a, T> {
             / with_leeway(leeway)
             / self.core.bound;
         self.estimates
-            .partition_point(|estimate| estimate * self.calibration * knob("MARGIN", 1.0) > wanted)
+            .partition_point(|estimate| estimate * self.calibration > wanted)
     }
 
     /// None where rounding would take too much of `target`.
     fn trial(&self, links: usize, target: f64, leeway: u8, patch_share: f64) -> Option<Trial> {
         // Far above the core bound, the residuals are quicker to allow for than to add.
         let with_residuals = target < 64.0 * self.core.bound || self.core.overlay.len() > 0;
-        let lanes = self.core.lanes().iter().zip(self.units(links));
-        let unseen = self.bounds.measuring_error(
-            lanes.map(|(lane, units)| lane.planes.most_dropped_after(units)),
-            with_residuals,
-        );
+        let lanes = self.core.lanes().iter().zip(self.units(links)).enumerate();
+        let losses = lanes.map(|(number, (lane, units))| {
+            self.bounds
+                .loss(number, lane.planes.most_dropped_after(units))
+        });
+        let peak = losses.fold(32.0 * target, |peak, loss| peak.max(2.0 * loss));
+        let unseen = self.bounds.measuring_error(peak, with_residuals);
         let stated = Scale::fine(self.bounds.menu.finest).round_down(target) * (1.0 - 1e-9);
         let threshold =
             ((stated - self.bounds.menu.cast).max(stated / 2.0) - unseen) / with_leeway(leeway);
-        let patches = self.patches_allowed(links, patch_share);
+        let [patches, most_patches] = self.patch_counts(links, target, patch_share);
         (threshold > target / 4.0).then_some(Trial {
             links,
             leeway,
             with_residuals,
-            unseen,
+            peak,
             threshold,
             patches,
+            most_patches,
         })
     }
 
@@ -232,17 +238,6 @@ impl<'a, T: Float> Ladder<'a, T> {
             32 * trial.patches + 4096,
         );
         let reached = f64::from(errors.all_but(trial.patches).max(errors.largest / 16.0));
-        if knob("V", 0.0) > 0.0 {
-            eprintln!(
-                "links {} bytes {} notable {notable} reached {reached:.2} predicted {:.2} max {} allowed {} got {}",
-                trial.links,
-                self.bytes(trial.links),
-                self.estimates[trial.links] * self.calibration,
-                errors.largest,
-                trial.patches,
-                errors.notable.len()
-            );
-        }
         self.calibration = reached / self.estimates[trial.links];
         errors
     }
@@ -253,11 +248,11 @@ impl<'a, T: Float> Ladder<'a, T> {
             .iter()
             .map(|&(position, error)| (position, f64::from(error) * self.core.bound));
         let patches = Patches::new(threshold, trial.leeway, notable);
+        let peak = trial.peak.max(f64::from(errors.peak) * self.core.bound);
+        let unseen = self.bounds.measuring_error(peak, trial.with_residuals);
         Rung {
             links: trial.links,
-            bound: self
-                .bounds
-                .on_output(threshold + patches.leeway() + trial.unseen),
+            bound: self.bounds.on_output(threshold + patches.leeway() + unseen),
             block: patches.to_bytes(),
         }
     }
@@ -267,11 +262,21 @@ impl<'a, T: Float> Ladder<'a, T> {
         self.bytes(rung.links) + 2 * rung.block.len()
     }
 
-    /// Patches shorten one read, but lengthen the archive.
-    fn patches_allowed(&self, links: usize, share: f64) -> usize {
-        let bytes = (knob("PRUNG", 0.12) * self.bytes(links) as f64)
-            .min(knob("PTOT", 0.006) * self.chunk_bytes as f64);
-        (share * bytes * 8.0 / BITS_PER_PATCH) as usize
+    /// How many patches a plan should take, and the most that it may. They shorten one read, but
+    /// lengthen the archive and are wasted on a reader who refines further.
+    fn patch_counts(&self, links: usize, target: f64, share: f64) -> [usize; 2] {
+        let refined = target / 100.0;
+        let tail_planes = log2(self.core.bound / refined).clamp(0.0, self.core.tail_planes as f64);
+        let refined_links = self.aim(refined, 0).clamp(links, self.chain.len());
+        let refined_bytes =
+            self.bytes(refined_links) as f64 + tail_planes * self.core.len as f64 / 8.0;
+        let intended = share
+            * self
+                .patch_bytes
+                .min(0.12 * self.bytes(links) as f64)
+                .min(0.012 * refined_bytes);
+        let most = (PATCH_TOLERANCE * intended).min(0.028 * refined_bytes);
+        [intended, most].map(|bytes| (bytes * 8.0 / BITS_PER_PATCH) as usize)
     }
 
     fn bytes(&self, links: usize) -> usize {
@@ -296,19 +301,16 @@ impl<'a, T: Float> Ladder<'a, T> {
                 planes.dropped_after(units, 0),
                 planes.most_dropped_after(units),
             ];
-            let [finer, coarser] = [fewest, most].map(|dropped| {
-                self.bounds.loss(lane, dropped) * self.bounds.amplifications[lane].sqrt()
-                    / self.core.bound
-            });
+            let [finer, coarser] = [fewest, most]
+                .map(|dropped| self.bounds.typical_error(lane, dropped) / self.core.bound);
             coarser * coarser + refined * refined * (finer * finer - coarser * coarser)
         };
-        (knob("EST0", 2.0)
-            + self
-                .units(links)
-                .into_iter()
-                .enumerate()
-                .map(square)
-                .sum::<f64>())
+        (2.0 + self
+            .units(links)
+            .into_iter()
+            .enumerate()
+            .map(square)
+            .sum::<f64>())
         .sqrt()
     }
 }

@@ -18,6 +18,8 @@ const SAMPLE_LEN: usize = 1 << 14;
 pub(super) struct Errors {
     /// At least the notable size.
     pub(super) largest: f32,
+    /// At least the size of every number in the sweep, those under the overlay included.
+    pub(super) peak: f32,
     /// How many errors pass the `notable` size, and, unless they are too many, where and what.
     notable_count: usize,
     pub(super) notable: Vec<(u32, f32)>,
@@ -62,7 +64,9 @@ impl Errors {
         };
         sweep.visit(&|first, errors| {
             let totals = residuals.map(|residuals| add_residuals(errors, &residuals[first..]));
-            let errors = totals.as_deref().unwrap_or(errors);
+            let (errors, peak) = totals
+                .as_ref()
+                .map_or((errors, 0.0), |(totals, peak)| (totals, *peak));
             let found = scan(first, errors, notable);
             let largest = found
                 .iter()
@@ -73,6 +77,7 @@ impl Errors {
                 .step_by(stride);
             let (all, lists) = &mut *lock(&shared);
             all.largest = all.largest.max(largest);
+            all.peak = all.peak.max(peak).max(largest);
             all.sample.extend(sample.map(|error| error.abs().to_bits()));
             all.notable_count += found.len();
             if all.notable_count <= most && !found.is_empty() {
@@ -114,18 +119,22 @@ impl Errors {
     }
 }
 
-fn add_residuals(errors: &[f32], residuals: &[i8]) -> Scratch<f32> {
+/// The totals, and the largest size among `errors`.
+fn add_residuals(errors: &[f32], residuals: &[i8]) -> (Scratch<f32>, f32) {
     let mut totals = Scratch::new(errors.len());
-    vectorized(
+    let peak = vectorized(
         #[inline(always)]
         |_| {
+            let mut peak = 0;
             for ((total, error), &residual) in totals.iter_mut().zip(errors).zip(residuals) {
                 let sum = error + f32::from(residual) * (1.0 / RESIDUAL_STEPS) as f32;
                 *total = if residual == NO_RESIDUAL { 0.0 } else { sum };
+                peak = peak.max(error.abs().to_bits());
             }
+            peak
         },
     );
-    totals
+    (totals, f32::from_bits(peak))
 }
 
 /// The errors larger than `notable`, with their positions.

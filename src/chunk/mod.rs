@@ -18,6 +18,7 @@ mod units;
 
 pub(crate) use decode::ChunkDecoder;
 pub use effort::Effort;
+pub(crate) use effort::Recipe;
 pub(crate) use encode::{EncodedChunk, Settings, encode};
 pub(crate) use survey::Survey;
 

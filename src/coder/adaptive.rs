@@ -6,7 +6,6 @@
 use super::arithmetic::{BitCoder, Decoder, Encoder};
 use super::bits::{low_bits, window};
 use super::planes::{Radix, Tile};
-use crate::knob;
 use crate::machine::line::{Lines, with_lines};
 use crate::machine::scratch::Scratch;
 
@@ -125,16 +124,6 @@ impl Model {
         );
         let mut active = Scratch::<u64>::zeroed(plane.len() + 2 * margin / 64);
         let (estimates, active) = (&mut estimates[..], &mut active[..]);
-        let knobs = [
-            knob("G", 0.3),
-            knob("LR", 0.02),
-            knob("LR0", 300.0),
-            knob("LS", 1.0),
-            knob("LB", 0.01),
-            knob("LR1", 0.002),
-            knob("LB0", 4.0),
-        ]
-        .map(|x| x as f32);
         with_lines!(|lines| {
             for estimate in &mut estimates[margin..][..tile.len] {
                 let above = estimate.clamp(-128.0, 128.0);
@@ -173,14 +162,7 @@ impl Model {
                             *value = estimates[place.wrapping_add_signed(*offset)];
                         }
                         let own = estimates[place];
-                        let one = self.code_bit(
-                            lines,
-                            coder,
-                            *word >> bit & 1 == 1,
-                            own,
-                            &around,
-                            &knobs,
-                        );
+                        let one = self.code_bit(lines, coder, *word >> bit & 1 == 1, own, &around);
                         let moves = if own == 0.0 { [0.0, 0.75] } else { [-0.5, 0.5] };
                         estimates[place] = own + moves[usize::from(one)];
                         coded |= u64::from(one) << bit;
@@ -212,7 +194,6 @@ impl Model {
         bit: bool,
         own: f32,
         around: &[f32; NEIGHBOURS],
-        knobs: &[f32; 7],
     ) -> bool {
         const CLOSENESS: [f32; NEIGHBOURS] = [
             3.0, 2.0, 3.0, 2.0, 3.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0,
@@ -233,31 +214,31 @@ impl Model {
         } else {
             2
         };
-        let precision = 1.0 / (size * size + knobs[0] + 0.03 * own * own);
-        let size_scale = if own == 0.0 {
-            precision * knobs[3]
-        } else {
-            0.0
-        };
+        let precision = 1.0 / (size * size + 0.25 + 0.03 * own * own);
+        let size_scale = if own == 0.0 { precision } else { 0.0 };
         let signed = around * lines.splat(precision);
         let sizes = (around.abs() - lines.splat(size)) * lines.splat(size_scale);
         let (offset, offset_age) = &mut self.offsets[class][level];
         let weighed =
             (lines.load(&self.signed, 0) * signed + lines.load(&self.sizes, 0) * sizes).sum();
-        let log_odds = (weighed + (*offset + self.own * (own * precision)))
-            .max(-12.0)
-            .min(12.0);
+        let log_odds = weighed + (*offset + self.own * (own * precision));
+        let log_odds = if log_odds > -12.0 {
+            log_odds.min(12.0)
+        } else {
+            -12.0
+        };
         // 2^-x, linear between the integers.
         let against = f32::from_bits(((127 << 23) - (log_odds * 8_388_608.0) as i32) as u32);
         let chance = 1.0 / (1.0 + against);
         let bit = coder.code(bit, (chance * 65536.0) as u32);
+        // Learning is quick at first, and never stops, since the field changes along the tile.
         let miss = f32::from(u8::from(bit)) - chance;
-        let step = miss * (knobs[5] + knobs[1] * knobs[2] / (knobs[2] + self.age));
+        let step = miss * (0.006 + 40.0 / (self.age + 1500.0));
         self.age += 1.0;
         (lines.load(&self.signed, 0) + lines.splat(step) * signed).store(&mut self.signed, 0);
         (lines.load(&self.sizes, 0) + lines.splat(step) * sizes).store(&mut self.sizes, 0);
         self.own += step * (own * precision);
-        *offset += miss * (knobs[4] + knobs[6] / (*offset_age + 30.0));
+        *offset += miss * (0.012 + 4.0 / (*offset_age + 30.0));
         *offset_age += 1.0;
         bit
     }

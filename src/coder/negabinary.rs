@@ -9,7 +9,7 @@ use crate::machine::simd::vectorized;
 
 /// A cut through a pass's codes.
 ///
-/// The dropped digits span a lopsided range around zero. Where most codes reach above the cut
+/// The dropped digits span a lopsided range around zero. Where many codes reach above the cut
 /// (*dense*), each takes the centre of that range. Otherwise codes crowd towards zero: those with
 /// nothing left stay zero, and the others lean an eighth of the range that way.
 #[derive(Clone, Copy)]
@@ -134,7 +134,7 @@ fn pick<T: Real>([negative, zero, positive]: [T; 3], kept: T) -> T {
     if kept == T::default() { zero } else { signed }
 }
 
-/// The most planes that can be dropped with most codes still reaching above the cut, judged from
+/// The most planes that can be dropped with 30% of the codes still reaching above the cut, judged from
 /// a few words of each tile.
 pub(crate) fn dense_planes(tiles: &[Tile]) -> usize {
     let mut reaching = vec![0; tiles[0].planes.len()];
@@ -151,7 +151,7 @@ pub(crate) fn dense_planes(tiles: &[Tile]) -> usize {
     }
     reaching
         .iter()
-        .rposition(|&count| count as f64 > seen as f64 * crate::knob("DENSE", 0.3))
+        .rposition(|&count| count * 10 > seen * 3)
         .unwrap_or(0)
 }
 

@@ -299,20 +299,16 @@ impl PlanesBuilder {
                 .zip(&words)
                 .filter(|(digit, _)| used >> digit & 1 == 1)
             {
-                // Only the words at the ends can be shared with another batch.
-                let (new, last) = (&new[..bytes.len()], bytes.len() - 1);
-                let old = &mut tile.plane_mut(digit)[first_word..][..new.len()];
-                let ends = (
-                    if lead > 0 { old[0] } else { 0 },
-                    if (lead + codes.len()) % 64 > 0 {
-                        old[last]
-                    } else {
-                        0
-                    },
-                );
-                old.copy_from_slice(new);
-                old[0] = new[0] | ends.0;
-                old[last] |= ends.1;
+                let old = &mut tile.plane_mut(digit)[first_word..][..bytes.len()];
+                // Whole words are this batch's alone, and writing them need not wait for memory.
+                if lead == 0 && codes.len().is_multiple_of(64) {
+                    old.copy_from_slice(&new[..bytes.len()]);
+                } else {
+                    old.iter_mut().zip(new).for_each(
+                        #[inline(always)]
+                        |(old, new)| *old |= new,
+                    );
+                }
             }
         }
     }

@@ -8,6 +8,7 @@ use super::planes::Tile;
 use super::split::Context;
 use crate::error::{Error, Result};
 
+use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
 /// How a unit is coded. The number is the format's.
@@ -21,7 +22,7 @@ pub(crate) enum Codec {
     Adaptive = 3,
     /// A list of corrections, where a plane would be.
     Sparse = 4,
-    /// The plane as one string, for planes with so few ones that context is not worth its time.
+    /// The plane XORed with the two above it, as one string with one probability.
     Unsplit = 5,
 }
 
@@ -48,12 +49,13 @@ pub(crate) struct Unit<B = Vec<u8>> {
     pub(crate) bytes: B,
 }
 
-/// The codecs to try on a plane.
-#[derive(Clone, Copy)]
-pub(crate) struct Trials {
-    /// In place of the split codec.
-    pub(crate) adaptive: bool,
-    pub(crate) zstd_level: Option<i32>,
+/// How hard to try on a plane.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Care {
+    /// No context but the two planes above.
+    Little,
+    Usual,
+    Utmost,
 }
 
 /// Codes one tile's planes, top plane first.
@@ -84,46 +86,48 @@ impl TileCoder {
             .get_or_insert_with(|| Context::new(tile, self.neighbours))
     }
 
-    pub(crate) fn encode(&mut self, tile: &Tile, digit: usize, trials: Trials) -> Unit {
+    /// With a `zstd_level`, zstd competes with the codec that `care` calls for.
+    pub(crate) fn encode(
+        &mut self,
+        tile: &Tile,
+        digit: usize,
+        care: Care,
+        zstd_level: Option<i32>,
+    ) -> Unit {
         let plane = &tile.planes[digit];
-        if plane.is_empty()
-            || !trials.adaptive && trials.zstd_level.is_none() && is_noise(tile, digit)
+        if plane.is_empty() || care != Care::Utmost && zstd_level.is_none() && is_noise(tile, digit)
         {
             return plain(tile, digit, &[]);
         }
-        let mut best = Unit {
-            codec: Codec::Split,
-            bytes: Vec::new(),
-        };
         // A model that coded a rejected unit would be ahead of the decoder's.
-        let mut model = None;
-        if trials.adaptive {
-            best.codec = Codec::Adaptive;
+        let (mut model, mut bytes) = (None, Vec::new());
+        let codec = if care == Care::Utmost {
             let model = model.insert(self.model.clone().unwrap_or_default());
-            model.encode(tile, digit, self.neighbours, &mut best.bytes);
-        } else if let Some(ones) = few_ones(plane) {
-            best.codec = Codec::Unsplit;
-            let mut writer = BitWriter::with_room(16 * ones);
+            model.encode(tile, digit, self.neighbours, &mut bytes);
+            Codec::Adaptive
+        } else if care == Care::Little || has_few_ones(plane) {
+            let (words, mut writer) = (predicted(tile, digit), BitWriter::with_room(tile.len));
             vectorized(
                 #[inline(always)]
-                |_| bernoulli::encode(plane, tile.len, ones, &mut writer),
+                |_| bernoulli::encode(&words, tile.len, count_ones(&words), &mut writer),
             );
-            writer.append_to(&mut best.bytes);
+            writer.append_to(&mut bytes);
+            Codec::Unsplit
         } else {
-            self.context(tile).encode(tile, digit, &mut best.bytes);
-        }
-        if let Some(level) = trials.zstd_level {
-            let (mut predicted, mut bytes) = (plane.clone(), Vec::new());
-            predict(tile, digit, &mut predicted);
-            append_words(&predicted, &mut bytes);
-            let smaller = zstd::bulk::compress(&bytes, level)
-                .ok()
-                .filter(|bytes| bytes.len() < best.bytes.len());
-            best = smaller.map_or(best, |bytes| Unit {
+            self.context(tile).encode(tile, digit, &mut bytes);
+            Codec::Split
+        };
+        let rival = zstd_level.and_then(|level| {
+            let mut bytes = Vec::new();
+            append_words(&predicted(tile, digit), &mut bytes);
+            Some(Unit {
                 codec: Codec::Zstd,
-                bytes,
-            });
-        }
+                bytes: zstd::bulk::compress(&bytes, level).ok()?,
+            })
+        });
+        let best = rival
+            .filter(|rival| rival.bytes.len() < bytes.len())
+            .unwrap_or(Unit { codec, bytes });
         if best.bytes.len() >= tile.len.div_ceil(8) {
             return plain(tile, digit, &[]);
         }
@@ -162,6 +166,7 @@ impl TileCoder {
                     #[inline(always)]
                     |_| bernoulli::decode(&mut reader, tile.len, &mut plane),
                 )?;
+                predict(tile, digit, &mut plane);
                 reader.ended_cleanly().then_some(plane)?
             }
             Codec::Sparse => return None,
@@ -186,16 +191,31 @@ fn is_noise(tile: &Tile, digit: usize) -> bool {
             .fold(0, |all, plane| all | plane.get(word).unwrap_or(&0))
             .count_ones()
     };
-    words.clone().map(significant).sum::<u32>() as usize
-        >= words.len() * crate::knob("NZ", 52.0) as usize
+    words.clone().map(significant).sum::<u32>() as usize >= words.len() * 52
 }
 
-fn few_ones(plane: &[u64]) -> Option<usize> {
-    Some(vectorized(
+/// Whether a plane has under one bit in a thousand set, so that context is not worth its time.
+fn has_few_ones(plane: &[u64]) -> bool {
+    let mut ones = 0;
+    vectorized(
         #[inline(always)]
-        |_| count_ones(plane),
-    ))
-    .filter(|ones| ones * (crate::knob("FEW", 16.0) as usize) < plane.len())
+        |_| {
+            plane.chunks(64).all(
+                #[inline(always)]
+                |words| {
+                    ones += count_ones(words);
+                    16 * ones < plane.len()
+                },
+            )
+        },
+    )
+}
+
+fn predicted(tile: &Tile, digit: usize) -> Scratch<u64> {
+    let mut words = Scratch::new(tile.words());
+    words.copy_from_slice(&tile.planes[digit]);
+    predict(tile, digit, &mut words);
+    words
 }
 
 /// XORs `plane` with the two planes above `digit`, which also undoes that.
@@ -282,11 +302,9 @@ mod tests {
             let mut loaded = Planes::unloaded(len, 1 << 16, planes.count);
             let (mut encoder, mut decoder) = (TileCoder::new(&shape), TileCoder::new(&shape));
             for digit in (0..planes.count).rev() {
-                let trials = Trials {
-                    adaptive: random.bool(),
-                    zstd_level: random.bool().then_some(1),
-                };
-                let Unit { codec, bytes } = encoder.encode(&planes.tiles[0], digit, trials);
+                let care = [Care::Little, Care::Usual, Care::Utmost][random.usize(..3)];
+                let Unit { codec, bytes } =
+                    encoder.encode(&planes.tiles[0], digit, care, random.bool().then_some(1));
                 decoder
                     .decode(
                         &mut loaded.tiles[0],

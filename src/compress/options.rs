@@ -1,6 +1,6 @@
 //! What the caller asks of a compression, checked and made concrete.
 
-use crate::chunk::{Effort, Settings};
+use crate::chunk::{Effort, Recipe, Settings};
 use crate::description::{Description, shape_text};
 use crate::element::{DType, fraction_of_range};
 use crate::error::{Error, Result, check_bound};
@@ -31,6 +31,8 @@ pub struct Options {
     pub fills: Vec<f64>,
     /// Threads and memory.
     pub resources: Resources,
+    /// Overrides `effort`, for the benchmark of what each technique contributes.
+    pub(crate) recipe: Option<Recipe>,
 }
 
 impl Options {
@@ -42,6 +44,7 @@ impl Options {
             chunk: None,
             fills: Vec::new(),
             resources: Resources::default(),
+            recipe: None,
         }
     }
 
@@ -113,7 +116,7 @@ impl Options {
             bound: bound.abs(),
             round_bound,
             fills: description.fills.clone(),
-            effort: self.effort,
+            recipe: self.recipe.unwrap_or(self.effort.recipe()),
             array_values: description.value_count(),
         }
     }

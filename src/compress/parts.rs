@@ -18,7 +18,7 @@ use crate::element::{DType, Float};
 use crate::error::{During, Error, Result};
 use crate::grid::{ChunkGrid, shape_of, volume};
 use crate::loader::Menu;
-use crate::machine::resources::lock;
+use crate::machine::locks::lock;
 use crate::staged::StagedFile;
 use crate::wire::{Fields, Put};
 

@@ -167,6 +167,8 @@ pub(crate) struct Choices<'a> {
 enum Offer {
     Through(usize),
     Knapsack(usize),
+    /// Every usable plane. Thinning can drop this combination, which a partial archive needs.
+    AllPlanes,
 }
 
 impl<'a> Choices<'a> {
@@ -221,6 +223,10 @@ impl<'a> Choices<'a> {
             options.extend(bytes.map(|bytes| Cost { error: 0.0, bytes }));
             stops.extend(bytes.map(|_| end));
         }
+        let last_options = || lanes.iter().filter_map(|options| options.last());
+        let least_error = last_options().fold(menu.floor, |sum, option| sum + option.error);
+        let all_bytes = price(0) + last_options().map(|option| option.bytes).sum::<u64>();
+        offers.push((menu.analytic(least_error), all_bytes, Offer::AllPlanes));
         let frontier = (loosest > menu.floor)
             .then(|| Frontier::new(&lanes, menu.floor, loosest.min(menu.ceiling), SLOT_BITS));
         let combinations = frontier.iter().flat_map(Frontier::costs).enumerate();
@@ -250,16 +256,17 @@ impl<'a> Choices<'a> {
     /// The held blocks and the fewest new bytes that meet `bound`.
     pub(crate) fn cheapest(&self, bound: f64) -> Option<Selection> {
         let &(_, _, offer) = self.offers.iter().rfind(|offer| offer.0 <= bound)?;
+        let planes = |options: Vec<usize>| {
+            let wanted = |(number, block): (usize, &Block)| match block.role {
+                Role::Planes { lane, .. } => number < self.stops[lane][options[lane]],
+                role => role == Role::Base,
+            };
+            self.menu.blocks.iter().enumerate().map(wanted).collect()
+        };
         let mut selection = match offer {
             Offer::Through(last) => self.menu.through(last),
-            Offer::Knapsack(place) => {
-                let options = self.frontier.as_ref()?.options(place);
-                let wanted = |(number, block): (usize, &Block)| match block.role {
-                    Role::Planes { lane, .. } => number < self.stops[lane][options[lane]],
-                    role => role == Role::Base,
-                };
-                self.menu.blocks.iter().enumerate().map(wanted).collect()
-            }
+            Offer::Knapsack(place) => planes(self.frontier.as_ref()?.options(place)),
+            Offer::AllPlanes => planes(self.stops.iter().map(|stops| stops.len() - 1).collect()),
         };
         selection
             .iter_mut()

@@ -32,6 +32,18 @@ pub(crate) fn vectorized<R>(kernel: impl FnOnce(Isa) -> R) -> R {
     CHOSEN.run(kernel)
 }
 
+/// Asks for `values[index]` to be brought near. An index out of range is harmless.
+#[inline(always)]
+pub(crate) fn prefetch<T>(values: &[T], index: usize) {
+    let address = values.as_ptr().wrapping_add(index);
+    // SAFETY: a prefetch reads nothing that the program sees and never faults. SSE is baseline.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    let _ = address;
+}
+
 impl Isa {
     pub(crate) const PORTABLE: Self = Self {
         level: PORTABLE,

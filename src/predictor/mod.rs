@@ -10,7 +10,7 @@ mod stencil;
 mod sweep;
 mod tuning;
 
-pub(crate) use quantize::{ROUNDER, quantize};
+pub(crate) use quantize::ROUNDER;
 pub(crate) use sweep::Sweep;
 pub(crate) use tuning::{Tuned, log2, tune};
 
@@ -29,6 +29,8 @@ pub(crate) struct Lattice {
     known: usize,
     /// The distance, in values of the full array, between new points along each axis.
     pitch: Vec<usize>,
+    /// How many points apart the points along `axis` lie once the pass is done.
+    spacing: usize,
 }
 
 impl Lattice {
@@ -39,6 +41,7 @@ impl Lattice {
             axis,
             shape: (0..shape.len()).map(along).collect(),
             known: along(axis).div_ceil(2),
+            spacing: spacing[axis],
             pitch: strides(shape)
                 .iter()
                 .zip(spacing)

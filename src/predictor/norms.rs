@@ -67,8 +67,9 @@ fn axis_norms(passes: &[&Pass]) -> Vec<AxisNorms> {
         let len = passes[..level]
             .last()
             .map_or(1, |pass| pass.lattice.known + pass.lattice.fresh());
+        // Which points are new, seen from the far edge, depends on the length's parity.
         exact_norms(
-            len.min(LONG_ENOUGH),
+            len.min(LONG_ENOUGH + len % 2),
             &passes[level..(level + EXACT_DEPTH).min(passes.len())],
         )
     };
@@ -150,8 +151,8 @@ mod tests {
     #[test]
     fn amplifications_equal_the_norms_of_the_explicit_matrices() {
         let mut random = fastrand::Rng::with_seed(4);
-        for round in 0..60 {
-            let longest = [1500, 40, 11][round % 3];
+        for round in 0..90 {
+            let longest = [1500, 60, 11][round % 3];
             let shape: Vec<_> = (0..=round % 3).map(|_| random.usize(1..longest)).collect();
             let scheme = Scheme::random(&shape, &mut random);
             for (number, claimed) in scheme.amplifications().into_iter().enumerate() {

@@ -1,7 +1,9 @@
 //! Samples of a pass's points, from which stencils are judged.
 
+use rayon::prelude::*;
+
 use super::Lattice;
-use super::stencil::{MAX_PAIRS, SERIES, Stencil, UNIT_GAIN};
+use super::stencil::{Edge, MAX_PAIRS, SERIES, Stencil, UNIT_GAIN};
 use crate::element::Float;
 
 /// Consecutive points that share one estimate of the local variance, as the coder's contexts do.
@@ -65,23 +67,14 @@ impl<T: Float> Sampler<'_, T> {
                 })
             })
         };
-        spread(len.div_ceil(RUN), points.div_ceil(RUN))
-            .map(run)
-            .collect()
+        let numbers: Vec<_> = spread(len.div_ceil(RUN), points.div_ceil(RUN)).collect();
+        numbers.into_par_iter().with_min_len(32).map(run).collect()
     }
 
-    /// What `stencil` leaves at up to `count` points of row `point`, and the sum of its squared
-    /// weights there.
-    pub(super) fn edge_residuals(
-        &self,
-        stencil: &Stencil,
-        point: usize,
-        count: usize,
-    ) -> (impl Iterator<Item = f64>, f64) {
-        let lattice = self.lattice;
+    /// What `edge` leaves at up to `count` points of its row.
+    pub(super) fn edge_residuals(&self, edge: Edge, count: usize) -> impl Iterator<Item = f64> {
+        let (lattice, point) = (self.lattice, edge.point);
         let (pitch, inner) = (lattice.pitch[lattice.axis], lattice.inner());
-        let edge = stencil.edge(point, lattice.known);
-        let energy = edge.weights.iter().map(|weight| weight * weight).sum();
         let residual = move |line: usize| {
             let index = (line / inner * lattice.fresh() + point) * inner + line % inner;
             let place = lattice.position(index);
@@ -91,10 +84,7 @@ impl<T: Float> Sampler<'_, T> {
             let prediction: f64 = edge.weights.iter().enumerate().map(term).sum();
             (self.array[place].widen() - prediction) * self.per_step
         };
-        (
-            spread(lattice.len() / lattice.fresh(), count).map(residual),
-            energy,
-        )
+        spread(lattice.len() / lattice.fresh(), count).map(residual)
     }
 }
 

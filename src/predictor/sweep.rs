@@ -58,6 +58,13 @@ impl Pass {
     }
 }
 
+impl Scheme {
+    /// Whether [`Sweep::visit`] takes `pass` a few columns of many rows at a time.
+    pub(super) fn visits_in_strips(&self, pass: usize) -> bool {
+        pass + 1 == self.passes.len() && self.passes[pass].lattice.inner() >= STEP_VALUES
+    }
+}
+
 impl<T: Real> Sweep<'_, T> {
     /// Writes the whole array.
     pub(crate) fn fill(&self, out: &mut [T]) {
@@ -151,7 +158,7 @@ impl<T: Real> Sweep<'_, T> {
                 }
             }
             Outlet::Callback(stream)
-                if !stream.in_order && later.is_empty() && cells.inner >= STEP_VALUES =>
+                if !stream.in_order && self.scheme.visits_in_strips(passes.start) =>
             {
                 self.finish_in_strips(passes.start, known, merged_at, stream.emit);
             }

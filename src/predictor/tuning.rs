@@ -8,7 +8,17 @@ use super::stencil::{MAX_LEAN, MAX_PAIRS, MAX_REACH, Stencil};
 use super::{Lattice, Scheme};
 use crate::element::Float;
 use crate::error::Result;
-use crate::knob;
+/// The variance, in squared steps, below which codes are all zero and get no cheaper.
+const FLOOR: f64 = 0.06;
+/// The variance that quantized neighbours add, where the signal is strong enough to stir them.
+const NOISE: f64 = 0.04;
+/// What a further pair of taps must save per point.
+const BITS_PER_PAIR: f64 = 0.003;
+/// What a slower axis must save per point to come later than a faster one.
+const BITS_PER_AXIS: f64 = 0.02;
+/// Large edge weights amplify dropped planes, so they are charged bits, and capped in their sum.
+const EDGE_CAUTION: f64 = 0.6;
+const LARGEST_EDGE_NORM: f64 = 3.6;
 
 /// A scheme, and what its samples say of the residuals.
 pub(crate) struct Tuned {
@@ -25,11 +35,13 @@ struct Verdict {
 }
 
 /// Tunes for quantization with `step`, on `thoroughness` times the square root of each pass's size.
+/// Unless it `adapts`, the scheme is the paper's: cubic stencils, and the axes in turn.
 pub(crate) fn tune<T: Float>(
     array: &[T],
     shape: &[usize],
     step: f64,
     thoroughness: f64,
+    adapts: bool,
 ) -> Result<Tuned> {
     // An axis predicts about as well whatever the spacing of the others, so its verdict keeps.
     let mut verdicts: Vec<Option<Verdict>> = shape.iter().map(|_| None).collect();
@@ -42,7 +54,7 @@ pub(crate) fn tune<T: Float>(
                 per_step: 1.0 / step,
             };
             let points = thoroughness * ((lattice.len() as f64).sqrt() + 64.0);
-            (lattice.axis, judge(&sampler, points as usize))
+            (lattice.axis, judge(&sampler, points as usize, adapts))
         };
         let unjudged = candidates
             .par_iter()
@@ -54,10 +66,16 @@ pub(crate) fn tune<T: Float>(
         // go to faster axes, which keep the sweep in cache.
         let cost = |choice: usize| {
             let verdict = verdicts[candidates[choice].axis].as_ref();
-            verdict.map_or(0.0, |verdict| verdict.bits_per_point)
-                - knob("TIE", 0.02) * choice as f64
+            verdict.map_or(0.0, |verdict| verdict.bits_per_point) - BITS_PER_AXIS * choice as f64
         };
-        let choice = cheapest(0..candidates.len(), |&choice| cost(choice));
+        let in_turn = |choice: usize| candidates[choice].spacing as f64;
+        let choice = cheapest((0..candidates.len()).rev(), |&choice| {
+            if adapts {
+                cost(choice)
+            } else {
+                in_turn(choice)
+            }
+        });
         let lattice = &candidates[choice];
         let verdict = verdicts[lattice.axis]
             .take()
@@ -71,12 +89,6 @@ pub(crate) fn tune<T: Float>(
         );
         Ok((choice, verdict.stencil))
     })?;
-    if knob("V", 0.0) > 0.0 {
-        for p in scheme.passes.iter().rev().take(9) {
-            eprintln!("{} {:?}", p.lattice.axis, p.stencil);
-        }
-        eprintln!("{:.1?}", scheme.amplifications());
-    }
     Ok(Tuned { scheme, variances })
 }
 
@@ -93,9 +105,21 @@ impl Tuned {
     }
 }
 
-fn judge<T: Float>(sampler: &Sampler<T>, points: usize) -> Verdict {
+fn judge<T: Float>(sampler: &Sampler<T>, points: usize, adapts: bool) -> Verdict {
     let runs = sampler.runs(points);
-    let lattice = sampler.lattice;
+    let mut stencil = Stencil::lagrange(2);
+    if adapts {
+        stencil = best_interior(&runs, sampler.lattice);
+        fit_edges(sampler, &mut stencil, points / 32 + 8);
+    }
+    Verdict {
+        bits_per_point: mean_bits(&runs, &stencil),
+        variances: runs.iter().map(|run| variance(run, &stencil)).collect(),
+        stencil,
+    }
+}
+
+fn best_interior(runs: &[Run], lattice: &Lattice) -> Stencil {
     let most_pairs = (lattice.known / 2).clamp(1, MAX_PAIRS);
     // Further taps cost time and amplify dropped planes, and fitted gains cost header bytes.
     let cost = |stencil: &Stencil| {
@@ -105,30 +129,28 @@ fn judge<T: Float>(sampler: &Sampler<T>, points: usize) -> Verdict {
         } else {
             0.0
         };
-        mean_bits(&runs, stencil) + (knob("TAP", 0.003) + per_gain) * (stencil.pairs - 1) as f64
+        mean_bits(runs, stencil) + (BITS_PER_PAIR + per_gain) * (stencil.pairs - 1) as f64
     };
     let mut stencil = cheapest((1..=most_pairs).map(Stencil::lagrange), cost);
-    for _ in 0..knob("FITS", 2.0) as usize {
-        let moments = Moments::new(&runs, &stencil, knob("FLOOR", 0.06) + knob("NOISE", 0.04));
+    for _ in 0..2 {
+        let moments = Moments::new(runs, &stencil, FLOOR + NOISE);
         let fitted = (2..=most_pairs).map(|pairs| moments.solve(pairs));
         stencil = cheapest([stencil].into_iter().chain(fitted), cost);
     }
-    fit_edges(sampler, &mut stencil, points / 32 + 8);
-    Verdict {
-        bits_per_point: mean_bits(&runs, &stencil),
-        variances: runs.iter().map(|run| variance(run, &stencil)).collect(),
-        stencil,
-    }
+    stencil
 }
 
 /// Picks `lean` and `reach` from `count` points of the rows nearest the edges.
 fn fit_edges<T: Float>(sampler: &Sampler<T>, stencil: &mut Stencil, count: usize) {
     let (known, fresh) = (sampler.lattice.known, sampler.lattice.fresh());
     let row_bits = |stencil: &Stencil, point: usize| {
-        let (residuals, energy) = sampler.edge_residuals(stencil, point, count);
-        let bits = |residual: f64| {
-            bits(residual * residual, energy * knob("EN", 1.0)) + knob("EP", 0.6) * log2(energy)
-        };
+        let edge = stencil.edge(point, known);
+        if edge.weights.iter().map(|weight| weight.abs()).sum::<f64>() > LARGEST_EDGE_NORM {
+            return f64::INFINITY;
+        }
+        let energy: f64 = edge.weights.iter().map(|weight| weight * weight).sum();
+        let residuals = sampler.edge_residuals(edge, count);
+        let bits = |residual: f64| bits(residual * residual, energy) + EDGE_CAUTION * log2(energy);
         residuals
             .filter(|residual| residual.is_finite())
             .map(bits)
@@ -159,11 +181,7 @@ fn mean_bits(runs: &[Run], stencil: &Stencil) -> f64 {
 
 /// Bits per code, up to a constant, where weights of this `energy` pass on quantization noise.
 fn bits(variance: f64, energy: f64) -> f64 {
-    0.5 * log2(
-        knob("FLOOR", 0.06)
-            + variance
-            + (knob("NOISE", 0.04)).min(variance * knob("NK", 0.3)) * energy,
-    )
+    0.5 * log2(FLOOR + variance + NOISE.min(0.3 * variance) * energy)
 }
 
 /// The first of the cheapest.

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::arguments::TargetFields;
 use super::errors::reading;
-use crate::machine::resources::lock;
+use crate::machine::locks::lock;
 use crate::{Archive, DType, Error, Region, Result};
 
 #[pyclass(frozen, module = "ipcomp._core")]

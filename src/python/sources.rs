@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
 
-use crate::machine::resources::lock;
+use crate::machine::locks::lock;
 use crate::{Archive, Result, Source};
 
 /// An `ipcomp._sources.RangeReader`. Its lock is Python's, which lets go of the GIL while it waits.

@@ -167,7 +167,7 @@ impl Archive {
     }
 
     fn meet(&self, offers: &[Offer], bound: f64) -> Result<Vec<Selection>> {
-        let selections = self.map_offers(offers, |offer| offer.meeting(bound))?;
+        let selections = self.map_offers(offers, |offer| offer.choices(bound).cheapest(bound))?;
         selections
             .into_iter()
             .collect::<Option<_>>()
@@ -258,12 +258,6 @@ struct Offer<'a> {
 impl Offer<'_> {
     fn choices(&self, loosest: f64) -> Choices<'_> {
         Choices::new(self.menu, &self.usable, &self.held, loosest)
-    }
-
-    /// Thinning can drop the knapsack's tightest combination, which a partial archive may need.
-    fn meeting(&self, bound: f64) -> Option<Selection> {
-        let all = || Some(self.everything()).filter(|all| self.menu.guarantee(all).bound <= bound);
-        self.choices(bound).cheapest(bound).or_else(all)
     }
 
     fn everything(&self) -> Selection {

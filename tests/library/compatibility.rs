@@ -1,0 +1,199 @@
+//! An archive from any release opens in every later one, and gives the same bits.
+//!
+//! tests/golden holds archives and, beside each, what some of its prefixes decode to. Never change
+//! those files. For a new format feature, add a case here and run the tests with
+//! IPCOMP_WRITE_GOLDEN=1, which writes only the files that are missing.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use ipcomp::{Archive, Description, Effort, Endian, Input, Options, Order, Target, compress_to};
+
+use crate::fields::*;
+
+fn folder() -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/golden")
+}
+
+pub fn golden_archives() -> Vec<(PathBuf, Vec<u8>)> {
+    let mut paths: Vec<_> = folder()
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "ipc"));
+    paths.sort();
+    paths
+        .into_iter()
+        .map(|path| (path.clone(), std::fs::read(path).unwrap()))
+        .collect()
+}
+
+/// Prefixes fix which blocks are read, so a better loader does not change what is recorded.
+fn decoded(bytes: &[u8]) -> String {
+    let whole = Archive::from_bytes(bytes.to_vec()).unwrap();
+    let Description {
+        shape,
+        dtype,
+        endian,
+        order,
+        fills,
+        name,
+        units,
+        dimensions,
+        ..
+    } = whole.description();
+    let mut text = format!(
+        "{shape:?} {dtype} {endian:?} {order:?} {fills:?} {name:?} {units:?} {dimensions:?} {:?}\n",
+        whole.value_range()
+    );
+    let least = least_bytes(&whole) as usize;
+    for share in [0, 1, 2, 4, 7, 12, 20, 31, 32] {
+        let len = least + (bytes.len() - least) * share / 32;
+        let (plan, mut raw) = (
+            Archive::from_bytes(bytes[..len].to_vec())
+                .unwrap()
+                .plan(Target::Full)
+                .unwrap(),
+            Vec::new(),
+        );
+        plan.write_to(&mut raw).unwrap();
+        writeln!(
+            text,
+            "{len} bytes: bound {:e}, crc32 {:08x}",
+            plan.error_bound(),
+            crc32fast::hash(&raw)
+        )
+        .unwrap();
+    }
+    text
+}
+
+fn plain<T: Value>(
+    values: &[f64],
+    shape: &[usize],
+    bound: f64,
+    change: impl FnOnce(&mut Options),
+) -> Vec<u8> {
+    let mut options = absolute(bound);
+    change(&mut options);
+    let values = cast::<T>(values);
+    round_trip(&values, shape, &options);
+    ipcomp::compress(&values, shape, &options).unwrap()
+}
+
+fn labelled() -> Vec<u8> {
+    let values = waves(&[20, 12, 14], 1e-3, 5)
+        .into_iter()
+        .map(|value| match value {
+            0.8.. => -1e10,
+            0.50..0.52 => 0.0,
+            -0.52..-0.50 => f32::NAN,
+            _ => value as f32,
+        });
+    let bytes: Vec<_> = values.flat_map(f32::to_be_bytes).collect();
+    let mut description = Description::new(&[14, 12, 20], ipcomp::DType::F32);
+    (description.endian, description.order, description.fills) =
+        (Endian::Big, Order::Fortran, vec![0.0, -1e10]);
+    (description.name, description.units) = (Some("θ".into()), Some("K".into()));
+    description.dimensions = ["x", "y", "z"].map(String::from).into();
+    let mut archive = Vec::new();
+    compress_to(
+        Input::from_bytes(&bytes, description).unwrap(),
+        &absolute(1e-5),
+        &mut archive,
+    )
+    .unwrap();
+    archive
+}
+
+fn cases() -> Vec<(&'static str, Vec<u8>)> {
+    let smooth = waves(&[20, 21, 22], 0.0, 1);
+    let chunked = plain::<f64>(&smooth, &[20, 21, 22], 1e-4, |options| {
+        options.chunk = Some(vec![11, 21, 12])
+    });
+    let mut trimmed = Vec::new();
+    let archive = Archive::from_bytes(chunked.clone()).unwrap();
+    archive
+        .plan(Target::Size(archive.size() / 2))
+        .unwrap()
+        .trim_to(&mut trimmed)
+        .unwrap();
+    let repeating: Vec<_> = (0..8192)
+        .map(|index| f64::from(index * index % 64))
+        .collect();
+    vec![
+        (
+            "v1_f32_tail",
+            plain::<f32>(&waves(&[48, 50], 1e-2, 2), &[48, 50], 1e-6, |_| ()),
+        ),
+        (
+            "v1_f64_split",
+            plain::<f64>(&waves(&[66, 70, 72], 0.0, 3), &[66, 70, 72], 1e-3, |_| ()),
+        ),
+        (
+            "v1_f64_fast",
+            plain::<f64>(&smooth, &[20, 21, 22], 1e-4, |options| {
+                options.effort = Effort::Fast
+            }),
+        ),
+        (
+            "v1_f32_max_5d",
+            plain::<f32>(
+                &waves(&[4, 5, 1, 12, 13], 0.0, 4),
+                &[4, 5, 1, 12, 13],
+                1e-4,
+                |options| options.effort = Effort::Max,
+            ),
+        ),
+        (
+            "v1_f64_zstd",
+            plain::<f64>(&repeating, &[8192], 0.01, |options| {
+                options.effort = Effort::Max
+            }),
+        ),
+        (
+            "v1_f64_exact",
+            plain::<f64>(&waves(&[700], 0.0, 6), &[700], 0.0, |_| ()),
+        ),
+        (
+            "v1_f32_exact",
+            plain::<f32>(&waves(&[30, 40], 0.0, 7), &[30, 40], 0.0, |_| ()),
+        ),
+        (
+            "v1_f32_verbatim",
+            plain::<f32>(&[1.0, -2.5, 3e9], &[3], 0.0, |_| ()),
+        ),
+        (
+            "v1_f64_constant",
+            plain::<f64>(
+                &[[7.5, 7.5, 7.5, f64::INFINITY]; 50].concat(),
+                &[200],
+                0.1,
+                |_| (),
+            ),
+        ),
+        ("v1_f32_labelled", labelled()),
+        ("v1_f64_chunked", chunked),
+        ("v1_f64_trimmed", trimmed),
+    ]
+}
+
+#[test]
+fn golden_archives_decode_as_they_always_did() {
+    for (name, bytes) in cases() {
+        let path = folder().join(name).with_extension("ipc");
+        if !path.exists() && std::env::var_os("IPCOMP_WRITE_GOLDEN").is_some() {
+            std::fs::write(path.with_extension("txt"), decoded(&bytes)).unwrap();
+            std::fs::write(&path, bytes).unwrap();
+        }
+        assert!(path.exists(), "{name} has no golden archive");
+    }
+    for (path, bytes) in golden_archives() {
+        assert_eq!(
+            decoded(&bytes),
+            std::fs::read_to_string(path.with_extension("txt")).unwrap(),
+            "{path:?}"
+        );
+    }
+}
