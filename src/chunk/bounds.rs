@@ -83,9 +83,8 @@ impl Bounds {
         self.losses[lane][dropped]
     }
 
-    /// About how much a lane's loss adds to the worst errors. Few points feel the whole of W.
-    pub(super) fn typical_error(&self, lane: usize, dropped: usize) -> f64 {
-        self.amplifications[lane].sqrt() * self.loss(lane, dropped)
+    pub(super) fn amplification(&self, lane: usize) -> f64 {
+        self.amplifications[lane]
     }
 
     /// W times delta, with the rounding that grows with the error itself. Past the ceiling a

@@ -54,7 +54,7 @@ impl Effort {
             sampling: 2.0,
             adapts_stencils: true,
             coarse_tightening: 0.15,
-            tail_allowance: 0.02,
+            tail_allowance: 0.025,
             adaptive_per_value: 1.0 / 256.0,
             adaptive_per_array: 2e5,
             care: Care::Usual,

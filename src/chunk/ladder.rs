@@ -1,12 +1,13 @@
 //! Measured plans. The analytic bound is pessimistic, so the compressor runs a few prefixes of the
 //! chain, aimed at the round bounds that people ask for, and records what they really achieve.
 
-use super::base::Core;
+use super::base::{Core, PassCodes};
 use super::bounds::Bounds;
 use super::chain::Link;
 use super::effort::LadderRecipe;
 use super::measure::Errors;
 use super::patches::Patches;
+use crate::coder::negabinary::typical_losses;
 use crate::container::Scale;
 use crate::element::Float;
 use crate::predictor::log2;
@@ -14,7 +15,7 @@ use crate::predictor::log2;
 const BITS_PER_PATCH: f64 = 12.0;
 /// How many times the patches intended a plan may need before another sweep is cheaper.
 const PATCH_TOLERANCE: f64 = 8.0;
-const FIRST_CALIBRATION: f64 = 0.27;
+
 /// Leeway in 128ths: little at round bounds, which people ask for by name, and more between them,
 /// which budgets land on.
 const ROUND_LEEWAY: u8 = 3;
@@ -71,10 +72,20 @@ impl<'a, T: Float> Ladder<'a, T> {
             chain,
             patch_bytes,
             estimates: Vec::new(),
-            calibration: FIRST_CALIBRATION,
+            calibration: 1.0,
         };
+        // Few points feel the whole of W.
+        let errors = |(number, lane): (usize, &PassCodes)| {
+            let scale =
+                bounds.amplification(number).sqrt().sqrt() * core.step(lane.fineness) / core.bound;
+            typical_losses(&lane.planes.tiles)
+                .into_iter()
+                .map(|loss| loss * scale)
+                .collect()
+        };
+        let errors: Vec<_> = core.lanes().iter().enumerate().map(errors).collect();
         ladder.estimates = (0..=chain.len())
-            .map(|links| ladder.estimate(links))
+            .map(|links| ladder.estimate(&errors, links))
             .collect();
         ladder
     }
@@ -124,10 +135,6 @@ impl<'a, T: Float> Ladder<'a, T> {
                 }
             }
 
-            if decade <= coarsest {
-                // Finer plans have errors all over, so as many patches remove less.
-                self.calibration *= 1.2;
-            }
             decade /= 10.0;
         }
         rungs
@@ -293,7 +300,7 @@ impl<'a, T: Float> Ladder<'a, T> {
     }
 
     /// The root of the summed squares of what each pass drops, in core bounds.
-    fn estimate(&self, links: usize) -> f64 {
+    fn estimate(&self, errors: &[Vec<f64>], links: usize) -> f64 {
         let square = |(lane, units): (usize, usize)| {
             let planes = &self.core.lanes()[lane].planes;
             let refined = (units % planes.tiles.len()) as f64 / planes.tiles.len() as f64;
@@ -301,11 +308,10 @@ impl<'a, T: Float> Ladder<'a, T> {
                 planes.dropped_after(units, 0),
                 planes.most_dropped_after(units),
             ];
-            let [finer, coarser] = [fewest, most]
-                .map(|dropped| self.bounds.typical_error(lane, dropped) / self.core.bound);
+            let [finer, coarser] = [fewest, most].map(|dropped| errors[lane][dropped]);
             coarser * coarser + refined * refined * (finer * finer - coarser * coarser)
         };
-        (2.0 + self
+        (1.0 + self
             .units(links)
             .into_iter()
             .enumerate()

@@ -23,7 +23,7 @@ pub(crate) use encode::{EncodedChunk, Settings, encode};
 pub(crate) use survey::Survey;
 
 /// Values handled at a time after the sweep; they fit the first-level cache.
-const PIECE_VALUES: usize = 1 << 10;
+const PIECE_VALUES: usize = 1 << 11;
 
 /// Axes of length 1 play no part.
 fn squeeze(shape: &[usize]) -> Vec<usize> {

@@ -134,13 +134,32 @@ fn pick<T: Real>([negative, zero, positive]: [T; 3], kept: T) -> T {
     if kept == T::default() { zero } else { signed }
 }
 
-/// The most planes that can be dropped with 30% of the codes still reaching above the cut, judged from
-/// a few words of each tile.
+/// The most planes that can be dropped with 30% of the codes still reaching above the cut.
 pub(crate) fn dense_planes(tiles: &[Tile]) -> usize {
+    shares_reaching(tiles)
+        .iter()
+        .rposition(|&share| share > 0.3)
+        .unwrap_or(0)
+}
+
+/// For each number of planes dropped, the size of the larger losses, up to a constant: the fourth
+/// root of their mean fourth power. The largest loss says little when few codes come near it.
+pub(crate) fn typical_losses(tiles: &[Tile]) -> Vec<f64> {
+    let (mut moment, mut power, mut losses) = (0.0, 1.0, vec![0.0]);
+    for share in shares_reaching(tiles) {
+        moment += share * power;
+        power *= 16.0;
+        losses.push(f64::sqrt(moment).sqrt());
+    }
+    losses
+}
+
+/// For each plane, the share of codes with a one there or above, from a few words of each tile.
+fn shares_reaching(tiles: &[Tile]) -> Vec<f64> {
     let mut reaching = vec![0; tiles[0].planes.len()];
     let mut seen = 0;
     for tile in tiles {
-        for word in (0..tile.words()).step_by((tile.words() / 64) | 1) {
+        for word in (0..tile.words()).step_by((tile.words() / 32) | 1) {
             seen += (tile.len - word * 64).min(64);
             let mut above = 0;
             for (count, plane) in reaching.iter_mut().zip(&tile.planes).rev() {
@@ -150,9 +169,9 @@ pub(crate) fn dense_planes(tiles: &[Tile]) -> usize {
         }
     }
     reaching
-        .iter()
-        .rposition(|&count| count * 10 > seen * 3)
-        .unwrap_or(0)
+        .into_iter()
+        .map(|count| count as f64 / seen as f64)
+        .collect()
 }
 
 #[cfg(test)]

@@ -301,8 +301,10 @@ impl PlanesBuilder {
             {
                 let old = &mut tile.plane_mut(digit)[first_word..][..bytes.len()];
                 // Whole words are this batch's alone, and writing them need not wait for memory.
-                if lead == 0 && codes.len().is_multiple_of(64) {
-                    old.copy_from_slice(&new[..bytes.len()]);
+                if lead == 0 && codes.len().is_multiple_of(512) {
+                    for (old, new) in old.as_chunks_mut::<8>().0.iter_mut().zip(new.as_chunks().0) {
+                        *old = *new;
+                    }
                 } else {
                     old.iter_mut().zip(new).for_each(
                         #[inline(always)]

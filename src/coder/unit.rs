@@ -191,7 +191,7 @@ fn is_noise(tile: &Tile, digit: usize) -> bool {
             .fold(0, |all, plane| all | plane.get(word).unwrap_or(&0))
             .count_ones()
     };
-    words.clone().map(significant).sum::<u32>() as usize >= words.len() * 52
+    words.clone().map(significant).sum::<u32>() as usize >= words.len() * 46
 }
 
 /// Whether a plane has under one bit in a thousand set, so that context is not worth its time.

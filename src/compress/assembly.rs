@@ -1,6 +1,6 @@
 //! Holds encoded chunks until all are known, then writes the archive.
 
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, IoSlice, Write};
 use std::sync::Arc;
 
 use super::Summary;
@@ -12,7 +12,7 @@ use crate::error::{During, Result};
 use crate::grid::ChunkGrid;
 use crate::loader::Menu;
 
-const BUFFER_BYTES: usize = 1 << 19;
+const BUFFER_BYTES: usize = 1 << 17;
 
 pub(crate) struct Assembly {
     chunks: Vec<Option<Piece>>,
@@ -72,8 +72,7 @@ impl Assembly {
             chunk
                 .blocks
                 .iter()
-                .flatten()
-                .try_for_each(|part| self.spool.write_all(part))
+                .try_for_each(|parts| write_parts(&mut self.spool, parts))
                 .during(Spool::WRITING)?;
             self.spooled += bytes;
             Blocks::Stored(None, self.spooled - bytes)
@@ -137,9 +136,7 @@ impl Assembly {
         for (chunk, number) in layout.blocks() {
             let bytes = pieces[chunk].menu.blocks[number].bytes;
             match &pieces[chunk].blocks {
-                Blocks::InMemory(blocks) => blocks[number]
-                    .iter()
-                    .try_for_each(|part| out.write_all(part)),
+                Blocks::InMemory(blocks) => write_parts(&mut out, &blocks[number]),
                 Blocks::Stored(source, start) => {
                     buffer.resize(bytes as usize, 0);
                     let source = source.as_deref().unwrap_or(self.spool.get_ref());
@@ -160,4 +157,19 @@ impl Assembly {
             detected_fills,
         })
     }
+}
+
+/// Large blocks pass the buffer by, without being copied together first.
+fn write_parts(out: &mut impl Write, parts: &[Vec<u8>]) -> io::Result<()> {
+    let mut slices: Vec<_> = parts.iter().map(|part| IoSlice::new(part)).collect();
+    let mut rest = &mut slices[..];
+    while !rest.is_empty() {
+        match out.write_vectored(rest) {
+            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+            Ok(written) => IoSlice::advance_slices(&mut rest, written),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
 }

@@ -103,7 +103,10 @@ impl<const ISA: u8> Lines<ISA> {
                 .saturating_add(lanes::<T>())
                 <= values.len()
         );
-        for (row, line) in column[..count].iter_mut().enumerate() {
+        for (row, line) in column.iter_mut().enumerate() {
+            if row == count {
+                break;
+            }
             // SAFETY: the assertion puts the last line, and so every line, within `values`.
             *line = self.load(
                 unsafe { values.get_unchecked(row * pitch..row * pitch + lanes::<T>()) },

@@ -11,7 +11,8 @@ use crate::machine::line::{Line, LineBytes, Lines, lanes, with_lines};
 use crate::machine::simd::vectorized;
 
 /// Rows predicted together. They share all but three of their neighbours, which are loaded once.
-pub(super) const BAND: usize = 4;
+const BAND: usize = 4;
+pub(super) const MOST_BAND_ROWS: usize = 8;
 
 /// Gives `$body` the filter's pair weights as an array, so that loops over them unroll.
 macro_rules! with_pairs {
@@ -142,20 +143,48 @@ impl Cells<'_> {
         }
     }
 
-    /// Predicts `columns` of the [`BAND`] interior rows from new row `row` on, one after another.
-    pub(super) fn predict_band<T: Real>(
+    /// Predicts `columns` of some rows of a cell, from new row `point` on but short of `end`, and
+    /// counts them. They lie one after another in `out`, which has room for [`MOST_BAND_ROWS`].
+    pub(super) fn predict_rows<T: Real>(
         &self,
-        known: &[T],
-        row: usize,
+        cell: &[T],
+        point: usize,
+        end: usize,
         columns: Range<usize>,
         out: &mut [T],
-    ) {
-        let (cell, point) = (row / self.fresh, row % self.fresh);
-        let first = (cell * self.known + point + 1 - self.filter.pair_weights.len()) * self.inner
-            + columns.start;
-        with_pairs!(self.filter, |weights| {
-            with_lines!(|lines| band(lines, &weights, &known[first..], self.inner, out))
-        })
+    ) -> usize {
+        let (Self { filter, inner, .. }, width) = (*self, columns.len());
+        let is_wide = width >= lanes::<T>();
+        let edge_block = filter
+            .edge_blocks
+            .iter()
+            .find(|block| block.points.start == point);
+        if let Some(block) =
+            edge_block.filter(|block| is_wide && block.columns[0].len() <= 2 * MAX_PAIRS)
+        {
+            let (known, out) = (
+                &cell[block.first * inner + columns.start..],
+                &mut out[..block.points.len() * width],
+            );
+            with_lines!(|lines| edge_band(lines, block, known, inner, out));
+            block.points.len()
+        } else if is_wide
+            && filter.interior.contains(&point)
+            && point + BAND <= filter.interior.end.min(end)
+        {
+            let known = &cell[(point + 1 - filter.pair_weights.len()) * inner + columns.start..];
+            with_pairs!(filter, |weights| with_lines!(|lines| band(
+                lines,
+                &weights,
+                known,
+                inner,
+                &mut out[..BAND * width]
+            )));
+            BAND
+        } else {
+            self.predict(cell, point * inner + columns.start, &mut out[..width]);
+            1
+        }
     }
 
     /// Writes the merged array from place `first` on, taking known and new values as they come.
@@ -349,6 +378,39 @@ fn edge_block<T: Real, const ISA: u8>(
         sums = sums + lines.line(column) * lines.splat(value);
     }
     sums
+}
+
+/// The same sums, for the first columns of several rows. They are at least a line wide.
+#[inline(always)]
+fn edge_band<T: Real, const ISA: u8>(
+    lines: Lines<ISA>,
+    block: &EdgeBlock,
+    known: &[T],
+    inner: usize,
+    out: &mut [T],
+) {
+    const TAPS: usize = 2 * MAX_PAIRS;
+    let (columns, width) = (
+        &block.columns[size_of::<T>() / 8],
+        out.len() / block.points.len(),
+    );
+    let mut weights = [[T::default(); TAPS]; MOST_BAND_ROWS];
+    for (tap, column) in columns.iter().enumerate() {
+        for (row, bytes) in weights.iter_mut().zip(column.chunks(size_of::<T>())) {
+            row[tap] = bytemuck::pod_read_unaligned(bytes);
+        }
+    }
+    for line in 0..width.div_ceil(lanes::<T>()) {
+        let at = (line * lanes::<T>()).min(width - lanes::<T>());
+        let taps = lines.load_column::<T, TAPS>(&known[at..], inner, columns.len());
+        for (row, weights) in weights[..block.points.len()].iter().enumerate() {
+            let mut sum = lines.splat(T::default());
+            for tap in 0..TAPS {
+                sum = sum + lines.splat(weights[tap]) * taps[tap];
+            }
+            sum.store(out, row * width + at);
+        }
+    }
 }
 
 /// Copies one to eight values without a call.

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::refine::{BAND, Cells};
+use super::refine::{Cells, MOST_BAND_ROWS};
 use super::{Pass, Scheme};
 use crate::element::Real;
 use crate::grid::cut;
@@ -188,7 +188,7 @@ impl<T: Real> Sweep<'_, T> {
             })
         });
         strips.par_bridge().for_each(|(cell, points, columns)| {
-            let (mut band, mut ready) = (Scratch::new(BAND * columns.len()), 0..0);
+            let (mut band, mut ready) = (Scratch::new(MOST_BAND_ROWS * columns.len()), 0..0);
             for point in points.clone() {
                 let at = merged_at + cell * cells.merged_len() + 2 * point * inner + columns.start;
                 emit(
@@ -199,20 +199,17 @@ impl<T: Real> Sweep<'_, T> {
                     break;
                 }
                 let row = cell * cells.fresh + point;
-                let interior = &cells.filter.interior;
-                let fits = interior.contains(&point)
-                    && point + BAND <= interior.end.min(points.end)
-                    && columns.len() >= 16;
-                if point >= ready.end && fits {
-                    cells.predict_band(known, row, columns.clone(), &mut band);
-                    ready = point..point + BAND;
-                } else if point >= ready.end {
-                    cells.predict(
-                        known,
-                        row * inner + columns.start,
-                        &mut band[..columns.len()],
-                    );
-                    ready = point..point + 1;
+                if point >= ready.end {
+                    let cell = &known[cell * cells.known_len()..];
+                    ready = point
+                        ..point
+                            + cells.predict_rows(
+                                cell,
+                                point,
+                                points.end,
+                                columns.clone(),
+                                &mut band,
+                            );
                 }
                 let values = &mut band[(point - ready.start) * columns.len()..][..columns.len()];
                 (self.correct)(number, fresh_at + row * inner + columns.start, values);
