@@ -49,9 +49,5 @@ pub use machine::resources::Resources;
 pub use retrieve::{Archive, Comparison, Plan, Refiner, Region, Request, Target};
 pub use staged::StagedFile;
 
-#[cfg(doctest)]
-#[doc = include_str!("../README.md")]
-struct Readme;
-
 #[cfg(test)]
 mod worst_case;

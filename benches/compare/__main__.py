@@ -5,8 +5,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import command
 import numpy as np
+
+import command
 import plots
 import sizes
 import speed

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
 from peers import Result
 from sizes import BOUNDS, CURVE_BOUNDS, Sizes
 

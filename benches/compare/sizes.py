@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+
 from command import run
 from peers import Array, Result, peers_for
 
@@ -41,7 +42,9 @@ def _retrieve(binary: Path, archive: Path, original: Array, *target: object) -> 
     return result
 
 
-def _measure_ipcomp(sizes: Sizes, binary: Path, original: Array, finest: float, scratch: Path) -> None:
+def _measure_ipcomp(
+    sizes: Sizes, binary: Path, original: Array, finest: float, scratch: Path
+) -> None:
     source, archive = scratch / "original.npy", scratch / "field.ipc"
     np.save(source, original)
     for name, effort in EFFORTS.items():

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+
 from command import run
 from peers import SPERR, SZ3, ZFP, Array, Peer, Result
 
@@ -33,7 +34,9 @@ class Race:
 
     def __init__(self, binary: Path, original: Array, scratch: Path) -> None:
         self.binary, self.original = binary, original
-        self.raw, self.packed, self.output = (scratch / name for name in ("raw", "packed", "output"))
+        self.raw, self.packed, self.output = (
+            scratch / name for name in ("raw", "packed", "output")
+        )
         self.times: Times = defaultdict(list)
         self.broken: set[tuple[str, float]] = set()
         self.value_range = float(original.max()) - float(original.min())
@@ -64,7 +67,15 @@ class Race:
     def _ipcomp(self, name: str, bound: float) -> None:
         threads, effort = VARIANTS[name]
         shape = "x".join(map(str, self.original.shape))
-        compress = ["compress", "--shape", shape, "--effort", effort, "-e", bound * self.value_range]
+        compress = [
+            "compress",
+            "--shape",
+            shape,
+            "--effort",
+            effort,
+            "-e",
+            bound * self.value_range,
+        ]
         jobs = {
             "compress": [*compress, self.raw, self.packed],
             "retrieve": ["retrieve", self.packed, self.output],

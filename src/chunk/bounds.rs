@@ -54,7 +54,9 @@ impl Bounds {
         let sweep_rounding = rounding_growth * f64::EPSILON * size;
         let [least, greatest] = core.output.range.map(T::widen);
         let scale = Scale::fine(finest);
-        let ceiling = scale.round_up(((greatest - least) * (1.0 + f64::EPSILON)).max(finest));
+        // Zeros of both signs span nothing, but a bound of 0 would promise their bits.
+        let span = ((greatest - least) * (1.0 + f64::EPSILON)).max(f64::MIN_POSITIVE);
+        let ceiling = scale.round_up(span.max(finest));
         // The factor keeps the floor above the tail's first bound, which is rounded up too.
         let floor = scale.round_up((core.bound * 1.005 + excess + sweep_rounding).min(1e300));
         Self {

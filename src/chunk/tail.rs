@@ -145,7 +145,11 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         let mut residuals = Scratch::new(reconstruction.len());
         let mut refined = Scratch::new(PIECE_VALUES);
         let mut found = Extremes::default();
-        for piece in cut(first..first + reconstruction.len(), PIECE_VALUES) {
+        // Corrections go by tile, so no piece spans two.
+        for piece in cut(
+            first..first + reconstruction.len(),
+            PIECE_VALUES.min(self.core.tile_len),
+        ) {
             let here = piece.start - first..piece.end - first;
             let (values, mut estimates) =
                 (&self.values[piece.clone()], &reconstruction[here.clone()]);

@@ -128,6 +128,10 @@ impl Context {
         for (stretch, touched) in stretches.iter_mut().enumerate() {
             *touched = any_of(self.significant.around(stretch, self.distances));
         }
+        if let Some((last, beyond)) = self.touched.own()[self.len / 64..].split_first_mut() {
+            *last &= low_bits(self.len as u32 % 64);
+            beyond.fill(0);
+        }
     }
 
     #[inline(always)]
