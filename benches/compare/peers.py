@@ -73,7 +73,7 @@ def _sperr_dataset(file: h5py.File, like: Array, bound: float, swap: bool) -> h5
 
 def _sperr_compress(field: Array, bound: float) -> bytes:
     """The smaller chunk of the two axis orders, after one byte that says which."""
-    packed = []
+    packed: list[bytes] = []
     for swap in (False, True):
         with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as file:
             dataset = _sperr_dataset(file, field, bound, swap)

@@ -1,6 +1,7 @@
 """The results as figures, one panel for each field."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +41,7 @@ def _against_bitrate(axes: Axes, field: Sizes, quality: Callable[[Result], float
         results = field.by_bitrate if name == "IPComp" else field.offers[name]
         points = [(8 * result.size / field.values, quality(result)) for result in results]
         if name != "IPComp":
-            points = [(x, y) for a, b in zip(points, points[1:]) for x, y in (a, (b[0], a[1]))]
+            points = [(x, y) for a, b in pairwise(points) for x, y in (a, (b[0], a[1]))]
         _draw(axes, name, [x for x, _ in points], [y for _, y in points])
     axes.set(xscale="log", xlim=(0.05, 16), xlabel="bits per value read")
 

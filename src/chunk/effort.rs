@@ -55,7 +55,7 @@ impl Effort {
             adapts_stencils: true,
             coarse_tightening: 0.15,
             tail_allowance: 0.025,
-            adaptive_per_value: 1.0 / 256.0,
+            adaptive_per_value: 1.0 / 512.0,
             adaptive_per_array: 2e5,
             care: Care::Usual,
             ladder: Some(ladder),

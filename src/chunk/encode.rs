@@ -1,5 +1,7 @@
 //! From a chunk's values to its blocks.
 
+use std::ops::RangeInclusive;
+
 use rayon::prelude::*;
 
 use super::base::{Core, FULL_STEP, PassCodes, constant_bytes, verbatim_bytes};
@@ -9,7 +11,7 @@ use super::effort::Recipe;
 use super::ladder::{Ladder, Rung};
 use super::output::Output;
 use super::overlay::Overlay;
-use super::precision::{MAX_TAIL_PLANES, Magnitudes, least_core_bound};
+use super::precision::{LARGEST_IN_SWEEP, MAX_TAIL_PLANES, Magnitudes, least_core_bound};
 use super::squeeze;
 use super::survey::{Survey, blank};
 use super::tail::{Tail, TailBuilder};
@@ -102,7 +104,8 @@ fn encode_blocks<T: Float>(
     settings: &Settings,
 ) -> Result<Draft> {
     // Set aside what cannot be coded.
-    let fills = [&settings.fills[..], &survey.detected_fills].concat();
+    let suspects = survey.suspects.iter().map(|suspect| suspect.value);
+    let fills: Vec<_> = settings.fills.iter().copied().chain(suspects).collect();
     let magnitudes = Magnitudes::of(originals, &fills);
     let limit = magnitudes.outlier_limit::<T>(settings.bound);
     let mut blanked;
@@ -135,7 +138,14 @@ fn encode_blocks<T: Float>(
         recipe.sampling,
         recipe.adapts_stencils,
     )?;
-    let tail_planes = tail_planes(&tuned, values.len() - overlay.len(), least_tail, recipe);
+    // A core bound past the range gains nothing, and could overflow.
+    let most_tail = least_tail + log2(((greatest - least) / least_bound).max(1.0)) as usize;
+    let tail_planes = tail_planes(
+        &tuned,
+        values.len() - overlay.len(),
+        least_tail..=most_tail.min(MAX_TAIL_PLANES),
+        recipe,
+    );
     let rate = tuned.bits(1.0) / values.len() as f64;
     let tightening = recipe.coarse_tightening / (1.0 + rate * rate / 4.0);
     let mut avoided: Vec<_> = settings
@@ -168,13 +178,15 @@ fn encode_blocks<T: Float>(
 
     // Sweep, code the planes, and measure plans.
     let mut residuals = Scratch::new(if recipe.ladder.is_some() { core.len } else { 0 });
-    let (tail, bounds) = sweep(
+    let Some((tail, bounds)) = sweep(
         &mut core,
         values,
         settings.bound,
         tightening,
         &mut residuals,
-    );
+    ) else {
+        return Ok(exact(verbatim_bytes(originals), settings.bound));
+    };
     let base = core.to_bytes()?;
     let share = core.len as f64 / settings.array_values as f64;
     let adaptive_bits =
@@ -215,25 +227,31 @@ fn encode_blocks<T: Float>(
 }
 
 /// The longest tail that costs no more than the recipe allows.
-fn tail_planes(tuned: &Tuned, coded_values: usize, least: usize, recipe: &Recipe) -> usize {
+fn tail_planes(
+    tuned: &Tuned,
+    coded_values: usize,
+    possible: RangeInclusive<usize>,
+    recipe: &Recipe,
+) -> usize {
+    let least = *possible.start();
     let bits = |planes: usize| {
         tuned.bits((1u64 << (planes - least)) as f64) + (planes * coded_values) as f64
     };
     let allowed = bits(least) * (1.0 + recipe.tail_allowance);
-    (least + 1..=MAX_TAIL_PLANES)
+    possible
         .take_while(|&planes| bits(planes) <= allowed)
         .last()
         .unwrap_or(least)
 }
 
-/// Quantizes every pass into `core`, and makes the tail's units.
+/// Quantizes every pass into `core`, and makes the tail's units. None if it came near overflow.
 fn sweep<T: Float>(
     core: &mut Core<T>,
     values: &[T],
     bound: f64,
     tightening: f64,
     residuals: &mut [i8],
-) -> (Vec<Unit>, Bounds) {
+) -> Option<(Vec<Unit>, Bounds)> {
     let passes = &core.scheme.passes;
     // Where codes are sparse, closer coarse points spare the finer passes more than they cost.
     let fineness = |known: usize| {
@@ -279,7 +297,8 @@ fn sweep<T: Float>(
     };
     let codes: Vec<_>;
     (core.passes, codes) = builders.into_iter().zip(finenesses).map(finish).unzip();
-    (units, Bounds::new(core, &codes, extremes, bound))
+    let is_sound = extremes.error.max(extremes.value) < LARGEST_IN_SWEEP;
+    is_sound.then(|| (units, Bounds::new(core, &codes, extremes, bound)))
 }
 
 /// The chain's blocks, with each measured plan after the last block that it needs.

@@ -6,6 +6,7 @@ mod chain;
 mod decode;
 mod effort;
 mod encode;
+pub(crate) mod fills;
 mod ladder;
 mod measure;
 mod output;

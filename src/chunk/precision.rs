@@ -5,6 +5,8 @@ use crate::element::Float;
 
 /// Keeps sums in the sweep finite.
 const LARGEST_CODED: f64 = f64::from_bits((1023 + 990) << 52);
+/// No prediction from values below this overflows, so a sweep that stays below it is sound.
+pub(super) const LARGEST_IN_SWEEP: f64 = f64::from_bits((1023 + 996) << 52);
 /// Keeps the step's reciprocal finite and the sweep clear of subnormals.
 const SMALLEST_BOUND: f64 = f64::from_bits((1023 - 960) << 52);
 /// Leaves room for the rounding of the arithmetic itself.

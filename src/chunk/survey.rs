@@ -2,55 +2,41 @@
 
 use rayon::prelude::*;
 
+use super::fills::{self, Suspect};
 use crate::element::Float;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
-/// Magnitudes that data formats and models use for missing data.
-const SENTINELS: [f64; 18] = [
-    999.0,
-    999.9,
-    9999.0,
-    32767.0,
-    32768.0,
-    99999.0,
-    999999.0,
-    1e10,
-    1e15,
-    1e20,
-    1e30,
-    1e34,
-    1e35,
-    1e36,
-    9.96921e36,
-    9.969209968386869e36,
-    f32::MAX as f64,
-    f64::MAX,
-];
+const MOST_SUSPECTS: usize = 4;
 const SAMPLE_LEN: usize = 1024;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Survey {
-    /// The least and greatest value that is finite and no fill.
+    /// The least and greatest value that is finite and no fill or suspect.
     pub(crate) range: Option<[f64; 2]>,
-    /// How many values are not finite, or are fills.
+    /// How many values are not finite, or are fills or suspects.
     pub(crate) missing: u64,
-    pub(crate) detected_fills: Vec<f64>,
+    pub(crate) suspects: Vec<Suspect>,
 }
 
 impl Survey {
     pub(crate) fn of<T: Float>(values: &[T], declared_fills: &[f64]) -> Self {
         let mut survey = Self::excluding(values, declared_fills, f64::MAX);
         let mut fills = declared_fills.to_vec();
-        while let Some((fill, without)) = survey
-            .find_fill(values, &fills)
-            .filter(|_| fills.len() < declared_fills.len() + 4)
+        let mut suspects = Vec::new();
+        while let Some(value) = survey
+            .suspect(values, &fills)
+            .filter(|_| suspects.len() < MOST_SUSPECTS)
         {
-            fills.push(fill);
+            fills.push(value);
+            let without = Self::excluding(values, &fills, f64::MAX);
+            suspects.push(Suspect {
+                value,
+                count: without.missing - survey.missing,
+            });
             survey = without;
         }
-        survey.detected_fills = fills.split_off(declared_fills.len());
-        survey
+        Self { suspects, ..survey }
     }
 
     /// Counts `fills`, and magnitudes past `limit`, as missing.
@@ -86,82 +72,69 @@ impl Survey {
         Self {
             range: widest.or(self.range).or(other.range),
             missing: self.missing + other.missing,
-            detected_fills: self.detected_fills,
+            suspects: self.suspects,
         }
     }
 
-    /// An extreme that is obviously a fill, and the survey without it.
-    fn find_fill<T: Float>(&self, values: &[T], known: &[f64]) -> Option<(f64, Self)> {
-        let [least, greatest] = self.range.filter(|range| range[0] < range[1])?;
-        [least, greatest].into_iter().find_map(|suspect| {
-            let fills = [known, &[suspect]].concat();
-            // A sample's range is narrower, so it lets through all that the full test would.
-            let mut others =
-                sample(values).filter(|value| value.is_finite() && !fills.contains(value));
-            let dwarfs = suspect != 0.0 && others.all(|other| suspect.abs() >= 1e4 * other.abs());
-            if !dwarfs && !is_sentinel::<T>(suspect) {
-                return None;
-            }
-            let without = Self::excluding(values, &fills, f64::MAX);
-            is_obvious_fill::<T>(suspect, without.missing - self.missing, without.range?)
-                .then_some((suspect, without))
-        })
+    /// An extreme that may be a fill.
+    fn suspect<T: Float>(&self, values: &[T], known: &[f64]) -> Option<f64> {
+        let extremes = self.range.filter(|range| range[0] < range[1])?;
+        let is_ordinary =
+            |value: &f64| value.is_finite() && !known.contains(value) && !extremes.contains(value);
+        extremes
+            .into_iter()
+            .find(|&value| fills::is_suspect::<T>(value, sample(values).filter(is_ordinary)))
     }
 
-    /// The survey of a whole array. A chunk that is all fill cannot tell on its own.
-    pub(crate) fn merge<T: Float>(chunks: &[Self]) -> Self {
-        let constant = |chunk: &Self| {
-            chunk
+    /// The range of a whole array, and its undeclared fills.
+    pub(crate) fn merge<T: Float>(chunks: &[Self]) -> (Option<[f64; 2]>, Vec<f64>) {
+        let (mut whole, mut suspects) = (Self::default(), Vec::new());
+        for chunk in chunks {
+            suspects.extend(&chunk.suspects);
+            match chunk.range {
+                // It may be all fill.
+                Some([value, greatest]) if value == greatest && fills::is_large_enough(value) => {
+                    suspects.push(Suspect { value, count: 2 })
+                }
+                range => whole = whole.widened(range),
+            }
+        }
+        // Smallest first, so that each is judged against the ordinary values among the others.
+        suspects.sort_by(|a, b| {
+            a.value
+                .abs()
+                .total_cmp(&b.value.abs())
+                .then(a.value.total_cmp(&b.value))
+        });
+        let mut fills = Vec::new();
+        for same in suspects.chunk_by(|a, b| a.value == b.value) {
+            let (value, count) = (
+                same[0].value,
+                same.iter().map(|suspect| suspect.count).sum(),
+            );
+            if whole
                 .range
-                .filter(|range| range[0] == range[1])
-                .map(|range| range[0])
-        };
-        let varied = chunks.iter().filter(|chunk| constant(chunk).is_none());
-        let mut whole = varied.cloned().fold(Self::default(), Self::joined);
-        let others = whole.range;
-        let mut fills: Vec<_> = chunks
-            .iter()
-            .flat_map(|chunk| chunk.detected_fills.clone())
-            .collect();
-        for (chunk, value) in chunks
-            .iter()
-            .filter_map(|chunk| Some((chunk, constant(chunk)?)))
-        {
-            if fills.contains(&value)
-                || others.is_some_and(|others| is_obvious_fill::<T>(value, 2, others))
+                .is_some_and(|others| fills::is_obvious::<T>(Suspect { value, count }, others))
             {
                 fills.push(value);
             } else {
-                whole = whole.joined(chunk.clone());
+                whole = whole.widened(Some([value; 2]));
             }
         }
-        fills.sort_by(f64::total_cmp);
-        fills.dedup();
-        // What looks like a fill in one chunk may be an ordinary value of another.
         fills.retain(|fill| {
             !whole
                 .range
                 .is_some_and(|[least, greatest]| (least..=greatest).contains(fill))
         });
-        Self {
-            detected_fills: fills,
-            ..whole
-        }
+        (whole.range, fills)
     }
-}
 
-fn is_sentinel<T: Float>(value: f64) -> bool {
-    let matches = |&sentinel: &f64| {
-        [T::narrow(sentinel).widen(), f64::from(sentinel as f32)].contains(&value.abs())
-    };
-    SENTINELS.iter().any(matches)
-}
-
-/// Whether `value`, which occurs `count` times, stands far enough from the range of the others.
-fn is_obvious_fill<T: Float>(value: f64, count: u64, [least, greatest]: [f64; 2]) -> bool {
-    let apart = (least - value).max(value - greatest) > greatest - least;
-    let dwarfs = count > 1 && least < greatest && value.abs() >= 1e4 * greatest.max(-least);
-    dwarfs || apart && is_sentinel::<T>(value)
+    fn widened(self, range: Option<[f64; 2]>) -> Self {
+        self.joined(Self {
+            range,
+            ..Self::default()
+        })
+    }
 }
 
 /// About a thousand values, from all over.
@@ -222,6 +195,6 @@ fn scan<T: Float>(values: &[T]) -> Survey {
     Survey {
         range: (count > 0).then(|| extremes(&finite[..count])),
         missing: (values.len() - count) as u64,
-        detected_fills: Vec::new(),
+        suspects: Vec::new(),
     }
 }

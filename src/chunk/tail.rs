@@ -349,7 +349,8 @@ fn largest_size(values: &[f64]) -> f64 {
             )
         },
     );
-    f64::from_bits(bits as u64)
+    // NaN has the largest bits, and must not get lost in a later `max`.
+    f64::from_bits((bits as u64).min(f64::INFINITY.to_bits()))
 }
 
 #[cfg(test)]

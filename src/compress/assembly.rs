@@ -97,11 +97,7 @@ impl Assembly {
         self.spool.flush().during(Spool::WRITING)?;
         let pieces: Vec<_> = self.chunks.into_iter().flatten().collect();
         assert_eq!(pieces.len(), grid.len(), "a chunk was never encoded");
-        let Survey {
-            range,
-            detected_fills,
-            ..
-        } = Survey::merge::<T>(
+        let (range, detected_fills) = Survey::merge::<T>(
             &pieces
                 .iter()
                 .map(|piece| piece.survey.clone())

@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex};
 
 use super::assembly::{Assembly, Blocks, Piece, fingerprint};
 use super::{Bound, Options, Summary};
+use crate::chunk::fills::Suspect;
 use crate::chunk::{self, EncodedChunk, Survey};
 use crate::container::{ChunkIndex, Source, block};
 use crate::description::Description;
@@ -176,8 +177,8 @@ impl Job {
 
     fn merged_range(&self, surveys: &[Survey]) -> ValueRange {
         match self.description.dtype {
-            DType::F32 => Survey::merge::<f32>(surveys).range,
-            DType::F64 => Survey::merge::<f64>(surveys).range,
+            DType::F32 => Survey::merge::<f32>(surveys).0,
+            DType::F64 => Survey::merge::<f64>(surveys).0,
         }
     }
 
@@ -197,9 +198,12 @@ fn survey_bytes(survey: &Survey) -> Vec<u8> {
     bytes.put_sized(RELEASE.as_bytes());
     bytes.put_varint(survey.missing);
     let range = survey.range.as_slice().as_flattened();
-    for values in [range, &survey.detected_fills] {
-        bytes.put_count(values.len());
-        values.iter().for_each(|&value| bytes.put_float(value));
+    bytes.put_count(range.len());
+    range.iter().for_each(|&value| bytes.put_float(value));
+    bytes.put_count(survey.suspects.len());
+    for suspect in &survey.suspects {
+        bytes.put_float(suspect.value);
+        bytes.put_varint(suspect.count);
     }
     bytes
 }
@@ -212,14 +216,20 @@ fn read_survey(fields: &mut Fields) -> Result<Survey> {
         )));
     }
     let missing = fields.varint()?;
-    let mut values = || -> Result<Vec<f64>> {
-        let count = fields.count(fields.rest().len(), "length")?;
-        (0..count).map(|_| fields.float()).collect()
+    let range: Vec<f64> = (0..fields.count(2, "range")?)
+        .map(|_| fields.float())
+        .collect::<Result<_>>()?;
+    let count = fields.count(fields.rest().len(), "length")?;
+    let suspect = |_| {
+        Ok(Suspect {
+            value: fields.float()?,
+            count: fields.varint()?,
+        })
     };
     Ok(Survey {
         missing,
-        range: values()?.try_into().ok(),
-        detected_fills: values()?,
+        range: range.try_into().ok(),
+        suspects: (0..count).map(suspect).collect::<Result<_>>()?,
     })
 }
 

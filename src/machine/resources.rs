@@ -77,6 +77,7 @@ impl Resources {
             pool: (pool.map_err(std::io::Error::other)).during("cannot start threads")?,
             chunks_at_once: (values / chunk_values).min(chunk_count).clamp(1, threads),
             chunk_count,
+            chunks_done: Mutex::new(0),
             resources: self,
             _reuse: Reuse::new(),
         })
@@ -88,6 +89,7 @@ pub(crate) struct Crew<'a> {
     pool: ThreadPool,
     pub(crate) chunks_at_once: usize,
     chunk_count: usize,
+    chunks_done: Mutex<usize>,
     resources: &'a Resources,
     _reuse: Reuse,
 }
@@ -103,11 +105,10 @@ impl Crew<'_> {
         chunks: impl Iterator<Item = C> + Send,
         work: impl Fn(C) -> Result<()> + Sync,
     ) -> Result<()> {
-        let done = Mutex::new(0);
         self.for_each_quietly(chunks, |chunk| {
             work(chunk)?;
             if let Some(progress) = &self.resources.progress {
-                let mut done = lock(&done);
+                let mut done = lock(&self.chunks_done);
                 *done += 1;
                 progress(*done, self.chunk_count);
             }
@@ -133,9 +134,9 @@ impl Crew<'_> {
             Ok(())
         };
         std::thread::scope(|scope| {
-            let others: Vec<_> = (1..self.chunks_at_once)
-                .map(|_| scope.spawn(drive))
-                .collect();
+            // Where the system grants fewer threads, fewer chunks run at once.
+            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, drive).ok();
+            let others: Vec<_> = (1..self.chunks_at_once).filter_map(spawn).collect();
             others.into_iter().fold(drive(), |outcome, driver| {
                 outcome.and(
                     driver

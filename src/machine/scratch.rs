@@ -5,11 +5,10 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
-
-use super::locks::lock;
 
 const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
@@ -17,15 +16,9 @@ const CACHE_LINE: usize = 64;
 /// How far idle maps may raise the peak of memory.
 const MOST_IDLE_BYTES: usize = 48 << 20;
 
-static LARGE: Mutex<Large> = Mutex::new(Large {
-    users: 0,
-    idle: Vec::new(),
-});
-
-struct Large {
-    users: usize,
-    idle: Vec<MmapMut>,
-}
+/// Only ever tried, never waited for: a forked process may inherit it locked.
+static IDLE_PAGES: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
+static REUSERS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     /// Idle buffers, by the logarithm of their size.
@@ -81,7 +74,7 @@ fn huge_pages(bytes: usize) -> Option<MmapMut> {
 
 /// The smallest idle map that suits. If none does and they are many, they all go.
 fn idle_pages(bytes: usize) -> Option<MmapMut> {
-    let idle = &mut lock(&LARGE).idle;
+    let mut idle = IDLE_PAGES.try_lock().ok()?;
     let suitable =
         (0..idle.len()).filter(|&at| (bytes..bytes * 5 / 2 + HUGE_PAGE).contains(&idle[at].len()));
     let found = suitable
@@ -98,16 +91,17 @@ pub(super) struct Reuse(());
 
 impl Reuse {
     pub(super) fn new() -> Self {
-        lock(&LARGE).users += 1;
+        REUSERS.fetch_add(1, Ordering::Relaxed);
         Self(())
     }
 }
 
 impl Drop for Reuse {
     fn drop(&mut self) {
-        let mut large = lock(&LARGE);
-        large.users -= 1;
-        large.idle.clear();
+        REUSERS.fetch_sub(1, Ordering::Relaxed);
+        if let Ok(mut idle) = IDLE_PAGES.try_lock() {
+            idle.clear();
+        }
     }
 }
 
@@ -152,9 +146,10 @@ impl<T> Drop for Scratch<T> {
             }
             Memory::Heap(_) => {}
             Memory::Pages(pages) => {
-                let mut large = lock(&LARGE);
-                if large.users > 0 {
-                    large.idle.extend(pages.take());
+                if let (1.., Ok(mut idle)) =
+                    (REUSERS.load(Ordering::Relaxed), IDLE_PAGES.try_lock())
+                {
+                    idle.extend(pages.take());
                 }
             }
         }

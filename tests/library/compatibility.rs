@@ -119,6 +119,20 @@ fn cases() -> Vec<(&'static str, Vec<u8>)> {
         .unwrap()
         .trim_to(&mut trimmed)
         .unwrap();
+    let stepped: Vec<_> = waves(&[40, 40], 0.0, 8)
+        .iter()
+        .map(|value| (value * 4.0).round() / 4.0)
+        .collect();
+    let half_zero: Vec<_> = waves(&[600], 0.0, 9)
+        .iter()
+        .map(|&value| if value.abs() < 0.1 { 0.0 } else { value })
+        .collect();
+    let sparse = |shape: &[usize]| {
+        waves(shape, 0.0, 10)
+            .iter()
+            .map(|value| (value - 0.9).max(0.0))
+            .collect::<Vec<_>>()
+    };
     let repeating: Vec<_> = (0..8192)
         .map(|index| f64::from(index * index % 64))
         .collect();
@@ -174,6 +188,34 @@ fn cases() -> Vec<(&'static str, Vec<u8>)> {
             ),
         ),
         ("v1_f32_labelled", labelled()),
+        (
+            "v1_f32_avoided",
+            plain::<f32>(
+                &stepped
+                    .iter()
+                    .map(|value| value + 300.0)
+                    .collect::<Vec<_>>(),
+                &[40, 40],
+                1e-4,
+                |options| options.fills = vec![300.25 + 1.0 / 32768.0, 300.0 - 1.0 / 32768.0],
+            ),
+        ),
+        (
+            "v1_f64_exact_zeros",
+            plain::<f64>(&half_zero, &[600], 0.0, |_| ()),
+        ),
+        (
+            "v1_f32_all_missing",
+            plain::<f32>(&[f64::NAN; 99], &[9, 11], 0.1, |_| ()),
+        ),
+        (
+            "v1_f32_split_1d",
+            plain::<f32>(&sparse(&[200_000]), &[200_000], 1e-2, |_| ()),
+        ),
+        (
+            "v1_f32_split_2d",
+            plain::<f32>(&sparse(&[600, 600]), &[600, 600], 1e-3, |_| ()),
+        ),
         ("v1_f64_chunked", chunked),
         ("v1_f64_trimmed", trimmed),
     ]

@@ -270,6 +270,71 @@ fn obvious_fills_are_detected_and_ordinary_extremes_are_not() {
 }
 
 #[test]
+fn fills_that_no_chunk_can_tell_alone_are_detected() {
+    let ramp = |at: usize| (at % 100) as f64 / 99.0;
+    type Field<'a> = &'a dyn Fn(usize) -> f64;
+    let cases: [(Field, &[f64]); 4] = [
+        (
+            &|at| {
+                if at % 9 == 0 && at < 300 || at == 350 {
+                    -7.77e8
+                } else {
+                    ramp(at)
+                }
+            },
+            &[-7.77e8],
+        ),
+        (
+            &|at| {
+                if at < 50 {
+                    -8888888.0
+                } else if at < 100 {
+                    0.0
+                } else {
+                    ramp(at)
+                }
+            },
+            &[-8888888.0],
+        ),
+        (&|at| [1e20, 1e20, 0.0, 1.0][at / 100], &[1e20]),
+        (
+            &|at| {
+                if at % 100 == 5 {
+                    1e20
+                } else if at % 100 == 7 {
+                    -1e20
+                } else {
+                    ramp(at)
+                }
+            },
+            &[-1e20, 1e20],
+        ),
+    ];
+    let mut options = Options::new(Bound::Relative(1e-3));
+    options.chunk = Some(vec![100]);
+    for (value, fills) in cases {
+        let archive = round_trip(&(0..400).map(value).collect::<Vec<_>>(), &[400], &options);
+        assert_eq!(
+            (archive.value_range(), &archive.description().fills[..]),
+            (Some((0.0, 1.0)), fills)
+        );
+    }
+}
+
+#[test]
+fn a_few_huge_values_among_missing_ones() {
+    for (size, bound) in [(1e297, 7e294), (1e297, 1e295), (1e298, 1e290), (1.0, 1e-3)] {
+        let mut values = vec![f64::NAN; 1_000_000];
+        (values[0], values[777]) = (size, -size);
+        let archive = round_trip(&values, &[1_000_000], &absolute(bound));
+        assert_plan_holds(
+            &archive.plan(Target::Absolute(size / 10.0)).unwrap(),
+            &values,
+        );
+    }
+}
+
+#[test]
 fn a_constant_field_is_exact_and_tiny() {
     for value in [0.0, -0.0, 1.0 / 3.0, -1e30, -9999.0] {
         for bound in [
