@@ -74,7 +74,7 @@ def measure(binary: Path, name: str, original: Array, scratch: Path) -> Sizes:
     _measure_ipcomp(sizes, binary, original, finest, scratch)
     for peer in peers_for(original):
         sizes.stored[peer.name] = [peer.run(original, bound * value_range) for bound in BOUNDS]
-        layers = peer.layers(original, finest * value_range, 0.1 * value_range)
+        layers = peer.layers(original, finest * value_range, BOUNDS[0] * value_range)
         sizes.offers[f"{peer.name}-R"] = list(layers)
     if "SZ3" in sizes.stored:
         # SZ3-M keeps one file per bound: it reads one of them, and stores all.

@@ -55,7 +55,7 @@ impl Effort {
             adapts_stencils: true,
             coarse_tightening: 0.15,
             tail_allowance: 0.025,
-            adaptive_per_value: 1.0 / 512.0,
+            adaptive_per_value: 1.0 / 1024.0,
             adaptive_per_array: 2e5,
             care: Care::Usual,
             ladder: Some(ladder),
@@ -63,7 +63,7 @@ impl Effort {
         match self {
             Self::Fast => Recipe {
                 sampling: 0.5,
-                tail_allowance: 0.05,
+                tail_allowance: 0.1,
                 adaptive_per_value: 0.0,
                 adaptive_per_array: 0.0,
                 care: Care::Little,

@@ -46,6 +46,19 @@ struct PrefixCode {
     bytes: [[u8; 2]; 1 << LONGEST_CODE],
 }
 
+impl PrefixCode {
+    /// The codes of up to four bytes as one, and its length.
+    #[inline(always)]
+    fn join(&self, bytes: &[u8]) -> (u64, u32) {
+        let (mut joined, mut total) = (0, 0);
+        for &byte in bytes.iter().rev() {
+            let (bits, len) = self.codes[usize::from(byte)];
+            (joined, total) = (joined << len | u64::from(bits), total + u32::from(len));
+        }
+        (joined, total)
+    }
+}
+
 fn prefix_code(table: usize) -> &'static PrefixCode {
     static BUILT: [OnceLock<Box<PrefixCode>>; TABLES.len()] =
         [const { OnceLock::new() }; TABLES.len()];
@@ -108,19 +121,15 @@ pub(super) fn encode(words: &[u64], len: usize, ones: usize, out: &mut BitWriter
             out.put(word, word_len);
             continue;
         };
-        let join = |bytes: &[u8]| {
-            bytes.iter().fold((0, 0), |(joined, total), &byte| {
-                let (bits, len) = code.codes[usize::from(byte)];
-                (joined | u64::from(bits) << total, total + u32::from(len))
-            })
-        };
         let bytes = (word ^ flip).to_le_bytes();
         if word_len == 64 {
-            for (joined, total) in [join(&bytes[..4]), join(&bytes[4..])] {
+            for half in bytes.as_chunks::<4>().0 {
+                let (joined, total) = code.join(half);
                 out.put(joined, total);
             }
         } else {
-            for (joined, total) in bytes[..word_len as usize / 8].chunks(4).map(join) {
+            for bytes in bytes[..word_len as usize / 8].chunks(4) {
+                let (joined, total) = code.join(bytes);
                 out.put(joined, total);
             }
             out.put(word >> (word_len / 8 * 8), word_len % 8);

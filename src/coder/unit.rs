@@ -95,8 +95,17 @@ impl TileCoder {
         zstd_level: Option<i32>,
     ) -> Unit {
         let plane = &tile.planes[digit];
-        if plane.is_empty() || care != Care::Utmost && zstd_level.is_none() && is_noise(tile, digit)
-        {
+        // Where most codes are significant, bits are near random. Where some are nearly everywhere,
+        // neighbours tell little.
+        let counts = significant_counts(tile, digit);
+        let mean = counts.iter().sum::<u32>() / counts.len() as u32;
+        let is_noise = match care {
+            Care::Little => mean >= 26,
+            Care::Usual => mean >= 46,
+            Care::Utmost => false,
+        };
+        let is_even = counts[counts.len() / 10] >= 12;
+        if plane.is_empty() || is_noise && zstd_level.is_none() {
             return plain(tile, digit, &[]);
         }
         // A model that coded a rejected unit would be ahead of the decoder's.
@@ -105,7 +114,7 @@ impl TileCoder {
             let model = model.insert(self.model.clone().unwrap_or_default());
             model.encode(tile, digit, self.neighbours, &mut bytes);
             Codec::Adaptive
-        } else if care == Care::Little || has_few_ones(plane) {
+        } else if care == Care::Little || is_even || has_few_ones(plane) {
             let (words, mut writer) = (predicted(tile, digit), BitWriter::with_room(tile.len));
             vectorized(
                 #[inline(always)]
@@ -182,16 +191,20 @@ impl TileCoder {
     }
 }
 
-/// Whether so many codes are significant that the plane's bits are as good as random.
-fn is_noise(tile: &Tile, digit: usize) -> bool {
-    let words = (0..tile.words()).step_by((tile.words() / 32) | 1);
+/// How many codes are significant in each of a few words, fewest first.
+fn significant_counts(tile: &Tile, digit: usize) -> Vec<u32> {
     let significant = |word: usize| {
         tile.planes[digit + 1..]
             .iter()
             .fold(0, |all, plane| all | plane.get(word).unwrap_or(&0))
             .count_ones()
     };
-    words.clone().map(significant).sum::<u32>() as usize >= words.len() * 46
+    let mut counts: Vec<_> = (0..tile.words())
+        .step_by((tile.words() / 32) | 1)
+        .map(significant)
+        .collect();
+    counts.sort_unstable();
+    counts
 }
 
 /// Whether a plane has under one bit in a thousand set, so that context is not worth its time.

@@ -53,7 +53,7 @@ pub(crate) fn tune<T: Float>(
                 lattice,
                 per_step: 1.0 / step,
             };
-            let points = thoroughness * ((lattice.len() as f64).sqrt() + 64.0);
+            let points = thoroughness * ((lattice.len() as f64).sqrt() + 64.0).min(1024.0);
             (lattice.axis, judge(&sampler, points as usize, adapts))
         };
         let unjudged = candidates
