@@ -18,7 +18,9 @@ def main(archive: str) -> None:
         command = ["ipcomp", "preview", "--json", "--bitrate", bitrate, archive, "-"]
         done = subprocess.run(command, capture_output=True, check=True)
         kilobytes = json.loads(done.stderr)["bytes_read"] / 1000
-        axes = figure.add_subplot(1, 3, place, title=f"--bitrate {bitrate}: {kilobytes:.0f} KB read")
+        axes = figure.add_subplot(
+            1, 3, place, title=f"--bitrate {bitrate}: {kilobytes:.0f} KB read"
+        )
         axes.imshow(imread(io.BytesIO(done.stdout)), interpolation="nearest")
         axes.axis("off")
     figure.savefig(Path(__file__).with_name("budgets.png"), dpi=90)
