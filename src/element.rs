@@ -50,7 +50,7 @@ impl Endian {
     };
 }
 
-/// `f32` or `f64`. The trait is sealed.
+/// `f32` or `f64`. The trait is sealed, and its supertrait's items are no part of the API.
 pub trait Element: Float {}
 
 impl Element for f32 {}

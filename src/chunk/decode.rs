@@ -6,6 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::base::{Base, Core};
+use super::correction::corrected;
 use super::patches::Patches;
 use super::{PIECE_VALUES, tail, units};
 use crate::coder::sparse::{self, Entry};
@@ -267,7 +268,7 @@ impl<T: Float> ChunkDecoder<T> {
     fn correct(&self, first: usize, out: &mut [T]) {
         for (tile, first, out) in self.tail.by_tile(first, out) {
             for (place, correction) in sparse::within(&self.corrections[tile], first, out.len()) {
-                out[place] = tail::corrected(out[place], correction);
+                out[place] = corrected(out[place], correction);
             }
         }
     }

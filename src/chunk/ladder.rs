@@ -90,8 +90,9 @@ impl<'a, T: Float> Ladder<'a, T> {
         ladder
     }
 
-    /// Measures plans, coarsest first. `round` is any round bound; the others are powers of ten away.
-    /// Each takes one sweep unless it misses, and `spare_sweeps` more may go to finding cheaper ones.
+    /// Measures plans, coarsest first. `round` is any round bound; the others are powers of ten
+    /// away. Each takes one sweep unless it misses, and `spare_sweeps` more may go to finding
+    /// cheaper ones.
     pub(super) fn climb(
         mut self,
         recipe: &LadderRecipe,

@@ -3,6 +3,7 @@
 mod base;
 mod bounds;
 mod chain;
+mod correction;
 mod decode;
 mod effort;
 mod encode;

@@ -315,7 +315,8 @@ impl PlanesBuilder {
         }
     }
 
-    /// The planes, at least `least_count` of them, and for negabinary a range that holds every code and zero.
+    /// The planes, at least `least_count` of them, and for negabinary a range that holds every code
+    /// and zero.
     pub(crate) fn finish(self, least_count: usize) -> (Planes, RangeInclusive<i64>) {
         let (mut tiles, extremes): (Vec<_>, Vec<_>) = self.tiles.into_iter().map(unlock).unzip();
         let count = tiles

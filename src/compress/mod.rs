@@ -1,4 +1,5 @@
-//! The compression pipeline: find the bound, encode each chunk, then write blocks in order of worth.
+//! The compression pipeline: find the bound, encode each chunk, then write blocks in order of
+//! worth.
 
 mod assembly;
 mod feed;

@@ -85,7 +85,8 @@ impl Options {
             }
             Some(chunk) => {
                 return Err(Error::InvalidArgument(format!(
-                    "chunk shape {} does not suit an array of shape {}; give one positive length per axis",
+                    "chunk shape {} does not suit an array of shape {}; \
+                     give one positive length per axis",
                     shape_text(chunk),
                     shape_text(&description.shape)
                 )));
@@ -93,7 +94,8 @@ impl Options {
         };
         if grid.chunk_values() > MAX_CHUNK_VALUES || grid.len() > MAX_CHUNKS {
             return Err(Error::Unsupported(format!(
-                "{} chunks of {} values pass the limit of 2^24 chunks of 2^28 values; check the shape and the chunk shape",
+                "{} chunks of {} values pass the limit of 2^24 chunks of 2^28 values; \
+                 check the shape and the chunk shape",
                 grid.len(),
                 grid.chunk_values()
             )));

@@ -71,7 +71,8 @@ fn find(file: &Hdf5File, wanted: Option<&str>) -> Result<(Vec<Entry>, usize)> {
                 let mut entries = vec![(path.trim_start_matches('/').to_owned(), dataset)];
                 if has_scales {
                     match list(file) {
-                        // Unlike damage, an unsupported neighbour costs only the names of the dimensions.
+                        // Unlike damage, an unsupported neighbour costs only the names of the
+                        // dimensions.
                         Err(Error::Unsupported(_)) => {}
                         listed => entries.extend(listed?),
                     }

@@ -385,7 +385,8 @@ fn select_longest(survey: &Survey, stated: Option<DType>) -> Result<Selection> {
     }
     if !longest.is_multiple_of(dtype.size() as u64) {
         return Err(Error::InvalidInput(format!(
-            "a Fortran record of {longest} bytes is not a whole number of {dtype} values; check --dtype"
+            "a Fortran record of {longest} bytes is not a whole number of {dtype} values; \
+             check --dtype"
         )));
     }
     Ok((dtype, data))

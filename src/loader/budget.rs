@@ -43,8 +43,11 @@ pub(crate) fn fill_budget(
         let (menu, selection) = &mut chunks[chunk];
         let block = menu.blocks[number];
         // A measured plan helps only if it is tighter than what the chunk has.
-        let helps = !selection[number]
-            && !matches!(block.role, Role::Measured { bound } if bound >= menu.guarantee(selection).bound);
+        let helps = match block.role {
+            _ if selection[number] => false,
+            Role::Measured { bound } => bound < menu.guarantee(selection).bound,
+            _ => true,
+        };
         if helps && block.bytes <= spare && menu.supports(selection, number) {
             selection[number] = true;
             spare -= block.bytes;

@@ -25,7 +25,8 @@ impl Moments {
         }))
     }
 
-    /// The best gains for `pairs` pairs. Each is rounded in turn, and the later ones make up for it.
+    /// The best gains for `pairs` pairs. Each is rounded in turn, and the later ones make up for
+    /// it.
     pub(super) fn solve(&self, pairs: usize) -> Stencil {
         // Column 0 is the right-hand side. A slight pull towards Lagrange keeps it well posed.
         let mut system = self.0;

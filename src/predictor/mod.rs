@@ -2,6 +2,7 @@
 //! of one axis, predicting the new points from the known ones along that axis.
 
 mod fit;
+mod kernels;
 mod norms;
 mod quantize;
 mod refine;

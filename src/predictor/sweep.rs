@@ -7,7 +7,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::refine::{Cells, MOST_BAND_ROWS};
+use super::kernels::MOST_BAND_ROWS;
+use super::refine::Cells;
 use super::{Pass, Scheme};
 use crate::element::Real;
 use crate::grid::cut;

@@ -83,7 +83,8 @@ impl Archive {
                 Goal::Bound(fraction_of_range(fraction, range))
             }
             Target::Size(bytes) => Goal::Budget(bytes),
-            // A bitrate that is negative or NaN comes to 0 bytes, and so to a message with the least.
+            // A bitrate that is negative or NaN comes to 0 bytes, and so to a message with the
+            // least.
             Target::Bitrate(bits) => {
                 Goal::Budget((bits * volume(&shape_of(extent)) as f64 / 8.0) as u64)
             }
@@ -151,7 +152,11 @@ impl Archive {
     fn lacks_base(&self) -> Error {
         let contents = &self.contents;
         if !self.is_truncated() {
-            return Error::InvalidInput("the archive was trimmed or cached for another region; read that region, or the original archive".into());
+            return Error::InvalidInput(
+                "the archive was trimmed or cached for another region; \
+                 read that region, or the original archive"
+                    .into(),
+            );
         }
         let bases = contents
             .header

@@ -24,7 +24,8 @@ pub struct Refiner<T> {
 }
 
 impl Archive {
-    /// Starts a refinement of `region`; `Region::default()` is the whole array. It reads nothing yet.
+    /// Starts a refinement of `region`; `Region::default()` is the whole array. It reads nothing
+    /// yet.
     pub fn refiner<T: Element>(&self, region: Region) -> Result<Refiner<T>> {
         self.check_type::<T>()?;
         let plan = self.plan(Target::Full.within(region.clone()))?;

@@ -123,7 +123,10 @@ impl FromStr for Region {
         };
         let spans = text.split(',').map(span).collect::<Option<_>>();
         spans.map(Self).ok_or_else(|| {
-            Error::InvalidArgument(format!("{text:?} is not a region; give START:STOP or an index for each axis, without steps, as in 0:64,:,100"))
+            Error::InvalidArgument(format!(
+                "{text:?} is not a region; give START:STOP or an index for each axis, \
+                 without steps, as in 0:64,:,100"
+            ))
         })
     }
 }

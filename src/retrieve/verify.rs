@@ -22,7 +22,8 @@ pub struct Comparison {
     pub rmse: f64,
     /// The range of the valid values over `rmse`, in decibels.
     pub psnr: f64,
-    /// How many values break the plan's bound, or are missing values that did not come back exactly.
+    /// How many values break the plan's bound, or are missing values that did not come back
+    /// exactly.
     pub violations: u64,
 }
 
@@ -64,7 +65,8 @@ impl Plan {
                 )
             });
             return Err(Error::InvalidInput(format!(
-                "the archive holds {ours}, but the original is {theirs}; give the file that was compressed"
+                "the archive holds {ours}, but the original is {theirs}; \
+                 give the file that was compressed"
             )));
         }
         let stored = Stored::new(original.values, theirs)?;

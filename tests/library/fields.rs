@@ -70,7 +70,8 @@ pub fn same_bits<T: Value>(a: &[T], b: &[T]) -> bool {
     bytemuck::cast_slice::<T, u8>(a) == bytemuck::cast_slice::<T, u8>(b)
 }
 
-/// Valid values are within `bound` in exact arithmetic, and missing ones keep their bits and places.
+/// Valid values are within `bound` in exact arithmetic, and missing ones keep their bits and
+/// places.
 #[track_caller]
 pub fn assert_within<T: Value>(originals: &[T], values: &[T], bound: f64, fills: &[f64]) {
     assert_eq!(originals.len(), values.len());
