@@ -87,7 +87,9 @@ impl Survey {
     }
 
     /// The range of a whole array, and its undeclared fills.
-    pub(crate) fn merge<T: Float>(chunks: &[Self]) -> (Option<[f64; 2]>, Vec<f64>) {
+    pub(crate) fn merge<'a, T: Float>(
+        chunks: impl IntoIterator<Item = &'a Self>,
+    ) -> (Option<[f64; 2]>, Vec<f64>) {
         let (mut whole, mut suspects) = (Self::default(), Vec::new());
         for chunk in chunks {
             suspects.extend(&chunk.suspects);

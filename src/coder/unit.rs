@@ -95,6 +95,9 @@ impl TileCoder {
         zstd_level: Option<i32>,
     ) -> Unit {
         let plane = &tile.planes[digit];
+        if plane.is_empty() {
+            return plain(tile, digit, &[]);
+        }
         // Where most codes are significant, bits are near random. Where some are nearly everywhere,
         // neighbours tell little.
         let counts = significant_counts(tile, digit);
@@ -105,7 +108,7 @@ impl TileCoder {
             Care::Utmost => false,
         };
         let is_even = counts[counts.len() / 10] >= 12;
-        if plane.is_empty() || is_noise && zstd_level.is_none() {
+        if is_noise && zstd_level.is_none() {
             return plain(tile, digit, &[]);
         }
         // A model that coded a rejected unit would be ahead of the decoder's.

@@ -97,12 +97,7 @@ impl Assembly {
         self.spool.flush().during(Spool::WRITING)?;
         let pieces: Vec<_> = self.chunks.into_iter().flatten().collect();
         assert_eq!(pieces.len(), grid.len(), "a chunk was never encoded");
-        let (range, detected_fills) = Survey::merge::<T>(
-            &pieces
-                .iter()
-                .map(|piece| piece.survey.clone())
-                .collect::<Vec<_>>(),
-        );
+        let (range, detected_fills) = Survey::merge::<T>(pieces.iter().map(|piece| &piece.survey));
         description.fills.extend(&detected_fills);
         description.fills.truncate(MAX_FILLS);
         let fingerprints: Vec<_> = pieces

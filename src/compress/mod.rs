@@ -74,7 +74,7 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
         })?;
     }
     let surveys = unlock(surveys);
-    let range = Survey::merge::<T>(&surveys.iter().flatten().cloned().collect::<Vec<_>>()).0;
+    let range = Survey::merge::<T>(surveys.iter().flatten()).0;
     let settings = options.settings(&description, range);
 
     let assembly = Mutex::new(Assembly::new(grid.len(), options.resources.queue_bytes()));

@@ -101,6 +101,12 @@ impl Archive {
         self.tightest_bound(0..self.contents.usable.len())
     }
 
+    /// By chunk: a selection of no blocks.
+    pub(super) fn no_blocks(&self) -> Vec<Selection> {
+        let usable = self.contents.usable.iter();
+        usable.map(|blocks| vec![false; blocks.len()]).collect()
+    }
+
     pub(super) fn tightest_bound(&self, chunks: impl Iterator<Item = usize>) -> f64 {
         let bound = |chunk: usize| match &self.contents.usable[chunk] {
             usable if usable[0] => {

@@ -23,17 +23,7 @@ impl Archive {
         let cache = self.open_cache(path)?;
         let held = cache.as_ref().map(|cache| &cache.contents.usable[..]);
         let plan = self.plan_beyond(&request.into(), held)?;
-        let nothing = || {
-            self.contents
-                .usable
-                .iter()
-                .map(|usable| vec![false; usable.len()])
-                .collect()
-        };
-        let mut selections: Vec<_> = held.map_or_else(nothing, <[_]>::to_vec);
-        for (chunk, selection) in &plan.chunks {
-            selections[*chunk].clone_from(selection);
-        }
+        let selections = plan.selections_over(held.map_or_else(|| self.no_blocks(), <[_]>::to_vec));
         let local = match &cache {
             Some(cache) if cache.contents.usable == selections => cache.clone(),
             _ => {

@@ -52,6 +52,14 @@ impl Plan {
         }
     }
 
+    /// By chunk: the planned blocks, and those of `others` where the plan does not reach.
+    pub(super) fn selections_over(&self, mut others: Vec<Selection>) -> Vec<Selection> {
+        for (chunk, selection) in &self.chunks {
+            others[*chunk].clone_from(selection);
+        }
+        others
+    }
+
     /// The same plan, read from another part of the same archive that has all its blocks.
     pub(super) fn served_by(self, archive: Archive) -> Self {
         Self { archive, ..self }

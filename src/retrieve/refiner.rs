@@ -34,10 +34,7 @@ impl Archive {
             archive: self.clone(),
             region,
             description: plan.description(),
-            held: usable
-                .iter()
-                .map(|blocks| vec![false; blocks.len()])
-                .collect(),
+            held: self.no_blocks(),
             decoders: usable.iter().map(|_| None).collect(),
             values: plan.allocate()?,
             bound: f64::INFINITY,

@@ -51,12 +51,7 @@ impl Archive {
     fn prefix_for(&self, request: &Request) -> Result<u64> {
         // What the whole archive cannot serve is refused before anything more is read.
         let plan = self.plan(request.clone())?;
-        let Contents {
-            header,
-            layout,
-            header_len,
-            ..
-        } = &*self.contents;
+        let Contents { header, layout, .. } = &*self.contents;
         let touched = layout.blocks().filter(|(chunk, _)| {
             plan.chunks
                 .binary_search_by_key(chunk, |entry| entry.0)
@@ -82,6 +77,6 @@ impl Archive {
                 })
             }),
         };
-        Ok(ends[place].max(*header_len))
+        Ok(ends[place])
     }
 }

@@ -12,16 +12,7 @@ impl Plan {
     /// Writes the planned blocks, unchanged, as an archive of [`Plan::bytes`] bytes. Retrieving all
     /// of it gives the values of this plan.
     pub fn trim_to(&self, mut out: impl Write) -> Result<()> {
-        let mut selections: Vec<_> = self
-            .archive
-            .contents
-            .usable
-            .iter()
-            .map(|usable| vec![false; usable.len()])
-            .collect();
-        for (chunk, selection) in &self.chunks {
-            selections[*chunk].clone_from(selection);
-        }
+        let selections = self.selections_over(self.archive.no_blocks());
         write_selected(&self.archive, None, selections, &mut out)
     }
 }
