@@ -32,6 +32,9 @@ pub struct Description {
     pub order: Order,
     /// Values that stand for missing data. They come back exactly and are left out of the range.
     pub fills: Vec<f64>,
+    /// The least and greatest value that is data. Values outside come back exactly and are left
+    /// out of the range. It guides compression only, and archives do not record it.
+    pub valid_range: Option<(f64, f64)>,
     /// The variable's name.
     pub name: Option<String>,
     /// The variable's units.
@@ -49,6 +52,7 @@ impl Description {
             endian: Endian::NATIVE,
             order: Order::C,
             fills: Vec::new(),
+            valid_range: None,
             name: None,
             units: None,
             dimensions: Vec::new(),

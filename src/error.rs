@@ -27,6 +27,19 @@ pub enum Error {
     /// The input is sound, but uses a feature or passes a limit that IPComp does not support.
     #[error("{0}")]
     Unsupported(String),
+    /// The system refused memory for a chunk's buffers.
+    #[error(
+        "out of memory: the system refused {bytes} more bytes; \
+         set --memory below the limit that this process has, or raise that limit"
+    )]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The size of the buffer that was refused.
+        bytes: u64,
+    },
+    /// [`Resources::cancel`](crate::Resources::cancel) was set.
+    #[error("cancelled")]
+    Cancelled,
     /// The archive fails a checksum or contradicts itself.
     #[error("the archive is damaged: {0}; fetch it again or restore it from a copy")]
     Damaged(String),

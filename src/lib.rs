@@ -26,10 +26,8 @@ mod coder;
 mod loader;
 mod predictor;
 
-mod input;
+mod files;
 mod machine;
-mod staged;
-mod stored;
 
 mod description;
 mod element;
@@ -43,11 +41,8 @@ pub use container::Source;
 pub use description::{Description, Order};
 pub use element::{DType, Element, Endian};
 pub use error::{Error, Result};
+pub use files::input::Input;
+pub use files::staged::StagedFile;
 pub use formats::{Hints, npy_header, parse_shape};
-pub use input::Input;
 pub use machine::resources::Resources;
 pub use retrieve::{Archive, Comparison, Plan, Refiner, Region, Request, Target};
-pub use staged::StagedFile;
-
-#[cfg(test)]
-mod worst_case;

@@ -146,6 +146,8 @@ impl Assembly {
             bytes: layout.end,
             error_bound: bound,
             detected_fills,
+            suspected_markers: Vec::new(),
+            outside_valid_range: 0,
         })
     }
 }

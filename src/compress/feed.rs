@@ -9,12 +9,12 @@ use rayon::prelude::*;
 use crate::description::Description;
 use crate::element::{Endian, Float};
 use crate::error::{During, Result};
+use crate::files::input::Values;
+use crate::files::stored::{Stored, fill_from, length_mismatch};
 use crate::grid::{ChunkGrid, Extent, Overlap, shape_of, volume, whole};
-use crate::input::Values;
 use crate::machine::locks::lock;
 use crate::machine::resources::Resources;
 use crate::machine::scratch::Scratch;
-use crate::stored::{Stored, fill_from, length_mismatch};
 
 pub(super) struct Feed<'a, 'v> {
     origin: Origin<'v>,

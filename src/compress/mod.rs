@@ -6,6 +6,8 @@ mod feed;
 mod options;
 #[cfg(feature = "python")]
 pub(crate) mod parts;
+#[cfg(test)]
+mod worst_case;
 
 use std::io::Write;
 use std::sync::Mutex;
@@ -16,8 +18,8 @@ use crate::chunk::{self, Survey};
 use crate::description::Description;
 use crate::element::{DType, Element, Float};
 use crate::error::Result;
+use crate::files::input::Input;
 use crate::grid::shape_of;
-use crate::input::Input;
 use crate::machine::locks::{lock, unlock};
 use assembly::Assembly;
 use feed::Feed;
@@ -32,8 +34,14 @@ pub struct Summary {
     pub bytes: u64,
     /// The absolute bound that a full retrieval meets.
     pub error_bound: f64,
-    /// Undeclared values that were taken for fills: kept exactly, and left out of the range.
+    /// Undeclared, well-known markers that were taken for fills: kept exactly, left out of the
+    /// range, and missing.
     pub detected_fills: Vec<f64>,
+    /// Other repeated values far outside the rest: kept exactly and left out of the range, but not
+    /// missing.
+    pub suspected_markers: Vec<f64>,
+    /// How many values lie outside [`Description::valid_range`], fills apart.
+    pub outside_valid_range: u64,
 }
 
 /// Compresses values in C order to an archive in memory.
@@ -92,5 +100,6 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
         lock(&assembly).add(number, encoded, survey)
     })?;
     drop(feed);
+    options.resources.check_cancel()?;
     unlock(assembly).write::<T>(description, grid, settings.bound, archive)
 }

@@ -17,10 +17,10 @@ use crate::container::{ChunkIndex, Source, block};
 use crate::description::Description;
 use crate::element::{DType, Float};
 use crate::error::{During, Error, Result};
+use crate::files::staged::StagedFile;
 use crate::grid::{ChunkGrid, shape_of, volume};
 use crate::loader::Menu;
 use crate::machine::locks::lock;
-use crate::staged::StagedFile;
 use crate::wire::{Fields, Put};
 
 /// Surveys and receipts start with this, since their layout may change with any release.

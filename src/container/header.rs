@@ -9,7 +9,7 @@ use crate::error::{During, Error, Result};
 use crate::grid::{ChunkGrid, MAX_CHUNK_VALUES, MAX_CHUNKS};
 use crate::wire::{Fields, Put};
 
-const MAGIC: [u8; 4] = *b"\x89IPC";
+pub(crate) const MAGIC: [u8; 4] = *b"\x89IPC";
 const VERSION: u8 = 1;
 /// The magic number, the version and the length of the body.
 const LEAD_LEN: usize = 9;

@@ -8,7 +8,7 @@ use hdf5_reader::{ByteOrder, Dataset, Datatype, FileStorage, Hdf5File};
 
 use crate::element::{DType, Endian};
 use crate::error::{During, Error, Result};
-use crate::input::{Input, Values};
+use crate::files::input::{Input, Values};
 
 use super::dataset::{self, FORMAT, translate};
 use super::hints::Hints;

@@ -23,6 +23,10 @@ pub struct Hints {
     pub fills: Vec<f64>,
     /// The name or path of a netCDF or HDF5 variable.
     pub variable: Option<String>,
+    /// Bytes to skip at the start of raw input, such as a header. What follows is taken as raw.
+    pub offset: Option<u64>,
+    /// A cap on working memory in bytes, as in [`Resources`](crate::Resources).
+    pub memory: Option<u64>,
     /// The array that the input should hold, such as an archive's. It stands in for hints that are
     /// not given, where the file leaves something open: the layout of raw input, or the variable.
     pub expected: Option<Description>,

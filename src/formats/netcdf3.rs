@@ -7,7 +7,7 @@ use netcdf_reader::{NcAttrValue, NcFormat, NcType, NcVariable};
 
 use crate::element::{DType, Endian};
 use crate::error::Result;
-use crate::input::{self, Input, Values};
+use crate::files::input::{self, Input, Values};
 
 use super::hints::Hints;
 use super::number::Number;

@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use crate::description::{Description, Order, shape_text};
 use crate::element::{DType, Endian};
 use crate::error::{Error, Result};
-use crate::input::{Input, Values};
+use crate::files::input::{Input, Values};
 
 use super::hints::Hints;
 use super::number::bits;

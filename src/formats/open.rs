@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::description::Description;
 use crate::element::{DType, Endian};
 use crate::error::{During, Error, Result};
-use crate::input::Input;
+use crate::files::input::Input;
 
 use super::hints::Hints;
 use super::signature::{Signature, recognise};

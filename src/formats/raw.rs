@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::description::{Description, shape_text};
 use crate::element::DType;
 use crate::error::{Error, Result};
-use crate::input::{Input, Values};
+use crate::files::input::{Input, Values};
 
 use super::hints::Hints;
 use super::inference::Flat;

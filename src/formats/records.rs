@@ -12,7 +12,7 @@ use std::sync::Arc;
 use crate::description::Description;
 use crate::element::{DType, Endian};
 use crate::error::{Error, Result};
-use crate::input::{Input, Values};
+use crate::files::input::{Input, Values};
 
 use super::hints::{Hints, endian_word};
 use super::inference::Flat;

@@ -1,5 +1,6 @@
 //! Recognition of a file by its magic bytes.
 
+use crate::container::MAGIC;
 use crate::error::Result;
 
 use super::source::RandomAccess;
@@ -55,7 +56,7 @@ fn is_hdf5(whole: &impl RandomAccess) -> Result<bool> {
 
 fn foreign(head: &[u8]) -> Option<&'static str> {
     Some(match head {
-        [0x89, b'I', b'P', b'C', ..] => "an IPComp archive; read it with `ipcomp retrieve`",
+        _ if head.starts_with(&MAGIC) => "an IPComp archive; read it with `ipcomp retrieve`",
         [0x1f, 0x8b, 8, 0..32, ..] => "a gzip file; unpack it first, or pipe it through `gzip -dc`",
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50, 0x2a, 0x4d, 0x18, 4, 0, 0, 0, ..] => {
             "a zstd file; unpack it first, or pipe it through `zstd -dc`"

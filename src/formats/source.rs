@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use crate::error::{During, Result};
-use crate::input::{self, Values};
+use crate::files::input::{self, Values};
 
 pub(super) const READING: &str = "cannot read the input";
 

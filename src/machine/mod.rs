@@ -1,5 +1,6 @@
 //! The machine's means: vector instructions, scratch memory and threads.
 
+pub(crate) mod float_mode;
 pub(crate) mod line;
 pub(crate) mod locks;
 pub(crate) mod resources;

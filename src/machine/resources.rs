@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use rayon::ThreadPool;
 
+use super::float_mode::in_standard_mode;
 use super::locks::lock;
 use super::scratch::Reuse;
 use crate::error::{During, Error, Result};
@@ -20,6 +21,8 @@ pub struct Resources {
     pub memory: Option<u64>,
     /// Called after each chunk with the number of chunks done and their total.
     pub progress: Option<Arc<dyn Fn(usize, usize) + Send + Sync>>,
+    /// Once this is set, work stops within a chunk, with [`Error::Cancelled`].
+    pub cancel: Option<Arc<AtomicBool>>,
 }
 
 impl fmt::Debug for Resources {
@@ -37,6 +40,13 @@ const WORKING_BYTES_PER_THREAD: u64 = 8 << 20;
 pub(crate) const USUAL_CHUNK_VALUES: usize = 1 << 24;
 
 impl Resources {
+    pub(crate) fn check_cancel(&self) -> Result<()> {
+        match &self.cancel {
+            Some(flag) if flag.load(Ordering::Relaxed) => Err(Error::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
     /// Bytes that one queue of input or output may hold before it moves to a temporary file.
     pub(crate) fn queue_bytes(&self) -> u64 {
         self.memory.map_or(256 << 20, |cap| cap / 8)
@@ -70,7 +80,8 @@ impl Resources {
         let affordable = self.memory.unwrap_or(u64::MAX) / 4 / WORKING_BYTES_PER_THREAD;
         let threads = self.threads.unwrap_or_else(allowed).min(useful);
         let threads = threads.min(affordable.clamp(1, 4096) as usize);
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool =
+            in_standard_mode(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
         // A further chunk fills the threads that one chunk's serial steps leave idle.
         let values = ((1 + threads.div_ceil(8)) * USUAL_CHUNK_VALUES).min(self.working_values());
         Ok(Crew {
@@ -128,7 +139,8 @@ impl Crew<'_> {
                 let Some(chunk) = lock(&chunks).next() else {
                     break;
                 };
-                let outcome = self.run(|| work(chunk));
+                let outcome =
+                    (self.resources.check_cancel()).and_then(|()| self.run(|| work(chunk)));
                 outcome.inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
             }
             Ok(())

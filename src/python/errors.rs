@@ -2,7 +2,7 @@
 
 use std::io;
 
-use pyo3::exceptions::PyOSError;
+use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyOSError};
 use pyo3::{PyErr, import_exception};
 
 use crate::Error;
@@ -27,6 +27,8 @@ pub(super) fn reading(error: Error) -> PyErr {
             Ok(raised) => raised,
             Err(cause) => system_error(&action, &cause),
         },
+        Error::OutOfMemory { .. } => PyMemoryError::new_err(message),
+        Error::Cancelled => PyKeyboardInterrupt::new_err(message),
         Error::InvalidArgument(_) | Error::Unsupported(_) => ArgumentError::new_err(message),
         Error::BoundUnreachable { .. } | Error::BudgetTooSmall { .. } => {
             TargetError::new_err(message)

@@ -8,7 +8,7 @@ use super::request::Request;
 use super::trim::write_selected;
 use crate::container::FileSource;
 use crate::error::{During, Error, Result};
-use crate::staged::StagedFile;
+use crate::files::staged::StagedFile;
 
 impl Archive {
     /// Plans on top of the blocks in the file `cache`, and adds the missing ones to it, creating it

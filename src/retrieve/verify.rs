@@ -7,10 +7,10 @@ use super::plan::Plan;
 use crate::description::shape_text;
 use crate::element::{DType, Endian, Float};
 use crate::error::{Error, Result};
+use crate::files::input::Input;
+use crate::files::stored::Stored;
 use crate::grid::{Overlap, whole};
-use crate::input::Input;
 use crate::machine::locks::{lock, unlock};
-use crate::stored::Stored;
 
 /// How a retrieval differs from the original.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use crate::description::Description;
 use crate::element::{DType, Endian};
 use crate::error::{During, Error, Result};
-use crate::input::{Input, Values};
+use crate::files::input::{Input, Values};
 
 use super::Hints;
 use super::number::Number;

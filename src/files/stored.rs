@@ -8,7 +8,7 @@ use memmap2::{Mmap, UncheckedAdvice};
 use crate::description::{Description, shape_text};
 use crate::element::DType;
 use crate::error::{Error, Result};
-use crate::input::{Values, map, spool};
+use crate::files::input::{Values, map, spool};
 
 pub(crate) enum Stored<'a> {
     Borrowed(&'a [u8]),
