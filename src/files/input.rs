@@ -15,6 +15,9 @@ pub struct Input<'a> {
     pub(crate) description: Description,
     pub(crate) values: Values<'a>,
     pub(crate) notes: Vec<String>,
+    /// How many of the description's fills, counted from the last, are only the writing library's
+    /// defaults. The file does not declare them, so they need listing only if they occur.
+    pub(crate) default_fills: usize,
 }
 
 /// The values' bytes, laid out as the [`Description`] says. They need not be aligned.
@@ -26,6 +29,15 @@ pub(crate) enum Values<'a> {
 }
 
 impl<'a> Input<'a> {
+    pub(crate) fn new(description: Description, values: Values<'a>, notes: Vec<String>) -> Self {
+        Self {
+            description,
+            values,
+            notes,
+            default_fills: 0,
+        }
+    }
+
     /// Borrows values in C order.
     pub fn from_slice<T: Element>(values: &'a [T], shape: &[usize]) -> Result<Self> {
         let description = Description::new(shape, T::DTYPE);
@@ -43,11 +55,7 @@ impl<'a> Input<'a> {
                 bytes.len()
             )));
         }
-        Ok(Self {
-            description,
-            values: Values::Borrowed(bytes),
-            notes: Vec::new(),
-        })
+        Ok(Self::new(description, Values::Borrowed(bytes), Vec::new()))
     }
 
     /// What the input holds.

@@ -42,6 +42,7 @@ fn open_variable(source: Source, hints: &Hints) -> Result<Input<'static>> {
     let mut variable = declared(path, &dataset);
     variable.dimensions = dimension_names(&dataset, &scales, &entries).unwrap_or_default();
     let (description, conversion, notes) = variable.describe(hints)?;
+    let default_fills = conversion.default_fills;
     let values = match dataset::inspect(&file, &dataset)? {
         Some(run) if conversion.is_identity() => source.mapped(run)?,
         Some(run) => {
@@ -54,9 +55,8 @@ fn open_variable(source: Source, hints: &Hints) -> Result<Input<'static>> {
         }
     };
     Ok(Input {
-        description,
-        values,
-        notes,
+        default_fills,
+        ..Input::new(description, values, notes)
     })
 }
 

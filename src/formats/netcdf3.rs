@@ -29,6 +29,7 @@ pub(super) fn open(source: Source, hints: &Hints) -> Result<Input<'static>> {
         .collect();
     let index = variable::choose(&variables, hints.variable.as_deref())?;
     let (description, conversion, notes) = variables[index].describe(hints)?;
+    let default_fills = conversion.default_fills;
 
     let entry = &header.variables[index];
     let runs = if entry.is_record_var { records } else { 1 };
@@ -46,9 +47,8 @@ pub(super) fn open(source: Source, hints: &Hints) -> Result<Input<'static>> {
         (0..runs).map(move |run| Ok(start + run * stride..start + run * stride + run_bytes));
     let stored = stream::from_ranges(Arc::new(source), ranges);
     Ok(Input {
-        description,
-        values: Values::Stream(conversion.apply(stored)),
-        notes,
+        default_fills,
+        ..Input::new(description, Values::Stream(conversion.apply(stored)), notes)
     })
 }
 

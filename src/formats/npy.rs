@@ -55,11 +55,11 @@ pub(super) fn open(source: &Source, hints: &Hints) -> Result<Input<'static>> {
             description.dtype
         )));
     }
-    Ok(Input {
+    Ok(Input::new(
         description,
-        values: source.mapped(start..source.length())?,
-        notes: Vec::new(),
-    })
+        source.mapped(start..source.length())?,
+        Vec::new(),
+    ))
 }
 
 pub(super) fn stream<'a>(
@@ -70,11 +70,11 @@ pub(super) fn stream<'a>(
     let (description, start) = read_header(&head, hints)?;
     let mut head = Cursor::new(head);
     head.set_position(start);
-    Ok(Input {
+    Ok(Input::new(
         description,
-        values: Values::Stream(Box::new(head.chain(rest))),
-        notes: Vec::new(),
-    })
+        Values::Stream(Box::new(head.chain(rest))),
+        Vec::new(),
+    ))
 }
 
 /// The description and the offset of the first value.

@@ -34,11 +34,7 @@ pub(super) fn open(source: &Source, path: &Path, hints: &Hints) -> Result<Input<
         notes.push(shape_note(&description, origin));
     }
     hints.reconcile(&mut description)?;
-    Ok(Input {
-        description,
-        values: source.mapped(0..length)?,
-        notes,
-    })
+    Ok(Input::new(description, source.mapped(0..length)?, notes))
 }
 
 /// Passes a pipe through, judging it by its head alone.
@@ -52,11 +48,11 @@ pub(super) fn stream<'a>(
     let sample = plausibility::sample(&head.as_slice())?;
     refuse_implausible(&sample, description.dtype, hints)?;
     hints.reconcile(&mut description)?;
-    Ok(Input {
+    Ok(Input::new(
         description,
-        values: Values::Stream(Box::new(Cursor::new(head).chain(rest))),
-        notes: Vec::new(),
-    })
+        Values::Stream(Box::new(Cursor::new(head).chain(rest))),
+        Vec::new(),
+    ))
 }
 
 pub(super) fn shape_note(description: &Description, origin: &str) -> String {

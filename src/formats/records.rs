@@ -293,11 +293,7 @@ pub(super) fn open(
             Values::Stream(stream::from_ranges(source, parts))
         }
     };
-    Ok(Input {
-        description,
-        values,
-        notes,
-    })
+    Ok(Input::new(description, values, notes))
 }
 
 fn selected(

@@ -56,7 +56,7 @@ impl Variable {
 
     /// The description, the conversion that gives its values, and notes for the user.
     pub fn describe(&self, hints: &Hints) -> Result<(Description, Conversion, Vec<String>)> {
-        let conversion = Conversion::of(self)?;
+        let mut conversion = Conversion::of(self)?;
         let shape = if self.shape.is_empty() {
             &[1][..]
         } else {
@@ -65,6 +65,7 @@ impl Variable {
         let fills = conversion
             .stored_fills
             .iter()
+            .take(conversion.stored_fills.len() - conversion.default_fills)
             .map(|&fill| conversion.physical(fill));
         let mut description = Description {
             endian: Endian::Little,
@@ -78,6 +79,20 @@ impl Variable {
             ..Description::new(shape, conversion.dtype)
         };
         hints.reconcile(&mut description)?;
+        let declared = description.fills.len();
+        for &fill in conversion
+            .stored_fills
+            .iter()
+            .rev()
+            .take(conversion.default_fills)
+        {
+            let fill = conversion.physical(fill);
+            if fill.is_finite() && !description.fills.contains(&fill) {
+                description.fills.push(fill);
+            }
+        }
+        conversion.default_fills = description.fills.len() - declared;
+        description.check()?;
 
         let mut notes = Vec::new();
         if hints.variable.is_none() {
@@ -185,6 +200,7 @@ pub(super) struct Conversion {
     packing: Option<(f64, f64)>,
     dtype: DType,
     stored_fills: Vec<f64>,
+    pub default_fills: usize,
 }
 
 impl Conversion {
@@ -222,16 +238,20 @@ impl Conversion {
 
         let mut fills = variable.numbers("_FillValue");
         // Bytes have too few values for netCDF to reserve one.
-        if fills.is_empty() && number == declared && number.size() > 1 {
-            fills.extend(variable.default_fill);
-        }
+        let has_default = fills.is_empty() && number == declared && number.size() > 1;
+        let default_fill = variable
+            .default_fill
+            .filter(|_| has_default)
+            .and_then(|fill| as_stored(number, fill));
         fills.extend(variable.numbers("missing_value"));
+        fills.extend(default_fill);
         Ok(Self {
             name,
             number,
             endian,
             packing: Some(packing).filter(|&packing| packing != (1.0, 0.0)),
             dtype,
+            default_fills: default_fill.iter().len(),
             stored_fills: fills
                 .into_iter()
                 .filter_map(|fill| as_stored(number, fill))
