@@ -58,7 +58,7 @@ pub enum Command {
     #[command(after_help = examples::COMPRESS)]
     Compress(Compress),
     /// Read the array back, to an error bound or within a byte budget
-    #[command(after_help = examples::RETRIEVE)]
+    #[command(after_help = examples::RETRIEVE, visible_alias = "decompress")]
     Retrieve(Retrieve),
     /// Write a smaller archive for a bound or budget, without recompressing
     #[command(after_help = examples::TRIM, mut_group("Fidelity", |group| group.required(true)))]
@@ -100,6 +100,9 @@ pub struct Compress {
     #[arg(long)]
     #[arg(value_parser = one_of(&[("c", Order::C), ("f", Order::Fortran)]), ignore_case = true)]
     pub order: Option<Order>,
+    /// Skip a header of this many bytes, and take the rest of IN as raw
+    #[arg(long, value_name = "BYTES", value_parser = size::parse, allow_hyphen_values = true)]
+    pub offset: Option<u64>,
     /// A value that stands for missing data and comes back exactly; may repeat
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     pub fill: Vec<f64>,
@@ -130,7 +133,7 @@ pub struct Retrieve {
     /// Keep the blocks read in FILE, and take only the missing ones from ARCHIVE
     #[arg(long, value_name = "FILE")]
     pub cache: Option<PathBuf>,
-    /// The format of OUT [default: npy if OUT ends in .npy, otherwise raw]
+    /// The format of OUT [default: npy if OUT ends in .npy, raw if it names no format]
     #[arg(long)]
     pub format: Option<Format>,
     /// The archive; - is standard input
@@ -168,6 +171,10 @@ pub struct Verify {
     /// The netCDF or HDF5 variable of ORIGINAL [default: the one that the archive names]
     #[arg(long, value_name = "NAME", requires = "original")]
     pub var: Option<String>,
+    /// Skip a header of this many bytes, and take the rest of ORIGINAL as raw
+    #[arg(long, value_name = "BYTES", requires = "original")]
+    #[arg(value_parser = size::parse, allow_hyphen_values = true)]
+    pub offset: Option<u64>,
     /// The archive; - is standard input
     pub archive: PathBuf,
     /// The file that was compressed; - is standard input

@@ -3,6 +3,7 @@
 // Imports run one way, down this list.
 mod commands;
 
+mod extension;
 mod output;
 mod reading;
 
@@ -11,6 +12,7 @@ mod report;
 mod arguments;
 mod streams;
 
+mod descriptor;
 mod examples;
 mod size;
 mod status;

@@ -1,6 +1,7 @@
 //! Where a command's data goes, checked before any work is done.
 
 use std::fs::{self, File, Metadata};
+use std::io::ErrorKind::{InvalidInput, Unsupported};
 use std::io::IsTerminal;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -8,8 +9,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use ipcomp::StagedFile;
 
+use super::descriptor::{self, Waiting};
 use super::status::wrong_usage;
 use super::streams;
+
+const WRITING: &str = "cannot write the output";
 
 pub enum Output {
     /// A regular file, which appears whole or not at all.
@@ -18,19 +22,36 @@ pub enum Output {
         path: PathBuf,
         may_replace: bool,
     },
-    /// Standard output, a pipe or a device.
+    /// A file that the shell has opened, a pipe or a device.
     Direct(File),
 }
 
 impl Output {
     /// Refuses to write over any of `inputs`, and over any other file without `force`.
     pub fn open(path: &Path, inputs: &[&Path], force: bool) -> Result<Self> {
-        let is_standard = streams::is_standard(path);
-        let existing = if is_standard {
-            streams::standard_output()?.metadata().ok()
+        Self::open_with(path, inputs, force, || StagedFile::create(path))
+    }
+
+    /// Also refuses to write over an array, even with `force`.
+    pub fn open_archive(path: &Path, inputs: &[&Path], force: bool) -> Result<Self> {
+        Self::open_with(path, inputs, force, || StagedFile::create_archive(path))
+    }
+
+    fn open_with(
+        path: &Path,
+        inputs: &[&Path],
+        force: bool,
+        stage: impl FnOnce() -> ipcomp::Result<StagedFile>,
+    ) -> Result<Self> {
+        let opening = || format!("cannot open {path:?}");
+        let inherited = if streams::is_standard(path) {
+            Some(streams::standard_output()?)
         } else {
-            path.metadata().ok()
+            (descriptor::duplicate(path).transpose()).with_context(opening)?
         };
+        let existing = (inherited.as_ref())
+            .map_or_else(|| path.metadata(), File::metadata)
+            .ok();
         if let Some(input) = inputs
             .iter()
             .find(|input| collides(path, existing.as_ref(), input))
@@ -39,25 +60,25 @@ impl Output {
                 "the output is the same file as {input:?}, which this command reads; name another"
             );
         }
-        let file = match existing {
-            _ if is_standard => streams::standard_output()?,
-            Some(existing) if existing.is_dir() => bail!("{path:?} is a directory; name a file"),
-            Some(existing) if !existing.is_file() || names_a_descriptor(path) => {
+        let file = match (inherited, existing) {
+            (Some(file), _) => file,
+            (_, Some(existing)) if existing.is_dir() => {
+                bail!("{path:?} is a directory; name a file")
+            }
+            (_, Some(existing)) if !existing.is_file() => {
                 if existing.file_type().is_block_device() {
                     check_free(path, force)?;
                 }
-                let file = File::options()
-                    .write(true)
-                    .append(existing.is_file())
-                    .open(path);
-                streams::with_large_pipe(file.with_context(|| format!("cannot open {path:?}"))?)
+                (File::options().write(true).open(path)).with_context(opening)?
             }
             _ => {
                 let ends_in_slash = path.as_os_str().as_encoded_bytes().ends_with(b"/");
                 ensure!(!ends_in_slash, "{path:?} names a directory; name a file");
+                // First, so that no message suggests -f for a file that it would not replace.
+                let file = stage()?;
                 check_free(path, force)?;
                 return Ok(Self::Staged {
-                    file: StagedFile::create(path)?,
+                    file,
                     path: path.to_owned(),
                     may_replace: force,
                 });
@@ -68,28 +89,41 @@ impl Output {
                 "binary data is not written to a terminal; name a file as OUT, or pipe the output",
             ));
         }
-        Ok(Self::Direct(file))
+        Ok(Self::Direct(streams::with_large_pipe(file)))
     }
 
-    pub fn file(&self) -> &File {
-        match self {
+    pub fn writer(&self) -> Waiting<&File> {
+        Waiting(match self {
             Self::Staged { file, .. } => file.file(),
             Self::Direct(file) => file,
+        })
+    }
+
+    /// Waits until a regular file is on the disk.
+    pub fn sync(&self) -> Result<()> {
+        match self {
+            Self::Staged { file, .. } => Ok(file.sync()?),
+            Self::Direct(file) => match file.sync_all() {
+                // So say pipes and devices.
+                Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
+                outcome => outcome.context(WRITING),
+            },
         }
     }
 
     pub fn finish(self) -> Result<()> {
-        if let Self::Staged {
-            file,
-            path,
-            may_replace,
-        } = self
-        {
-            // Another job may have taken the name meanwhile.
-            check_free(&path, may_replace)?;
-            file.commit()?;
+        match self {
+            Self::Staged {
+                file,
+                path,
+                may_replace,
+            } => {
+                // Another job may have taken the name meanwhile.
+                check_free(&path, may_replace)?;
+                Ok(file.commit()?)
+            }
+            Self::Direct(file) => descriptor::close(file).context(WRITING),
         }
-        Ok(())
     }
 }
 
@@ -99,12 +133,6 @@ fn check_free(path: &Path, force: bool) -> Result<()> {
         "{path:?} exists; give -f to replace it"
     );
     Ok(())
-}
-
-/// Such a path stands for a file that the shell has opened, and perhaps written to.
-fn names_a_descriptor(path: &Path) -> bool {
-    let places = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"];
-    places.iter().any(|place| path.starts_with(place))
 }
 
 /// Whether writing to `path`, where `existing` is now, would overwrite `input`.

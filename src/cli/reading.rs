@@ -9,13 +9,14 @@ use anyhow::{Context, Result, anyhow};
 use ipcomp::{Archive, Error, Plan, Request, Resources, Source, Target};
 use serde_json::{Value, json};
 
+use super::descriptor::Waiting;
 use super::report::Reporter;
 use super::{streams, text};
 
 /// A pipe is read no further than `request` needs.
 pub fn open(path: &Path, request: &Request, resources: Resources) -> Result<Archive> {
     let is_stream = |file: std::fs::Metadata| !file.is_file() && !file.is_dir();
-    let mut file = if streams::is_standard(path) {
+    let mut file = if streams::is_standard_input(path) {
         streams::standard_input()?
     } else if path.metadata().is_ok_and(is_stream) {
         let file = File::open(path).with_context(|| format!("cannot open {path:?}"))?;
@@ -27,7 +28,7 @@ pub fn open(path: &Path, request: &Request, resources: Resources) -> Result<Arch
         Ok(start) if file.metadata().is_ok_and(|file| file.is_file()) => {
             Ok(Archive::from_source(Redirected { file, start })?.with_resources(resources))
         }
-        _ => Archive::from_stream(file, request.clone(), resources)
+        _ => Archive::from_stream(Waiting(file), request.clone(), resources)
             .map_err(|error| explain(error, request, None)),
     }
 }

@@ -8,6 +8,7 @@ use ipcomp::Resources;
 use serde_json::Value;
 
 use super::arguments::Common;
+use super::descriptor::Waiting;
 use super::{streams, text};
 
 const ERASE_LINE: &str = "\r\x1b[K";
@@ -117,5 +118,5 @@ fn draw_progress(done: usize, total: usize) {
 /// One write, so that the commands of a pipeline do not mix their lines. A message that cannot be
 /// delivered is no reason to give up the work.
 fn write_standard_error(text: &str) {
-    let _ = io::stderr().write_all(text.as_bytes());
+    let _ = Waiting(io::stderr()).write_all(text.as_bytes());
 }

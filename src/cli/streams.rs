@@ -2,13 +2,14 @@
 //! and reads past what a request needs.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal, Seek, Write};
 use std::os::fd::AsFd;
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use ipcomp::{Hints, Input};
 
+use super::descriptor::{self, Waiting};
 use super::status::wrong_usage;
 use super::text;
 
@@ -16,9 +17,14 @@ pub fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
+/// `-`, or `/dev/stdin` by any name.
+pub fn is_standard_input(path: &Path) -> bool {
+    is_standard(path) || descriptor::named_by(path) == Some(0)
+}
+
 /// What to call OUT in a summary.
 pub fn destination(out: &Path) -> String {
-    if is_standard(out) {
+    if is_standard(out) || descriptor::named_by(out) == Some(1) {
         "standard output".into()
     } else {
         text::printable(&out.to_string_lossy())
@@ -41,16 +47,24 @@ pub fn standard_output() -> Result<File> {
 const WRITING: &str = "cannot write to standard output";
 
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
-    standard_output()?.write_all(text.as_ref()).context(WRITING)
+    let mut out = Waiting(standard_output()?);
+    (out.write_all(text.as_ref()))
+        .and_then(|()| descriptor::close(out.0))
+        .context(WRITING)
 }
 
 /// Opens the array in a file, or on standard input.
 pub fn open_array(path: &Path, hints: &Hints) -> Result<Input<'static>> {
-    Ok(if is_standard(path) {
-        Input::from_reader(standard_input()?, hints)?
-    } else {
-        Input::open(path, hints)?
-    })
+    if is_standard_input(path) {
+        let mut file = standard_input()?;
+        // By its name, a whole file can be mapped instead of copied.
+        let is_whole_file =
+            !is_standard(path) && path.is_file() && file.stream_position().is_ok_and(|at| at == 0);
+        if !is_whole_file {
+            return Ok(Input::from_reader(Waiting(file), hints)?);
+        }
+    }
+    Ok(Input::open(path, hints)?)
 }
 
 fn duplicate(stream: impl AsFd) -> io::Result<File> {

@@ -6,7 +6,7 @@ use std::process::Stdio;
 use crate::shell::Shell;
 
 /// Each writes more than a kilobyte to the OUT that follows it.
-const WRITERS: [(&str, &str); 4] = [
+pub const WRITERS: [(&str, &str); 4] = [
     ("ipcomp compress -e 1e-6", "in.f64"),
     ("ipcomp retrieve", "out.ipc"),
     ("ipcomp trim -e 1e-6", "out.ipc"),
@@ -96,6 +96,25 @@ fn a_full_disk_leaves_the_old_file_and_nothing_else() {
     }
     assert_eq!(shell.read("old"), b"precious");
     assert_eq!(shell.files(), ["in.f64", "old", "out.ipc"]);
+}
+
+#[test]
+fn a_name_that_promises_another_format_is_refused_unless_a_format_is_given() {
+    let shell = Shell::with_archive("");
+    let raw = shell.ok("ipcomp decompress out.ipc").stdout;
+    for name in [
+        "b.nc", "b.H5", "b.npz", "b.csv", "b.f64.gz", "b.png", "b.ipc",
+    ] {
+        let line = format!("ipcomp retrieve -f out.ipc {name}");
+        shell.refuses(2, &line, &["does not write", "--format raw"]);
+        assert!(!shell.path(name).exists());
+        shell.ok(&format!("{line} --format raw"));
+        assert!(shell.read(name) == raw);
+    }
+    for name in ["b.bin", "b.dat", "b.0012", "nc", "b.nc.f64"] {
+        shell.ok(&format!("ipcomp retrieve out.ipc {name}"));
+        assert!(shell.read(name) == raw);
+    }
 }
 
 #[test]

@@ -15,7 +15,7 @@ pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Res
     let out = arguments
         .out
         .unwrap_or_else(|| default_out(&arguments.input));
-    let output = Output::open(&out, &[&arguments.input], common.force)?;
+    let output = Output::open_archive(&out, &[&arguments.input], common.force)?;
 
     let mut hints = Hints::default();
     hints.shape = arguments.shape;
@@ -24,6 +24,8 @@ pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Res
     hints.order = arguments.order;
     hints.fills = arguments.fill;
     hints.variable = arguments.var;
+    hints.offset = arguments.offset;
+    hints.memory = common.memory;
     let input = streams::open_array(&arguments.input, &hints)?;
     input.notes().iter().for_each(|note| reporter.note(note));
 
@@ -31,17 +33,18 @@ pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Res
     options.effort = arguments.effort;
     options.chunk = arguments.chunk;
     options.resources = reporter.resources(common);
-    let summary = ipcomp::compress_to(input, &options, output.file())?;
+    let summary = ipcomp::compress_to(input, &options, output.writer())?;
     output.finish()?;
     summarize(&summary, &out, reporter);
     Ok(())
 }
 
 fn default_out(input: &Path) -> PathBuf {
-    let mut name = input.as_os_str().to_owned();
-    if !streams::is_standard(input) {
-        name.push(".ipc");
+    if streams::is_standard_input(input) {
+        return "-".into();
     }
+    let mut name = input.as_os_str().to_owned();
+    name.push(".ipc");
     name.into()
 }
 
@@ -51,6 +54,20 @@ fn summarize(summary: &Summary, out: &Path, reporter: &mut Reporter) {
         reporter.note(format!(
             "{} looks like a fill value, so it is kept exactly and left out of the range",
             text::element(fill, array)
+        ));
+    }
+    for &marker in &summary.suspected_markers {
+        let marker = text::element(marker, array);
+        reporter.note(format!(
+            "{marker} repeats far outside the other values, so it is kept exactly and left out of \
+             the range; if it stands for missing data, give --fill {marker}"
+        ));
+    }
+    if summary.outside_valid_range > 0 {
+        reporter.note(format!(
+            "values outside the valid range ({} of {}) are kept exactly and left out of the range",
+            summary.outside_valid_range,
+            array.value_count()
         ));
     }
     let line = format!(
@@ -66,6 +83,8 @@ fn summarize(summary: &Summary, out: &Path, reporter: &mut Reporter) {
         "shape": array.shape,
         "dtype": array.dtype.to_string(),
         "fills": array.fills,
+        "suspected_markers": summary.suspected_markers,
+        "outside_valid_range": summary.outside_valid_range,
         "error_bound": summary.error_bound,
         "bytes_written": summary.bytes,
     });

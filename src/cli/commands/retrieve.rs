@@ -10,7 +10,7 @@ use crate::cli::arguments::{Common, Format, Retrieve};
 use crate::cli::output::{self, Output};
 use crate::cli::report::Reporter;
 use crate::cli::status::wrong_usage;
-use crate::cli::{reading, streams, text};
+use crate::cli::{extension, reading, streams, text};
 
 pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Result<()> {
     let (source, cache) = (arguments.archive.as_path(), arguments.cache.as_deref());
@@ -20,9 +20,17 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
         |out: PathBuf| Output::open(&out, &inputs, common.force).map(|file| (out, file));
 
     // A file beside the archive is named for the type, so it has to wait for the header.
-    let goes_beside = arguments.out.is_none() && io::stdout().is_terminal() && source.is_file();
+    let goes_beside = arguments.out.is_none()
+        && io::stdout().is_terminal()
+        && source.is_file()
+        && !streams::is_standard_input(source);
     let named = (!goes_beside).then(|| open_output(arguments.out.unwrap_or("-".into())));
     let named = named.transpose()?;
+    let format = match (arguments.format, &named) {
+        (Some(format), _) => format,
+        (None, Some((out, _))) => extension::format_of(out)?,
+        (None, None) => Format::Raw,
+    };
     let request = arguments
         .fidelity
         .target()
@@ -31,9 +39,9 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
     let (out, output) = match named {
         Some(named) => named,
         None => {
-            let beside = open_output(source.with_extension(match arguments.format {
-                Some(Format::Npy) => "npy".into(),
-                _ => archive.description().dtype.to_string(),
+            let beside = open_output(source.with_extension(match format {
+                Format::Npy => "npy".into(),
+                Format::Raw => archive.description().dtype.to_string(),
             }))?;
             let name = streams::destination(&beside.0);
             reporter.note(format!(
@@ -44,11 +52,7 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
     };
 
     let plan = reading::plan(&archive, &request, cache, reporter)?;
-    write(
-        &plan,
-        arguments.format.unwrap_or_else(|| format_of(&out)),
-        output,
-    )?;
+    write(&plan, format, output)?;
 
     let array = plan.description();
     let (outcome, mut fields) = reading::outcome(&archive, &plan);
@@ -77,24 +81,17 @@ fn check_cache(cache: &Path, archive: &Path) -> Result<()> {
     Ok(())
 }
 
-fn format_of(out: &Path) -> Format {
-    match out.extension() {
-        Some(extension) if extension.eq_ignore_ascii_case("npy") => Format::Npy,
-        _ => Format::Raw,
-    }
-}
-
 fn write(plan: &Plan, format: Format, output: Output) -> Result<()> {
     if format == Format::Npy {
         let header = ipcomp::npy_header(&plan.description());
         output
-            .file()
+            .writer()
             .write_all(&header)
             .context("cannot write the output")?;
     }
     match &output {
         Output::Staged { file, .. } => plan.write_to_file(file.file())?,
-        Output::Direct(file) => plan.write_to(file)?,
+        Output::Direct(_) => plan.write_to(output.writer())?,
     }
     output.finish()
 }

@@ -8,11 +8,13 @@ use crate::cli::report::Reporter;
 use crate::cli::{reading, streams};
 
 pub fn run(arguments: &Trim, common: &Common, reporter: &mut Reporter) -> Result<()> {
-    let output = Output::open(&arguments.out, &[&arguments.archive], common.force)?;
+    let output = Output::open_archive(&arguments.out, &[&arguments.archive], common.force)?;
     let request = arguments.fidelity.target().into();
     let archive = reading::open(&arguments.archive, &request, reporter.resources(common))?;
     let plan = reading::plan(&archive, &request, None, reporter)?;
-    plan.trim_to(output.file())?;
+    plan.trim_to(output.writer())?;
+    // The larger archive is often deleted next.
+    output.sync()?;
     output.finish()?;
 
     let (outcome, mut fields) = reading::outcome(&archive, &plan);

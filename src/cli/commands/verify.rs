@@ -13,7 +13,9 @@ use crate::cli::{reading, streams, text};
 
 pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Result<()> {
     let original = arguments.original.as_deref();
-    if streams::is_standard(&arguments.archive) && original.is_some_and(streams::is_standard) {
+    if streams::is_standard_input(&arguments.archive)
+        && original.is_some_and(streams::is_standard_input)
+    {
         return Err(wrong_usage(
             "ARCHIVE and ORIGINAL cannot both be standard input; name a file",
         ));
@@ -32,8 +34,12 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
     let bound = plan
         .as_ref()
         .map_or_else(|| archive.error_bound(), Plan::error_bound);
+    let mut hints = Hints::default();
+    hints.variable = arguments.var;
+    hints.offset = arguments.offset;
+    hints.memory = common.memory;
     let comparison = (plan.zip(original))
-        .map(|(plan, original)| compare(&plan, original, arguments.var, reporter))
+        .map(|(plan, original)| compare(&plan, original, hints, reporter))
         .transpose()?;
 
     let mut rows = vec![
@@ -93,11 +99,9 @@ fn check_length(archive: &Archive, target: Target) -> Result<()> {
 fn compare(
     plan: &Plan,
     original: &Path,
-    variable: Option<String>,
+    mut hints: Hints,
     reporter: &mut Reporter,
 ) -> Result<Comparison> {
-    let mut hints = Hints::default();
-    hints.variable = variable;
     hints.expected = Some(plan.description());
     let input = streams::open_array(original, &hints).with_context(|| {
         format!(

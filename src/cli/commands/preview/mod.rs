@@ -48,7 +48,7 @@ pub fn run(arguments: Preview, common: &Common, reporter: &mut Reporter) -> Resu
     }
     let image = picture::png(&sampler, archive.value_range(), &array.fills)?;
     output
-        .file()
+        .writer()
         .write_all(&image)
         .context("cannot write the image")?;
     output.finish()?;

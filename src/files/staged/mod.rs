@@ -1,8 +1,10 @@
 //! Files that appear whole or not at all.
 
-use std::fs::{self, File};
-use std::io;
+mod occupant;
 
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::fd::IntoRawFd;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
@@ -61,14 +63,40 @@ impl StagedFile {
         })
     }
 
+    /// As [`create`](Self::create), but refuses to replace a file that holds an array, raw or in
+    /// any format. Such a name is most often a second input, as a glob gives.
+    pub fn create_archive(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        if path.is_file() && occupant::is_array(path) {
+            return Err(Error::InvalidInput(format!(
+                "{path:?} seems to hold an array, which an archive never replaces; \
+                 give the archive another name, and take one input at a time"
+            )));
+        }
+        Self::create(path)
+    }
+
     /// The file to write to.
     pub fn file(&self) -> &File {
         &self.file
     }
 
-    /// Puts the file in its place, replacing any that is there.
+    /// Waits until what was written is on the disk, where the file system can tell.
+    pub fn sync(&self) -> Result<()> {
+        let cannot_tell = [ErrorKind::InvalidInput, ErrorKind::Unsupported];
+        match self.file.sync_all() {
+            Err(error) if cannot_tell.contains(&error.kind()) => Ok(()),
+            outcome => outcome.during(&self.writing()),
+        }
+    }
+
+    /// Puts the file in its place, replacing any that is there. An archive that replaces a file is
+    /// synced first, so that a power cut cannot cost both.
     pub fn commit(self) -> Result<()> {
-        let action = format!("cannot write {:?}", self.destination);
+        if self.destination.exists() && occupant::is_archive(&self.file) {
+            self.sync()?;
+        }
+        let action = self.writing();
         let temporary = match self.temporary {
             Some(temporary) => temporary,
             None => {
@@ -78,10 +106,16 @@ impl StagedFile {
                 named.during(&action)?.into_temp_path()
             }
         };
-        temporary
-            .persist(&self.destination)
-            .map_err(io::Error::from)
+        // NFS first reports a failed write here.
+        // SAFETY: the descriptor is this file's own, and is not used again.
+        let closed = unsafe { rustix::io::try_close(self.file.into_raw_fd()) };
+        (closed.map_err(io::Error::from))
+            .and_then(|()| Ok(temporary.persist(&self.destination)?))
             .during(&action)
+    }
+
+    fn writing(&self) -> String {
+        format!("cannot write {:?}", self.destination)
     }
 }
 

@@ -1,0 +1,53 @@
+//! The format that OUT's name promises.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::arguments::Format;
+use super::status::wrong_usage;
+
+const CONVERT: &str = "write a .npy file and convert that";
+const PIPE: &str = "write to standard output and pipe it through the compressor";
+
+/// Extensions, the format that they name, and the way to get it.
+const NOT_WRITTEN: [(&str, &str, &str); 19] = [
+    ("ipc", "an archive", "use `ipcomp trim` for a smaller one"),
+    ("nc nc3 nc4 cdf netcdf", "netCDF", CONVERT),
+    ("h5 hdf5 he5 hdf h4 hdf4 nxs", "HDF", CONVERT),
+    ("npz", "a NumPy zip file", CONVERT),
+    ("zarr", "Zarr", CONVERT),
+    ("mat", "a MATLAB file", CONVERT),
+    ("fits fit fts", "FITS", CONVERT),
+    ("mrc mrcs ccp4", "MRC", CONVERT),
+    ("nii", "NIfTI", CONVERT),
+    ("nrrd mha dcm", "a medical image", CONVERT),
+    ("vtk vti vtr vts vtu", "VTK", CONVERT),
+    ("sgy segy", "SEG-Y", CONVERT),
+    ("grib grib2 grb grb2", "GRIB", CONVERT),
+    ("tif tiff", "TIFF", CONVERT),
+    ("parquet arrow feather xlsx", "a table", CONVERT),
+    ("pkl pickle pt safetensors", "a Python object", CONVERT),
+    ("csv tsv txt json", "text", CONVERT),
+    (
+        "png jpg jpeg gif",
+        "a picture",
+        "use `ipcomp preview` for a PNG",
+    ),
+    ("gz bz2 xz zst lz4 zip", "a compressed file", PIPE),
+];
+
+/// Refuses a name under which raw values would pass for something else.
+pub fn format_of(out: &Path) -> Result<Format> {
+    let extension = out.extension().unwrap_or_default();
+    let is_among =
+        |names: &str| (names.split(' ')).any(|name| extension.eq_ignore_ascii_case(name));
+    match NOT_WRITTEN.iter().find(|(names, ..)| is_among(names)) {
+        Some((_, format, remedy)) => Err(wrong_usage(format!(
+            "{out:?} is named as {format}, which retrieve does not write; {remedy}, \
+             or give --format raw for bare values under this name"
+        ))),
+        None if is_among("npy") => Ok(Format::Npy),
+        None => Ok(Format::Raw),
+    }
+}
