@@ -5,6 +5,7 @@ from ipcomp._compress import compress
 from ipcomp._core import VERSION as _VERSION
 from ipcomp._errors import ArchiveError, ArgumentError, Error, TargetError
 from ipcomp._refinement import Refinement
+from ipcomp._summary import Summary
 
 __version__: str = _VERSION
 
@@ -15,6 +16,7 @@ __all__ = [
     "Error",
     "Plan",
     "Refinement",
+    "Summary",
     "TargetError",
     "compress",
     "open",

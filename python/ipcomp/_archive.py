@@ -9,6 +9,7 @@ from ipcomp import _core
 from ipcomp._arrays import Floats, dtype_of, read
 from ipcomp._checks import thread_count
 from ipcomp._errors import ArgumentError
+from ipcomp._file_objects import blaming_forks
 from ipcomp._lazy import LazyArray
 from ipcomp._opening import open_origin
 from ipcomp._refinement import Refinement
@@ -116,7 +117,9 @@ class Archive:
             region: Integers and slices without steps, as in `numpy.s_[0:64, :, 100]`.
         """
         target = Target.of(eb, rel, bitrate, size)
-        return read(self._archive, target, Box.of(region, self.shape), self._threads)
+        origin, archive = self._open()
+        with blaming_forks(origin):
+            return read(archive, target, Box.of(region, self.shape), self._threads)
 
     def plan(
         self,
@@ -134,7 +137,7 @@ class Archive:
 
     def refinement(self, *, region: Region = None) -> Refinement:
         """Start a reconstruction that improves step by step. It reads nothing yet."""
-        return Refinement(self._archive, Box.of(region, self.shape), self._threads)
+        return Refinement(*self._open(), Box.of(region, self.shape), self._threads)
 
     def to_dask(self, *, eb: float | None = None, rel: float | None = None) -> "dask.array.Array":
         """The array at a bound, as a Dask array in which each task reads one chunk."""

@@ -4,6 +4,7 @@ import operator
 import sys
 from typing import Any
 
+from ipcomp import _core
 from ipcomp._errors import ArgumentError
 
 
@@ -21,7 +22,8 @@ def whole_number(name: str, value: Any, *, least: int) -> int:
 def real_number(name: str, value: Any) -> float:
     if isinstance(value, str | bytes | bool) or not hasattr(value, "__float__"):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    return float(value)
+    # A host that flushes subnormals would widen a tiny float32 to zero.
+    return _core.in_standard_mode(float, value)
 
 
 def text(name: str, value: Any) -> str:

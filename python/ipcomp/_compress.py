@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
@@ -12,7 +12,9 @@ from ipcomp import _core
 from ipcomp._arrays import bytes_of, check_dtype, is_fortran, unmasked
 from ipcomp._checks import real_number, text, thread_count, whole_number
 from ipcomp._errors import ArgumentError
+from ipcomp._packing import Packing
 from ipcomp._recipe import Recipe
+from ipcomp._summary import Summary, summarize
 
 Effort: TypeAlias = Literal["fast", "default", "max"]
 
@@ -31,6 +33,7 @@ def compress(
     units: str | None = None,
     dims: Sequence[str] | None = None,
     threads: int | None = None,
+    report: Callable[[Summary], object] | None = None,
 ) -> bytes: ...
 @overload
 def compress(
@@ -46,6 +49,7 @@ def compress(
     units: str | None = None,
     dims: Sequence[str] | None = None,
     threads: int | None = None,
+    report: Callable[[Summary], object] | None = None,
 ) -> None: ...
 def compress(
     array: ArrayLike,
@@ -60,14 +64,16 @@ def compress(
     units: str | None = None,
     dims: Sequence[str] | None = None,
     threads: int | None = None,
+    report: Callable[[Summary], object] | None = None,
 ) -> bytes | None:
     """Compress a float32 or float64 array to the file `path`, or without one to bytes.
 
-    The file appears whole or not at all, and replaces any that is there.
+    The file appears whole or not at all, and replaces any that is there but an array file.
 
     Args:
-        array: A NumPy, masked, Dask or xarray array. Masked points are stored as NaN. A Dask
-            array is compressed by its scheduler's workers, which must all see `path`'s folder.
+        array: A NumPy, masked, Dask or xarray array. Masked points are stored as NaN. A
+            packed DataArray is unpacked. A Dask array is compressed by its scheduler's workers,
+            which must all see `path`'s folder.
         eb: The tightest absolute error bound that anyone will need. Zero is lossless.
         rel: The same, as a fraction of the range of the valid values.
         effort: Compression time against bytes.
@@ -77,11 +83,15 @@ def compress(
         units: The variable's units.
         dims: One name per axis.
         threads: The default is all cores, or one per task for a Dask array.
+        report: Called with a `Summary` once the archive is complete.
     """
     if (eb is None) == (rel is None):
         raise ArgumentError("give one error bound: eb (absolute) or rel (a fraction of the range)")
     destination = None if path is None else _destination(path)
+    if report is not None and not callable(report):
+        raise TypeError(f"report must be a function that takes a Summary, not {report!r}")
     values: Any = array
+    valid_range = None
     if _is_instance(values, "xarray", "Dataset"):
         raise TypeError('an archive holds one variable; pick it, as in dataset["name"]')
     if _is_instance(values, "xarray", "DataArray"):
@@ -92,10 +102,13 @@ def compress(
             units = str(attrs["units"])
         if dims is None:
             dims = [str(dim) for dim in values.dims]
-        if fill is None:
-            keys = ("_FillValue", "missing_value")
-            fill = [value for key in keys for value in _listed(attrs.get(key))]
-        values = values.data
+        packing = Packing.of(values.dtype, attrs, values.encoding)
+        values, valid_range = values.data, packing.valid_range
+        if packing.changes_values:
+            fill = [*packing.fills, *_listed(fill)]
+            values = packing.unpack(values)
+        elif fill is None:
+            fill = packing.fills
     is_lazy = _is_instance(values, "dask.array", "Array")
     if not is_lazy:
         values = np.asanyarray(values)
@@ -113,22 +126,36 @@ def compress(
         effort=text("effort", effort),
         chunks=None if chunks is None else _chunk_shape(chunks),
         fills=tuple(real_number("fill", value) for value in _listed(fill)),
+        valid_range=valid_range,
         name=None if name is None else text("name", name),
         units=None if units is None else text("units", units),
         dims=tuple(text("a dimension's name", dim) for dim in _listed(dims)),
         threads=thread_count(1 if is_lazy and threads is None else threads),
     )
-    if not is_lazy:
-        job = _core.Job(recipe)
-        laid_out = np.asarray(unmasked(values), order="F" if recipe.is_fortran else "C")
-        return job.compress(bytes_of(laid_out), destination)
+    archive, fields = (_compress_lazy if is_lazy else _compress_here)(values, recipe, destination)
+    summary = summarize(fields)
+    if report is not None:
+        report(summary)
+    return archive
+
+
+# The archive, unless it went to a file, and the fields of the summary.
+_Outcome: TypeAlias = tuple[bytes | None, dict[str, Any]]
+
+
+def _compress_here(values: Any, recipe: Recipe, destination: str | None) -> _Outcome:
+    job = _core.Job(recipe)
+    flat = bytes_of(np.asarray(unmasked(values), order="F" if recipe.is_fortran else "C"))
+    return job.to_bytes(flat) if destination is None else (None, job.to_file(flat, destination))
+
+
+def _compress_lazy(values: Any, recipe: Recipe, destination: str | None) -> _Outcome:
     if destination is None:
         raise ArgumentError("a Dask array is compressed to a file; give a path, or compute it")
     # Dask is an extra.
     from ipcomp._distributed import compress_on_workers
 
-    compress_on_workers(values, recipe, destination)
-    return None
+    return None, compress_on_workers(values, recipe, destination)
 
 
 def _is_instance(value: object, module: str, kind: str) -> bool:

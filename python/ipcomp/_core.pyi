@@ -1,20 +1,23 @@
-from collections.abc import Sequence
-from typing import Self, TypeAlias, final
+from collections.abc import Callable, Sequence
+from typing import Any, Self, TypeAlias, TypeVar, final
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ipcomp._file_objects import RangeReader
 from ipcomp._recipe import Recipe
 from ipcomp._request import Target
-from ipcomp._sources import RangeReader
 
-__all__ = ["VERSION", "Archive", "Job", "Refiner"]
+__all__ = ["VERSION", "Archive", "Job", "Refiner", "in_standard_mode"]
 
 _Bytes: TypeAlias = NDArray[np.uint8]
 _Spans: TypeAlias = Sequence[tuple[int, int]]
 _ValueRange: TypeAlias = Sequence[float] | None
+_Result = TypeVar("_Result")
 
 VERSION: str
+
+def in_standard_mode(function: Callable[..., _Result], /, *arguments: Any) -> _Result: ...
 
 @final
 class Archive:
@@ -65,7 +68,9 @@ class Refiner:
 @final
 class Job:
     def __new__(cls, recipe: Recipe) -> Self: ...
-    def compress(self, values: _Bytes, path: str | None) -> bytes | None: ...
+    def to_bytes(self, values: _Bytes) -> tuple[bytes, dict[str, Any]]: ...
+    def to_file(self, values: _Bytes, path: str) -> dict[str, Any]: ...
+    def check_destination(self, path: str) -> None: ...
     def chunk_shape(self) -> list[int]: ...
     def survey(self, number: int, values: _Bytes) -> bytes: ...
     def value_range(self, surveys: Sequence[bytes]) -> _ValueRange: ...
@@ -74,4 +79,4 @@ class Job:
     ) -> bytes: ...
     def assemble(
         self, receipts: Sequence[bytes], value_range: _ValueRange, folder: str, path: str
-    ) -> None: ...
+    ) -> dict[str, Any]: ...

@@ -18,8 +18,10 @@ from ipcomp._errors import ArgumentError
 from ipcomp._recipe import Recipe
 
 
-def compress_on_workers(array: da.Array, recipe: Recipe, path: str) -> None:
+def compress_on_workers(array: da.Array, recipe: Recipe, path: str) -> dict[str, Any]:
+    """Returns the fields of the summary."""
     job = _core.Job(recipe)
+    job.check_destination(path)
     chunk_shape = tuple(job.chunk_shape())
     # Before rechunking, which would cast a block of the wrong type or drop a mask unnoticed.
     native = array.dtype.newbyteorder("=")
@@ -31,7 +33,7 @@ def compress_on_workers(array: da.Array, recipe: Recipe, path: str) -> None:
         if recipe.is_relative:
             value_range = job.value_range(_for_each_chunk(chunked, partial(_survey, recipe)))
         receipts = _for_each_chunk(chunked, partial(_encode, recipe, value_range, folder))
-        job.assemble(receipts, value_range, folder, path)
+        return job.assemble(receipts, value_range, folder, path)
 
 
 def _plain(block: NDArray[Any], native: np.dtype[Any]) -> NDArray[Any]:

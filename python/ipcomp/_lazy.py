@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ipcomp import _core
 from ipcomp._arrays import Floats, dtype_of, read
 from ipcomp._errors import ArchiveError
+from ipcomp._file_objects import blaming_forks
 from ipcomp._opening import open_origin, open_shared
 from ipcomp._request import Box, Target
 from ipcomp._sources import Origin
@@ -43,7 +44,8 @@ class LazyArray:
 
     def __dask_tokenize__(self) -> tuple[object, ...]:
         path = self._origin if isinstance(self._origin, str) else None
-        return "ipcomp", path, self._digest, repr(self._target), self._threads
+        target = _core.in_standard_mode(repr, self._target)
+        return "ipcomp", path, self._digest, target, self._threads
 
     def close(self) -> None:
         """Lets go of the file. A later read opens it again."""
@@ -56,18 +58,22 @@ class LazyArray:
         kept = [len(pick) for pick, index in zip(picks, key, strict=True) if not _is_scalar(index)]
         if 0 in kept:
             return np.empty(kept, self.dtype)
-        archive, threads = self._opened(), self._threads or _default_threads()
+        archive = self._opened()
         if all(isinstance(pick, range) for pick in picks):
             box = Box(tuple((pick[0], pick[-1] + 1) for pick in picks), tuple(kept))
-            return read(archive, self._target, box, threads)
+            return self._read(archive, box)
         out = np.empty([len(pick) for pick in picks], self.dtype)
         for runs in itertools.product(*map(_runs, picks, self._chunks)):
             spans = tuple(run.span for run in runs)
             box = Box(spans, tuple(stop - start for start, stop in spans))
-            values = read(archive, self._target, box, threads)
+            values = self._read(archive, box)
             wanted = np.ix_(*(run.offsets for run in runs))
             out[np.ix_(*(run.places for run in runs))] = values[wanted]
         return out.reshape(kept)
+
+    def _read(self, archive: _core.Archive, box: Box) -> Floats:
+        with blaming_forks(self._origin):
+            return read(archive, self._target, box, self._threads or _default_threads())
 
     def _opened(self) -> _core.Archive:
         archive = self._archive

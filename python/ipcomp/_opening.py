@@ -4,6 +4,7 @@ import os
 import threading
 
 from ipcomp import _core
+from ipcomp._file_objects import blaming_forks
 from ipcomp._sources import Origin
 
 _MOST_KEPT = 16
@@ -18,7 +19,8 @@ def open_origin(origin: Origin) -> _core.Archive:
         return _core.Archive.from_path(origin)
     if isinstance(origin, bytes):
         return _core.Archive.from_bytes(origin)
-    return _core.Archive.from_reader(origin)
+    with blaming_forks(origin):
+        return _core.Archive.from_reader(origin)
 
 
 def open_shared(path: str, digest: int) -> _core.Archive:

@@ -16,6 +16,7 @@ class Recipe:
     effort: str
     chunks: tuple[int, ...] | None
     fills: tuple[float, ...]
+    valid_range: tuple[float, float] | None
     name: str | None
     units: str | None
     dims: tuple[str, ...]

@@ -4,7 +4,9 @@ import threading
 
 from ipcomp import _core
 from ipcomp._arrays import Floats, allocate, bytes_of
+from ipcomp._file_objects import blaming_forks
 from ipcomp._request import Box, Target
+from ipcomp._sources import Origin
 
 
 class Refinement:
@@ -15,7 +17,10 @@ class Refinement:
 
     __module__ = "ipcomp"
 
-    def __init__(self, archive: _core.Archive, box: Box, threads: int | None) -> None:
+    def __init__(
+        self, origin: Origin, archive: _core.Archive, box: Box, threads: int | None
+    ) -> None:
+        self._origin = origin
         self._archive = archive
         self._box = box
         self._refiner = archive.refiner(box.spans, threads)
@@ -46,7 +51,7 @@ class Refinement:
         """
         target = Target.of(eb, rel, bitrate, size)
         out = allocate(self._archive, self._box)
-        with self._lock:
+        with self._lock, blaming_forks(self._origin):
             before = self._archive.bytes_read
             try:
                 self._refiner.refine_into(bytes_of(out), target)

@@ -1,6 +1,7 @@
 """The xarray backend, which xarray finds through the package's entry point."""
 
 import os
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -40,16 +41,17 @@ class Backend(BackendEntrypoint):
         origin = origin_of(_expanded(filename_or_obj))
         archive = open_origin(origin)
         lazy = LazyArray(origin, archive, Target.of(eb, rel), thread_count(threads))
-        dims = archive.dims or [f"dim_{axis}" for axis in range(lazy.ndim)]
+        name, dims = _last_part(archive.name or "") or "data", _dims(archive)
+        dropped = [drop_variables] if isinstance(drop_variables, str) else drop_variables or []
         variable = xr.Variable(
             dims,
             indexing.LazilyIndexedArray(_Array(lazy)),
-            attrs=_attributes(archive, lazy.dtype),
+            attrs=_core.in_standard_mode(_attributes, archive, lazy.dtype),
             encoding={"preferred_chunks": dict(zip(dims, archive.chunks, strict=True))},
         )
         dataset = xr.decode_cf(
-            xr.Dataset({archive.name or "data": variable}),
-            drop_variables=drop_variables,
+            xr.Dataset({name: variable}),
+            drop_variables=[name if each == archive.name else each for each in dropped],
             mask_and_scale=mask_and_scale,
             decode_times=decode_times,
             decode_timedelta=decode_timedelta,
@@ -57,6 +59,10 @@ class Backend(BackendEntrypoint):
             concat_characters=concat_characters,
             use_cftime=use_cftime,
         )
+        for decoded in dataset.variables.values():
+            # All fills are NaN by now, and xarray can write NaN as only one of them.
+            if "missing_value" in decoded.encoding:
+                decoded.encoding["_FillValue"] = decoded.encoding.pop("missing_value")[0]
         dataset.set_close(lazy.close)
         return dataset
 
@@ -72,12 +78,7 @@ class Backend(BackendEntrypoint):
                     return origin.endswith(".ipc")
                 with open(origin, "rb") as file:
                     return file.read(len(_MAGIC)) == _MAGIC
-            # Other backends look at the file object next.
-            position = source.tell()
-            try:
-                return origin.read_at(0, len(_MAGIC)) == _MAGIC
-            finally:
-                source.seek(position, os.SEEK_SET)
+            return origin.starts_with(_MAGIC)
         except PermissionError:
             raise
         except (OSError, TypeError, ValueError):
@@ -98,6 +99,23 @@ class _Array(BackendArray):
 def _expanded(source: Any) -> Any:
     """xarray's own backends take "~" for the home folder."""
     return os.path.expanduser(source) if isinstance(source, str) else source
+
+
+def _last_part(label: str) -> str:
+    """netCDF allows no slash in a name. What is no path, such as "u (m/s)", stays as it is."""
+    return label.rpartition("/")[2] if re.fullmatch(r"[^()\[\]]*/[^/]+", label) else label
+
+
+def _dims(archive: _core.Archive) -> list[str]:
+    """xarray needs a name of its own for each axis, which HDF5 does not."""
+    labels = [_last_part(label) for label in archive.dims or [""] * len(archive.shape)]
+    dims: list[str] = []
+    for axis, label in enumerate(labels):
+        dim = label
+        while not dim or dim in dims or (dim != label and dim in labels):
+            dim = f"{dim or 'dim'}_{axis}"
+        dims.append(dim)
+    return dims
 
 
 def _attributes(archive: _core.Archive, dtype: np.dtype[Any]) -> dict[str, Any]:

@@ -8,12 +8,13 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use super::arguments::{Spans, TargetFields, region, resources, typed};
+use super::calls::{Cancel, detached, interruptible};
 use super::errors::reading;
 use super::refiner::Refiner;
 use super::sources::{RangeReader, open_digested};
 use crate::container::{Bytes, FileSource};
 use crate::error::During;
-use crate::{DType, Order, Plan, Result, Source};
+use crate::{DType, Order, Result, Source};
 
 #[pyclass(frozen, module = "ipcomp._core")]
 pub(super) struct Archive {
@@ -29,7 +30,7 @@ impl Archive {
         py: Python,
         source: impl FnOnce() -> Result<S> + Send,
     ) -> PyResult<Self> {
-        let (archive, digest) = py.detach(|| open_digested(source()?)).map_err(reading)?;
+        let (archive, digest) = detached(py, || open_digested(source()?)).map_err(reading)?;
         Ok(Self {
             index_bytes: archive.bytes_read(),
             archive,
@@ -37,12 +38,8 @@ impl Archive {
         })
     }
 
-    fn on(&self, threads: Option<usize>) -> crate::Archive {
-        self.archive.clone().with_resources(resources(threads))
-    }
-
-    fn planned(&self, target: TargetFields, spans: Spans, threads: Option<usize>) -> Result<Plan> {
-        self.on(threads).plan(target.target().within(region(spans)))
+    fn on(&self, threads: Option<usize>, cancel: &Cancel) -> crate::Archive {
+        (self.archive.clone()).with_resources(resources(threads, cancel))
     }
 }
 
@@ -106,7 +103,7 @@ impl Archive {
 
     #[getter]
     fn error_bound(&self, py: Python) -> f64 {
-        py.detach(|| self.archive.error_bound())
+        detached(py, || self.archive.error_bound())
     }
 
     #[getter]
@@ -127,7 +124,8 @@ impl Archive {
         spans: Spans,
         threads: Option<usize>,
     ) -> PyResult<(f64, u64)> {
-        let plan = py.detach(|| self.planned(target, spans, threads));
+        let archive = self.on(threads, &Cancel::default());
+        let plan = detached(py, || archive.plan(target.target().within(region(spans))));
         (plan.map(|plan| (plan.error_bound(), plan.bytes()))).map_err(reading)
     }
 
@@ -140,18 +138,21 @@ impl Archive {
         threads: Option<usize>,
     ) -> PyResult<()> {
         let out = out.as_slice_mut()?;
-        py.detach(|| {
-            let plan = self.planned(target, spans, threads)?;
+        let cancel = Cancel::default();
+        let archive = self.on(threads, &cancel);
+        interruptible(py, &cancel, || {
+            let plan = archive.plan(target.target().within(region(spans)))?;
             match self.archive.description().dtype {
                 DType::F32 => plan.read_into(typed::<f32>(out)?),
                 DType::F64 => plan.read_into(typed::<f64>(out)?),
             }
-        })
+        })?
         .map_err(reading)
     }
 
     fn refiner(&self, py: Python, spans: Spans, threads: Option<usize>) -> PyResult<Refiner> {
-        py.detach(|| Refiner::new(&self.on(threads), region(spans)))
-            .map_err(reading)
+        let cancel = Cancel::default();
+        let archive = self.on(threads, &cancel);
+        detached(py, || Refiner::new(&archive, region(spans), cancel)).map_err(reading)
     }
 }

@@ -2,6 +2,7 @@
 
 use pyo3::prelude::*;
 
+use super::calls::Cancel;
 use crate::{Element, Error, Region, Resources, Result, Target};
 
 /// An `ipcomp._request.Target`, which has at most one field set.
@@ -30,9 +31,10 @@ pub(super) fn region(spans: Spans) -> Region {
     Region::new(spans.into_iter().map(|(start, stop)| start..stop))
 }
 
-pub(super) fn resources(threads: Option<usize>) -> Resources {
+pub(super) fn resources(threads: Option<usize>, cancel: &Cancel) -> Resources {
     Resources {
         threads,
+        cancel: Some(cancel.clone()),
         ..Resources::default()
     }
 }

@@ -27,7 +27,10 @@ pub(super) fn reading(error: Error) -> PyErr {
             Ok(raised) => raised,
             Err(cause) => system_error(&action, &cause),
         },
-        Error::OutOfMemory { .. } => PyMemoryError::new_err(message),
+        Error::OutOfMemory { bytes } => PyMemoryError::new_err(format!(
+            "the system refused {bytes} more bytes; \
+             use fewer threads or smaller chunks, or raise this process's limit"
+        )),
         Error::Cancelled => PyKeyboardInterrupt::new_err(message),
         Error::InvalidArgument(_) | Error::Unsupported(_) => ArgumentError::new_err(message),
         Error::BoundUnreachable { .. } | Error::BudgetTooSmall { .. } => {
@@ -42,6 +45,7 @@ pub(super) fn reading(error: Error) -> PyErr {
 fn system_error(action: &str, cause: &io::Error) -> PyErr {
     let message = format!("{action}: {cause}");
     match cause.raw_os_error() {
+        _ if cause.kind() == io::ErrorKind::OutOfMemory => PyMemoryError::new_err(message),
         // Python picks the subclass from the number, and prints the number itself.
         Some(code) => {
             PyOSError::new_err((code, message.replace(&format!(" (os error {code})"), "")))

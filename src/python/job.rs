@@ -1,16 +1,20 @@
 //! A compression, done in one call or chunk by chunk.
 
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::PyBytes;
 
 use super::arguments::resources;
+use super::calls::{Cancel, interruptible};
 use super::errors::{ArgumentError, compressing};
+use super::output::{InMemory, SummaryFields, stage};
 use crate::compress::parts::{self, ValueRange};
 use crate::{
-    Bound, DType, Description, Effort, Endian, Input, Options, Order, Result, StagedFile,
+    Bound, DType, Description, Effort, Endian, Input, Options, Order, Result, StagedFile, Summary,
     compress_to,
 };
 
@@ -26,6 +30,7 @@ struct Recipe {
     effort: String,
     chunks: Option<Vec<usize>>,
     fills: Vec<f64>,
+    valid_range: Option<(f64, f64)>,
     name: Option<String>,
     units: Option<String>,
     dims: Vec<String>,
@@ -36,17 +41,32 @@ struct Recipe {
 pub(super) struct Job {
     description: Description,
     options: Options,
+    cancel: Cancel,
 }
 
 impl Job {
-    /// Runs a step of the chunk-by-chunk compression, detached.
-    fn step<R: Send>(
+    fn run<R: Send>(&self, py: Python, work: impl FnOnce() -> Result<R> + Send) -> PyResult<R> {
+        interruptible(py, &self.cancel, work)?.map_err(compressing)
+    }
+
+    fn parts(&self) -> Result<parts::Job> {
+        parts::Job::new(&self.description, self.options.clone())
+    }
+
+    fn compress(&self, values: &[u8], out: &mut dyn Write) -> Result<Summary> {
+        let input = Input::from_bytes(values, self.description.clone())?;
+        compress_to(input, &self.options, out)
+    }
+
+    fn write_file(
         &self,
         py: Python,
-        work: impl FnOnce(parts::Job) -> Result<R> + Send,
-    ) -> PyResult<R> {
-        py.detach(|| work(parts::Job::new(&self.description, self.options.clone())?))
-            .map_err(compressing)
+        path: &Path,
+        write: impl FnOnce(&mut dyn Write) -> Result<Summary> + Send,
+    ) -> PyResult<SummaryFields> {
+        let (staged, summary) = self.run(py, || stage(path, &self.options.resources, write))?;
+        py.detach(|| staged.commit()).map_err(compressing)?;
+        Ok(summary.into())
     }
 }
 
@@ -82,6 +102,7 @@ impl Job {
                 Order::C
             },
             fills: Vec::new(),
+            valid_range: recipe.valid_range,
             name: recipe.name,
             units: recipe.units,
             dimensions: recipe.dims,
@@ -91,51 +112,57 @@ impl Job {
         } else {
             Bound::Absolute
         };
+        let cancel = Cancel::default();
         let options = Options {
             effort,
             chunk: recipe.chunks,
             fills: recipe.fills,
-            resources: resources(recipe.threads),
+            resources: resources(recipe.threads, &cancel),
             ..Options::new(bound(recipe.bound))
         };
         Ok(Self {
             description,
             options,
+            cancel,
         })
     }
 
-    /// Returns the archive, unless it goes to `path`.
-    fn compress(
+    fn to_bytes<'py>(
+        &self,
+        py: Python<'py>,
+        values: PyReadonlyArray1<u8>,
+    ) -> PyResult<(pyo3::Bound<'py, PyBytes>, SummaryFields)> {
+        let (values, mut archive) = (values.as_slice()?, InMemory::default());
+        let summary = self.run(py, || self.compress(values, &mut archive))?;
+        Ok((archive.into_bytes(py)?, summary.into()))
+    }
+
+    fn to_file(
         &self,
         py: Python,
         values: PyReadonlyArray1<u8>,
-        path: Option<PathBuf>,
-    ) -> PyResult<Option<Vec<u8>>> {
+        path: PathBuf,
+    ) -> PyResult<SummaryFields> {
         let values = values.as_slice()?;
-        py.detach(|| {
-            let input = Input::from_bytes(values, self.description.clone())?;
-            let Some(path) = path else {
-                let mut archive = Vec::new();
-                return compress_to(input, &self.options, &mut archive).map(|_| Some(archive));
-            };
-            let staged = StagedFile::create(path)?;
-            compress_to(input, &self.options, staged.file())?;
-            staged.commit().map(|()| None)
-        })
-        .map_err(compressing)
+        self.write_file(py, &path, |out| self.compress(values, out))
+    }
+
+    /// Refuses a destination now that `assemble` would refuse after all the work.
+    fn check_destination(&self, py: Python, path: PathBuf) -> PyResult<()> {
+        self.run(py, || StagedFile::create_archive(path).map(drop))
     }
 
     fn chunk_shape(&self, py: Python) -> PyResult<Vec<usize>> {
-        self.step(py, |job| Ok(job.chunk_shape()))
+        self.run(py, || Ok(self.parts()?.chunk_shape()))
     }
 
     fn survey(&self, py: Python, number: usize, values: PyReadonlyArray1<u8>) -> PyResult<Vec<u8>> {
         let values = values.as_slice()?;
-        self.step(py, |job| job.survey(number, values))
+        self.run(py, || self.parts()?.survey(number, values))
     }
 
     fn value_range(&self, py: Python, surveys: Vec<PyBackedBytes>) -> PyResult<ValueRange> {
-        self.step(py, |job| job.range(&surveys))
+        self.run(py, || self.parts()?.range(&surveys))
     }
 
     fn encode(
@@ -147,7 +174,9 @@ impl Job {
         folder: PathBuf,
     ) -> PyResult<Vec<u8>> {
         let values = values.as_slice()?;
-        self.step(py, |job| job.encode(number, values, value_range, &folder))
+        self.run(py, || {
+            self.parts()?.encode(number, values, value_range, &folder)
+        })
     }
 
     fn assemble(
@@ -157,11 +186,9 @@ impl Job {
         value_range: ValueRange,
         folder: PathBuf,
         path: PathBuf,
-    ) -> PyResult<()> {
-        self.step(py, |job| {
-            let staged = StagedFile::create(path)?;
-            job.assemble(&receipts, value_range, &folder, &mut staged.file())?;
-            staged.commit()
+    ) -> PyResult<SummaryFields> {
+        self.write_file(py, &path, |out| {
+            self.parts()?.assemble(&receipts, value_range, &folder, out)
         })
     }
 }

@@ -5,15 +5,17 @@
 
 mod archive;
 mod arguments;
+mod calls;
 mod errors;
 mod job;
+mod output;
 mod refiner;
 mod sources;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use super::{archive::Archive, job::Job, refiner::Refiner};
+    use super::{archive::Archive, calls::in_standard_mode, job::Job, refiner::Refiner};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -6,12 +6,16 @@ use numpy::PyReadwriteArray1;
 use pyo3::prelude::*;
 
 use super::arguments::TargetFields;
+use super::calls::{Cancel, interruptible};
 use super::errors::reading;
 use crate::machine::locks::lock;
 use crate::{Archive, DType, Error, Region, Result};
 
 #[pyclass(frozen, module = "ipcomp._core")]
-pub(super) struct Refiner(Mutex<Typed>);
+pub(super) struct Refiner {
+    typed: Mutex<Typed>,
+    cancel: Cancel,
+}
 
 enum Typed {
     F32(crate::Refiner<f32>),
@@ -19,11 +23,13 @@ enum Typed {
 }
 
 impl Refiner {
-    pub(super) fn new(archive: &Archive, region: Region) -> Result<Self> {
-        Ok(Self(Mutex::new(match archive.description().dtype {
+    /// `cancel` is the flag in the archive's resources.
+    pub(super) fn new(archive: &Archive, region: Region, cancel: Cancel) -> Result<Self> {
+        let typed = Mutex::new(match archive.description().dtype {
             DType::F32 => Typed::F32(archive.refiner(region)?),
             DType::F64 => Typed::F64(archive.refiner(region)?),
-        })))
+        });
+        Ok(Self { typed, cancel })
     }
 }
 
@@ -31,7 +37,7 @@ impl Refiner {
 impl Refiner {
     #[getter]
     fn error_bound(&self, py: Python) -> f64 {
-        py.detach(|| match &*lock(&self.0) {
+        py.detach(|| match &*lock(&self.typed) {
             Typed::F32(refiner) => refiner.error_bound(),
             Typed::F64(refiner) => refiner.error_bound(),
         })
@@ -44,8 +50,8 @@ impl Refiner {
         target: TargetFields,
     ) -> PyResult<()> {
         let out = out.as_slice_mut()?;
-        py.detach(|| {
-            let mut refiner = lock(&self.0);
+        interruptible(py, &self.cancel, || {
+            let mut refiner = lock(&self.typed);
             let values: &[u8] = match &mut *refiner {
                 Typed::F32(refiner) => bytemuck::cast_slice(refiner.refine(target.target())?),
                 Typed::F64(refiner) => bytemuck::cast_slice(refiner.refine(target.target())?),
@@ -56,7 +62,7 @@ impl Refiner {
             }
             out.copy_from_slice(values);
             Ok(())
-        })
+        })?
         .map_err(reading)
     }
 }

@@ -5,27 +5,41 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
+use super::calls::call;
 use crate::machine::locks::lock;
 use crate::{Archive, Result, Source};
 
-/// An `ipcomp._sources.RangeReader`. Its lock is Python's, which lets go of the GIL while it waits.
+/// An `ipcomp._file_objects.RangeReader`. Its lock is Python's, which frees the GIL as it waits.
 pub(super) struct RangeReader(pub(super) Py<PyAny>);
+
+impl RangeReader {
+    fn ask<R>(
+        &self,
+        method: &str,
+        arguments: &[u64],
+        take: impl FnOnce(Bound<PyAny>) -> PyResult<R>,
+    ) -> io::Result<R> {
+        let outcome = Python::try_attach(|py| {
+            let method = self.0.bind(py).getattr(method)?;
+            take(call(&method, &PyTuple::new(py, arguments)?)?)
+        });
+        // The kind is always `Other`, so that nothing retries an `InterruptedError`.
+        let outcome = outcome.ok_or_else(|| io::Error::other("Python is shutting down"))?;
+        outcome.map_err(io::Error::other)
+    }
+}
 
 impl Source for RangeReader {
     fn size(&self) -> io::Result<u64> {
-        Python::attach(|py| self.0.bind(py).call_method0("size")?.extract::<u64>())
-            .map_err(io::Error::other)
+        self.ask("size", &[], |size| size.extract())
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        Python::attach(|py| {
-            let bytes = (self.0.bind(py)).call_method1("read_at", (offset, buffer.len()));
-            // The kind is always `Other`, so that nothing retries an `InterruptedError`.
-            let bytes = bytes.map_err(io::Error::other)?;
-            let mut bytes: &[u8] =
-                (bytes.extract().map_err(PyErr::from)).map_err(io::Error::other)?;
-            io::Read::read_exact(&mut bytes, buffer)
+        self.ask("read_at", &[offset, buffer.len() as u64], |bytes| {
+            let mut bytes: &[u8] = bytes.extract()?;
+            Ok(io::Read::read_exact(&mut bytes, buffer)?)
         })
     }
 }

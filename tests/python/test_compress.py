@@ -3,9 +3,11 @@ import os
 import subprocess
 import sys
 
+import dask.array as da
 import numpy as np
 import pytest
 from fields import field, layouts, max_error
+from processes import needs_binary, run_ipcomp
 
 import ipcomp
 
@@ -20,7 +22,7 @@ def test_every_layout_meets_the_bound(layout):
     assert max_error(array[region], archive.retrieve(eb=1e-2, region=region)) <= 1e-2
 
 
-@pytest.mark.skipif("IPCOMP_BIN" not in os.environ, reason="set IPCOMP_BIN to the ipcomp binary")
+@needs_binary
 @pytest.mark.parametrize("layout", layouts())
 def test_archives_equal_the_command_lines(layout, tmp_path):
     array = layouts()[layout]
@@ -31,8 +33,7 @@ def test_archives_equal_the_command_lines(layout, tmp_path):
         (["-e", "1e-4"], {"eb": 1e-4}),
         (["--rel", "1e-3", *tuned], {"rel": 1e-3, "effort": "fast", "fill": -7, "chunks": chunks}),
     ]:
-        command = [os.environ["IPCOMP_BIN"], "compress", *arguments, tmp_path / "in.npy", "-"]
-        expected = subprocess.run(command, check=True, capture_output=True).stdout
+        expected = run_ipcomp("compress", *arguments, tmp_path / "in.npy", "-").stdout
         assert ipcomp.compress(array, **options) == expected
 
 
@@ -120,6 +121,24 @@ def test_bad_destinations_are_named(tmp_path):
             ipcomp.compress(np.ones(4), path, eb=1)
     with pytest.raises(TypeError, match="leave it out"):
         ipcomp.compress(np.ones(4), io.BytesIO(), eb=1)
+
+
+@pytest.mark.parametrize("name", ["in.npy", "in.f64", "in"])
+@pytest.mark.parametrize(
+    "wrap", [np.asarray, lambda array: da.from_array(array).map_blocks(fail, dtype="f8")]
+)
+def test_an_array_file_is_never_replaced(name, wrap, original, tmp_path):
+    with open(tmp_path / name, "wb") as file:
+        np.save(file, original) if name == "in.npy" else original.tofile(file)
+    before = (tmp_path / name).read_bytes()
+    with pytest.raises(ipcomp.ArgumentError, match="an array"):
+        ipcomp.compress(wrap(original), tmp_path / name, eb=1)
+    assert (tmp_path / name).read_bytes() == before
+    assert os.listdir(tmp_path) == [name]
+
+
+def fail(block):
+    raise AssertionError("the refusal must come before the work")
 
 
 def test_the_extras_are_not_imported_unasked():

@@ -59,10 +59,37 @@ def test_fills_are_masked_unless_asked_otherwise(fills, tmp_path):
     masked = xr.open_dataarray(path, eb=0.1)
     assert masked.dtype == "f4"
     assert np.array_equal(masked.isnull(), missing)
+    masked.to_netcdf(tmp_path / "masked.nc")
+    assert xr.load_dataarray(tmp_path / "masked.nc").identical(masked)
     for options in [{"mask_and_scale": False}, {"decode_cf": False}]:
         raw = xr.open_dataarray(path, eb=0.1, **options)
         assert np.array_equal(raw.values[missing], array[missing])
+        raw.to_netcdf(tmp_path / "raw.nc")
+        assert np.array_equal(xr.load_dataarray(tmp_path / "raw.nc").isnull(), missing)
     assert ipcomp.open(ipcomp.compress(raw, eb=1)).fills == ipcomp.open(path).fills
+
+
+@pytest.mark.parametrize(
+    ("name", "dims", "expected"),
+    [
+        ("v", ["time", "", ""], ("v", "time", "dim_1", "dim_2")),
+        ("group/inner/v", ["/group/z", "y", "x"], ("v", "z", "y", "x")),
+        ("", ["x", "x", "x_1"], ("data", "x", "x_1_1", "x_1")),
+        ("v", ["", "dim_0", ""], ("v", "dim_0_0", "dim_0", "dim_2")),
+    ],
+)
+def test_any_labels_open_and_can_be_written(name, dims, expected, tmp_path):
+    ipcomp.compress(field((3, 4, 5)), tmp_path / "a.ipc", eb=0, name=name, dims=dims)
+    array = xr.open_dataarray(tmp_path / "a.ipc", chunks={})
+    assert (array.name, *array.dims) == expected
+    array.to_netcdf(tmp_path / "a.nc")
+    assert xr.load_dataarray(tmp_path / "a.nc").identical(array)
+    assert not xr.open_dataset(tmp_path / "a.ipc", drop_variables=name or "data").data_vars
+
+
+def test_a_name_that_is_no_path_keeps_its_slash(tmp_path):
+    ipcomp.compress(np.ones(3), tmp_path / "a.ipc", eb=0, name="u (m/s)")
+    assert list(xr.open_dataset(tmp_path / "a.ipc")) == ["u (m/s)"]
 
 
 def test_chunks_follow_the_archive_and_datasets_pickle(path, original):

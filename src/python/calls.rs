@@ -1,0 +1,99 @@
+//! Calls across the border: work that leaves the interpreter, and Python code that Rust calls.
+
+use std::hint::black_box;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, mpsc};
+use std::thread;
+use std::time::Duration;
+
+use pyo3::ffi::PyObject;
+use pyo3::prelude::*;
+use pyo3::types::PyTuple;
+
+use crate::machine::float_mode;
+use crate::machine::locks::lock;
+
+const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
+
+/// The flag behind [`Resources::cancel`](crate::Resources::cancel).
+pub(super) type Cancel = Arc<AtomicBool>;
+
+/// Runs `work` detached from the interpreter, in the standard floating-point mode.
+pub(super) fn detached<R: Send>(py: Python, work: impl FnOnce() -> R + Send) -> R {
+    py.detach(|| float_mode::in_standard_mode(work))
+}
+
+/// As [`detached`], but on another thread, while this one runs Python's signal handlers. If one
+/// raises, as that of Ctrl-C does, this sets `cancel`, waits for `work` to stop and raises that.
+pub(super) fn interruptible<R: Send>(
+    py: Python,
+    cancel: &Cancel,
+    work: impl FnOnce() -> R + Send,
+) -> PyResult<R> {
+    let work = Mutex::new(Some(work));
+    let run = || lock(&work).take().map(float_mode::in_standard_mode);
+    let (running, ended) = mpsc::channel::<()>();
+    let ended = Mutex::new(ended);
+    let outcome = thread::scope(|scope| {
+        let worker = thread::Builder::new().spawn_scoped(scope, || {
+            let _running = running;
+            run()
+        });
+        let Ok(worker) = worker else {
+            // Where the system grants no thread, signals wait for the end.
+            return Ok(py.detach(run));
+        };
+        let is_running = || {
+            lock(&ended).recv_timeout(BETWEEN_SIGNAL_CHECKS) == Err(mpsc::RecvTimeoutError::Timeout)
+        };
+        let mut signals = Ok(());
+        while signals.is_ok() && py.detach(is_running) {
+            signals = py.check_signals();
+        }
+        cancel.store(signals.is_err(), Ordering::Relaxed);
+        // Detached, since the work may be waiting to call a file object.
+        let outcome = py.detach(|| worker.join());
+        cancel.store(false, Ordering::Relaxed);
+        let outcome = outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        signals.and_then(|()| py.check_signals()).map(|()| outcome)
+    })?;
+    Ok(outcome.expect("one thread or the other takes the work"))
+}
+
+/// Calls Python code. Before 3.14, an interpreter that is shutting down ends other threads by
+/// unwinding them, which aborts the process if it reaches Rust's frames. This parks such a thread.
+pub(super) fn call<'py>(
+    function: &Bound<'py, PyAny>,
+    arguments: &Bound<'py, PyTuple>,
+) -> PyResult<Bound<'py, PyAny>> {
+    type Call = unsafe extern "C-unwind" fn(*mut PyObject, *mut PyObject) -> *mut PyObject;
+    unsafe extern "C-unwind" {
+        fn PyObject_CallObject(function: *mut PyObject, arguments: *mut PyObject) -> *mut PyObject;
+    }
+    struct Park;
+    impl Drop for Park {
+        fn drop(&mut self) {
+            loop {
+                thread::park();
+            }
+        }
+    }
+    // Through a pointer, since PyO3 declares the same function as one that never unwinds.
+    let call_object: Call = black_box(PyObject_CallObject);
+    let park = Park;
+    // SAFETY: the thread is attached and both objects are alive, as their types prove.
+    let result = unsafe { call_object(function.as_ptr(), arguments.as_ptr()) };
+    std::mem::forget(park);
+    // SAFETY: the call returns a new reference, or null with an exception set.
+    unsafe { Bound::from_owned_ptr_or_err(function.py(), result) }
+}
+
+/// Calls a Python function in the standard floating-point mode.
+#[pyfunction]
+#[pyo3(signature = (function, /, *arguments))]
+pub(super) fn in_standard_mode<'py>(
+    function: &Bound<'py, PyAny>,
+    arguments: &Bound<'py, PyTuple>,
+) -> PyResult<Bound<'py, PyAny>> {
+    float_mode::in_standard_mode(|| call(function, arguments))
+}

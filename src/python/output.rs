@@ -1,0 +1,86 @@
+//! Where a compression's archive goes, and what is said of it.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::{Error, Resources, Result, StagedFile, Summary};
+
+/// The arguments of `ipcomp.Summary`.
+#[derive(IntoPyObject)]
+pub(super) struct SummaryFields {
+    error_bound: f64,
+    size: u64,
+    detected_fills: Vec<f64>,
+    suspected_markers: Vec<f64>,
+    outside_valid_range: u64,
+}
+
+impl From<Summary> for SummaryFields {
+    fn from(summary: Summary) -> Self {
+        Self {
+            error_bound: summary.error_bound,
+            size: summary.bytes,
+            detected_fills: summary.detected_fills,
+            suspected_markers: summary.suspected_markers,
+            outside_valid_range: summary.outside_valid_range,
+        }
+    }
+}
+
+/// Writes an archive for `path`, and does all that takes long before it replaces a file. Committing
+/// is left to the caller, who first looks for Ctrl-C.
+pub(super) fn stage(
+    path: &Path,
+    resources: &Resources,
+    write: impl FnOnce(&mut dyn Write) -> Result<Summary>,
+) -> Result<(StagedFile, Summary)> {
+    let staged = StagedFile::create_archive(path)?;
+    let summary = write(&mut Cancellable(staged.file(), resources))?;
+    if path.exists() {
+        staged.sync()?;
+    }
+    Ok((staged, summary))
+}
+
+struct Cancellable<'a, W>(W, &'a Resources);
+
+impl<W: Write> Write for Cancellable<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.1.check_cancel().map_err(io::Error::other)?;
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// An archive in memory. Unlike a bare `Vec`, it survives memory running out.
+#[derive(Default)]
+pub(super) struct InMemory(Vec<u8>);
+
+impl InMemory {
+    pub(super) fn into_bytes(self, py: Python<'_>) -> PyResult<Bound<'_, PyBytes>> {
+        PyBytes::new_with(py, self.0.len(), |bytes| {
+            bytes.copy_from_slice(&self.0);
+            Ok(())
+        })
+    }
+}
+
+impl Write for InMemory {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let refused = Error::OutOfMemory {
+            bytes: self.0.len().max(bytes.len()) as u64,
+        };
+        (self.0.try_reserve(bytes.len())).map_err(|_| io::Error::other(refused))?;
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
