@@ -7,9 +7,8 @@ mod correction;
 mod decode;
 mod effort;
 mod encode;
-mod exclusions;
+pub(crate) mod fills;
 mod ladder;
-pub(crate) mod markers;
 mod measure;
 mod output;
 mod overlay;
@@ -23,8 +22,7 @@ pub(crate) use decode::ChunkDecoder;
 pub use effort::Effort;
 pub(crate) use effort::Recipe;
 pub(crate) use encode::{EncodedChunk, Settings, encode};
-pub(crate) use exclusions::Exclusions;
-pub(crate) use survey::{Findings, Survey};
+pub(crate) use survey::Survey;
 
 /// Values handled at a time after the sweep; they fit the first-level cache.
 const PIECE_VALUES: usize = 1 << 11;

@@ -1,6 +1,5 @@
 //! Fits the requested bound to what floating point can do.
 
-use super::exclusions::Exclusions;
 use super::survey::sample;
 use crate::element::Float;
 
@@ -21,9 +20,9 @@ pub(super) struct Magnitudes {
 }
 
 impl Magnitudes {
-    pub(super) fn of<T: Float>(values: &[T], exclusions: &Exclusions) -> Self {
+    pub(super) fn of<T: Float>(values: &[T], fills: &[f64]) -> Self {
         let valid = sample(values)
-            .filter(|&value| !exclusions.exclude(value))
+            .filter(|value| !fills.contains(value))
             .map(f64::abs);
         let mut sizes: Vec<_> = valid
             .filter(|&size| size > 0.0 && size <= LARGEST_CODED)

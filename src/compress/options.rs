@@ -1,8 +1,6 @@
 //! What the caller asks of a compression, checked and made concrete.
 
-use std::cmp::Ordering;
-
-use crate::chunk::{Effort, Exclusions, Recipe, Settings};
+use crate::chunk::{Effort, Recipe, Settings};
 use crate::description::{Description, shape_text};
 use crate::element::{DType, fraction_of_range};
 use crate::error::{Error, Result, check_bound};
@@ -70,14 +68,6 @@ impl Options {
             }
         }
         description.check()?;
-        if let Some((least, greatest)) = input
-            .valid_range
-            .filter(|(a, b)| a.partial_cmp(b).is_none_or(Ordering::is_gt))
-        {
-            return Err(Error::InvalidArgument(format!(
-                "the valid range {least} to {greatest} holds no value; give its lower end first"
-            )));
-        }
         let shape = description.slowest_first(&description.shape);
         let grid = match &self.chunk {
             None => ChunkGrid::even(
@@ -127,7 +117,7 @@ impl Options {
         Settings {
             bound: bound.abs(),
             round_bound,
-            declared: Exclusions::of(description),
+            fills: description.fills.clone(),
             recipe: self.recipe.unwrap_or(self.effort.recipe()),
             array_values: description.value_count(),
         }

@@ -2,13 +2,13 @@
 
 use std::hint::black_box;
 
-use crate::chunk::{Exclusions, Recipe, Survey};
+use crate::chunk::{Recipe, Survey};
 use crate::coder::negabinary::Cut;
 use crate::coder::unit::{Care, TileCoder, Unit};
 use crate::coder::{Planes, PlanesBuilder, Radix};
 use crate::machine::scratch::Scratch;
 use crate::predictor::{Scheme, Sweep, tune};
-use crate::{Bound, DType, Description, Effort, Options, Result};
+use crate::{Bound, Effort, Options, Result};
 
 const TILE_LEN: usize = 1 << 18;
 
@@ -119,10 +119,7 @@ impl<'a> Stages<'a> {
     }
 
     pub fn survey(&self) {
-        black_box(Survey::of(
-            self.values,
-            &Exclusions::of(&Description::new(self.shape, DType::F64)),
-        ));
+        black_box(Survey::of(self.values, &[]));
     }
 
     pub fn tune(&self) {

@@ -7,16 +7,13 @@ use super::plan::Plan;
 use crate::container::Layout;
 use crate::error::{During, Result};
 use crate::loader::Selection;
-use crate::machine::guarded;
 
 impl Plan {
     /// Writes the planned blocks, unchanged, as an archive of [`Plan::bytes`] bytes. Retrieving all
     /// of it gives the values of this plan.
     pub fn trim_to(&self, mut out: impl Write) -> Result<()> {
-        guarded(|| {
-            let selections = self.selections_over(self.archive.no_blocks());
-            write_selected(&self.archive, None, selections, &mut out)
-        })
+        let selections = self.selections_over(self.archive.no_blocks());
+        write_selected(&self.archive, None, selections, &mut out)
     }
 }
 

@@ -6,6 +6,5 @@ mod corpus;
 mod corruption;
 mod fields;
 mod hard_inputs;
-mod markers;
 mod partial_reads;
 mod refinement;
