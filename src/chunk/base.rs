@@ -10,6 +10,7 @@ use crate::description::MAX_FILLS;
 use crate::element::{DType, Float};
 use crate::error::{Error, Result};
 use crate::grid::volume;
+use crate::machine::memory::{reserve, zeroed_vec};
 use crate::predictor::Scheme;
 use crate::wire::{Fields, Put};
 
@@ -201,6 +202,7 @@ impl<T: Float> Core<T> {
 
 pub(super) fn verbatim_bytes<T: Float>(values: &[T]) -> Vec<u8> {
     let mut out = vec![VERBATIM];
+    reserve(&mut out, size_of_val(values));
     values.iter().for_each(|&value| out.put_float(value));
     out
 }
@@ -215,7 +217,14 @@ impl<T: Float> Base<T> {
     pub(super) fn read(bytes: &[u8], shape: &[usize]) -> Result<Self> {
         let (mut fields, len) = (Fields::new(bytes, "a base block"), volume(shape));
         let base = match fields.byte()? {
-            VERBATIM => Self::Verbatim((0..len).map(|_| fields.float()).collect::<Result<_>>()?),
+            VERBATIM => {
+                fields.require(fields.rest().len() == len * size_of::<T>(), "length")?;
+                let mut values = zeroed_vec(len);
+                for value in &mut values {
+                    *value = fields.float()?;
+                }
+                Self::Verbatim(values)
+            }
             CONSTANT => Self::Constant(fields.float()?, Overlay::read(&mut fields, len)?),
             PREDICTED => return Ok(Self::Predicted(Box::new(Core::read(&mut fields, shape)?))),
             kind => return Err(Error::NewerFormat(format!("chunk kind {kind}"))),

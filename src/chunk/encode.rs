@@ -8,12 +8,13 @@ use super::base::{Core, FULL_STEP, PassCodes, constant_bytes, verbatim_bytes};
 use super::bounds::Bounds;
 use super::chain::{Link, Units, chain};
 use super::effort::Recipe;
+use super::exclusions::Exclusions;
 use super::ladder::{Ladder, Rung};
 use super::output::Output;
 use super::overlay::Overlay;
 use super::precision::{LARGEST_IN_SWEEP, MAX_TAIL_PLANES, Magnitudes, least_core_bound};
 use super::squeeze;
-use super::survey::{Survey, blank};
+use super::survey::Survey;
 use super::tail::{Tail, TailBuilder};
 use super::units::Parts;
 use crate::coder::negabinary::dense_planes;
@@ -32,7 +33,7 @@ pub(crate) struct Settings {
     pub(crate) bound: f64,
     /// Retrievals are expected at this times powers of ten. Zero stands for the chunk's range.
     pub(crate) round_bound: f64,
-    pub(crate) fills: Vec<f64>,
+    pub(crate) declared: Exclusions,
     pub(crate) recipe: Recipe,
     pub(crate) array_values: u64,
 }
@@ -104,20 +105,19 @@ fn encode_blocks<T: Float>(
     settings: &Settings,
 ) -> Result<Draft> {
     // Set aside what cannot be coded.
-    let suspects = survey.suspects.iter().map(|suspect| suspect.value);
-    let fills: Vec<_> = settings.fills.iter().copied().chain(suspects).collect();
-    let magnitudes = Magnitudes::of(originals, &fills);
+    let magnitudes = Magnitudes::of(originals, &survey.exclusions(&settings.declared, f64::MAX));
     let limit = magnitudes.outlier_limit::<T>(settings.bound);
+    let exclusions = survey.exclusions(&settings.declared, limit);
     let mut blanked;
     let (mut values, mut overlay, mut range) = (originals, Overlay::default(), survey.range);
-    if survey.missing > 0 || range.is_some_and(|[least, greatest]| greatest.max(-least) > limit) {
+    if survey.set_aside > 0 || range.is_some_and(|[least, greatest]| greatest.max(-least) > limit) {
         blanked = Scratch::new(originals.len());
         let tasks = blanked
             .par_chunks_mut(1 << 14)
             .zip(originals.par_chunks(1 << 14));
-        tasks.for_each(|(out, originals)| blank(originals, &fills, limit, out));
+        tasks.for_each(|(out, originals)| exclusions.blank(originals, out));
         (values, overlay) = (&blanked, Overlay::new(originals, &blanked));
-        range = Survey::excluding(values, &[], limit).range;
+        range = Survey::excluding(originals, &exclusions).range;
     }
     let range @ [least, greatest] = range.unwrap_or_default();
     if least.to_bits() == greatest.to_bits() {
@@ -149,7 +149,8 @@ fn encode_blocks<T: Float>(
     let rate = tuned.bits(1.0) / values.len() as f64;
     let tightening = recipe.coarse_tightening / (1.0 + rate * rate / 4.0);
     let mut avoided: Vec<_> = settings
-        .fills
+        .declared
+        .values
         .iter()
         .copied()
         .filter(|fill| (least..=greatest).contains(fill))

@@ -7,8 +7,9 @@ mod correction;
 mod decode;
 mod effort;
 mod encode;
-pub(crate) mod fills;
+mod exclusions;
 mod ladder;
+pub(crate) mod markers;
 mod measure;
 mod output;
 mod overlay;
@@ -22,7 +23,8 @@ pub(crate) use decode::ChunkDecoder;
 pub use effort::Effort;
 pub(crate) use effort::Recipe;
 pub(crate) use encode::{EncodedChunk, Settings, encode};
-pub(crate) use survey::Survey;
+pub(crate) use exclusions::Exclusions;
+pub(crate) use survey::{Findings, Survey};
 
 /// Values handled at a time after the sweep; they fit the first-level cache.
 const PIECE_VALUES: usize = 1 << 11;

@@ -1,5 +1,6 @@
 //! Fits the requested bound to what floating point can do.
 
+use super::exclusions::Exclusions;
 use super::survey::sample;
 use crate::element::Float;
 
@@ -20,9 +21,9 @@ pub(super) struct Magnitudes {
 }
 
 impl Magnitudes {
-    pub(super) fn of<T: Float>(values: &[T], fills: &[f64]) -> Self {
+    pub(super) fn of<T: Float>(values: &[T], exclusions: &Exclusions) -> Self {
         let valid = sample(values)
-            .filter(|value| !fills.contains(value))
+            .filter(|&value| !exclusions.exclude(value))
             .map(f64::abs);
         let mut sizes: Vec<_> = valid
             .filter(|&size| size > 0.0 && size <= LARGEST_CODED)

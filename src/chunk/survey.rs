@@ -1,142 +1,204 @@
-//! A first look at a chunk: its range, and fill values that nobody declared.
+//! A first look at a chunk: its range, and markers that nobody declared.
 
 use rayon::prelude::*;
 
-use super::fills::{self, Suspect};
+use super::exclusions::Exclusions;
+use super::markers::{self, MOST_MARKERS, Suspect};
 use crate::element::Float;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
-const MOST_SUSPECTS: usize = 4;
 const SAMPLE_LEN: usize = 1024;
+const TASK_VALUES: usize = 1 << 16;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Survey {
-    /// The least and greatest value that is finite and no fill or suspect.
+    /// The least and greatest value that is neither excluded nor a suspect.
     pub(crate) range: Option<[f64; 2]>,
-    /// How many values are not finite, or are fills or suspects.
-    pub(crate) missing: u64,
+    /// How many values are excluded or are suspects.
+    pub(crate) set_aside: u64,
+    /// How many of them are finite and no fill, but outside the valid range.
+    pub(crate) invalid: u64,
+    /// A bit for each declared fill that occurs.
+    pub(crate) fills_seen: u64,
     pub(crate) suspects: Vec<Suspect>,
 }
 
+/// What the surveys of all chunks say of the array.
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub(crate) range: Option<[f64; 2]>,
+    /// Markers that are well known, and so count as missing, and the others.
+    pub(crate) fills: Vec<f64>,
+    pub(crate) markers: Vec<f64>,
+    pub(crate) invalid: u64,
+    pub(crate) fills_seen: u64,
+}
+
 impl Survey {
-    pub(crate) fn of<T: Float>(values: &[T], declared_fills: &[f64]) -> Self {
-        let mut survey = Self::excluding(values, declared_fills, f64::MAX);
-        let mut fills = declared_fills.to_vec();
-        let mut suspects = Vec::new();
-        while let Some(value) = survey
-            .suspect(values, &fills)
-            .filter(|_| suspects.len() < MOST_SUSPECTS)
-        {
-            fills.push(value);
-            let without = Self::excluding(values, &fills, f64::MAX);
-            suspects.push(Suspect {
-                value,
-                count: without.missing - survey.missing,
-            });
-            survey = without;
+    pub(crate) fn of<T: Float>(values: &[T], declared: &Exclusions) -> Self {
+        let mut survey = Self::excluding(values, declared);
+        if survey.set_aside > 0 && declared.valid != Exclusions::FINITE {
+            let fills = Exclusions {
+                valid: Exclusions::FINITE,
+                ..declared.clone()
+            };
+            survey.invalid = survey.set_aside - Self::excluding(values, &fills).set_aside;
         }
-        Self { suspects, ..survey }
+        survey.suspects = suspects(values, declared, survey.range);
+        if !survey.suspects.is_empty() {
+            let rest = Self::excluding(values, &survey.exclusions(declared, f64::MAX));
+            (survey.range, survey.set_aside) = (rest.range, rest.set_aside);
+        }
+        survey
     }
 
-    /// Counts `fills`, and magnitudes past `limit`, as missing.
-    pub(super) fn excluding<T: Float>(values: &[T], fills: &[f64], limit: f64) -> Self {
+    /// What is `declared`, the suspects, and magnitudes past `limit`.
+    pub(super) fn exclusions(&self, declared: &Exclusions, limit: f64) -> Exclusions {
+        declared.and(self.suspects.iter().map(|suspect| suspect.value), limit)
+    }
+
+    pub(super) fn excluding<T: Float>(values: &[T], exclusions: &Exclusions) -> Self {
         let scan = |task: &[T]| {
             let plain = scan(task);
-            let suspect = |[least, greatest]: [f64; 2]| {
-                greatest.max(-least) > limit
-                    || fills.iter().any(|fill| (least..=greatest).contains(fill))
-            };
-            if !plain.range.is_some_and(suspect) {
+            let Some([least, greatest]) = plain.range.filter(|&range| exclusions.reach(range))
+            else {
                 return plain;
-            }
+            };
+            let occurs = |fill: f64| {
+                (least..=greatest).contains(&fill) && task.iter().any(|value| value.widen() == fill)
+            };
+            let seen = (0..).zip(&exclusions.values).filter(|fill| occurs(*fill.1));
             let mut blanked = Scratch::new(task.len());
-            blank(task, fills, limit, &mut blanked);
-            scan(&blanked)
+            exclusions.blank(task, &mut blanked);
+            Self {
+                fills_seen: seen.map(|(place, _)| 1 << place).sum(),
+                ..scan(&blanked)
+            }
         };
         values
-            .par_chunks(1 << 16)
+            .par_chunks(TASK_VALUES)
             .map(scan)
             .reduce(Self::default, Self::joined)
     }
 
     fn joined(self, other: Self) -> Self {
-        let both = self.range.zip(other.range);
-        // The total order keeps the sign of a zero the same however threads split the work.
-        let widest = both.map(|(a, b)| {
-            [
-                std::cmp::min_by(a[0], b[0], f64::total_cmp),
-                std::cmp::max_by(a[1], b[1], f64::total_cmp),
-            ]
-        });
         Self {
-            range: widest.or(self.range).or(other.range),
-            missing: self.missing + other.missing,
-            suspects: self.suspects,
+            range: widest(self.range, other.range),
+            set_aside: self.set_aside + other.set_aside,
+            fills_seen: self.fills_seen | other.fills_seen,
+            ..self
         }
     }
+}
 
-    /// An extreme that may be a fill.
-    fn suspect<T: Float>(&self, values: &[T], known: &[f64]) -> Option<f64> {
-        let extremes = self.range.filter(|range| range[0] < range[1])?;
-        let is_ordinary =
-            |value: &f64| value.is_finite() && !known.contains(value) && !extremes.contains(value);
-        extremes
-            .into_iter()
-            .find(|&value| fills::is_suspect::<T>(value, sample(values).filter(is_ordinary)))
-    }
-
-    /// The range of a whole array, and its undeclared fills.
-    pub(crate) fn merge<'a, T: Float>(
-        chunks: impl IntoIterator<Item = &'a Self>,
-    ) -> (Option<[f64; 2]>, Vec<f64>) {
-        let (mut whole, mut suspects) = (Self::default(), Vec::new());
+impl Findings {
+    pub(crate) fn of<'a, T: Float>(chunks: impl IntoIterator<Item = &'a Survey>) -> Self {
+        let (mut findings, mut values) = (Self::default(), Vec::new());
         for chunk in chunks {
-            suspects.extend(&chunk.suspects);
+            findings.invalid += chunk.invalid;
+            findings.fills_seen |= chunk.fills_seen;
+            values.extend(&chunk.suspects);
             match chunk.range {
-                // It may be all fill.
-                Some([value, greatest]) if value == greatest && fills::is_large_enough(value) => {
-                    suspects.push(Suspect { value, count: 2 })
+                // It may be all marker.
+                Some([value, greatest]) if value.to_bits() == greatest.to_bits() => {
+                    let repeats = true;
+                    values.push(Suspect { value, repeats });
                 }
-                range => whole = whole.widened(range),
+                range => findings.range = widest(findings.range, range),
             }
         }
-        // Smallest first, so that each is judged against the ordinary values among the others.
-        suspects.sort_by(|a, b| {
-            a.value
-                .abs()
-                .total_cmp(&b.value.abs())
-                .then(a.value.total_cmp(&b.value))
-        });
-        let mut fills = Vec::new();
-        for same in suspects.chunk_by(|a, b| a.value == b.value) {
-            let (value, count) = (
-                same[0].value,
-                same.iter().map(|suspect| suspect.count).sum(),
-            );
-            if whole
-                .range
-                .is_some_and(|others| fills::is_obvious::<T>(Suspect { value, count }, others))
-            {
-                fills.push(value);
-            } else {
-                whole = whole.widened(Some([value; 2]));
-            }
-        }
-        fills.retain(|fill| {
-            !whole
-                .range
-                .is_some_and(|[least, greatest]| (least..=greatest).contains(fill))
-        });
-        (whole.range, fills)
+        let coded = findings.range;
+        let repeats = false;
+        values.extend((coded.iter().flatten()).map(|&value| Suspect { value, repeats }));
+        markers::sort_distinct(&mut values);
+        findings.range = widest(coded, markers::data_range::<T>(&values, coded, true));
+        let [least, greatest] = findings.range.unwrap_or_default();
+        values.retain(|suspect| !(least..=greatest).contains(&suspect.value));
+        let outside = values.into_iter().map(|suspect| suspect.value);
+        (findings.fills, findings.markers) =
+            outside.partition(|&value| markers::is_well_known::<T>(value));
+        findings
     }
+}
 
-    fn widened(self, range: Option<[f64; 2]>) -> Self {
-        self.joined(Self {
-            range,
-            ..Self::default()
-        })
+/// The total order keeps the sign of a zero the same however threads split the work.
+fn widest(a: Option<[f64; 2]>, b: Option<[f64; 2]>) -> Option<[f64; 2]> {
+    let both = a.zip(b).map(|(a, b)| {
+        [
+            std::cmp::min_by(a[0], b[0], f64::total_cmp),
+            std::cmp::max_by(a[1], b[1], f64::total_cmp),
+        ]
+    });
+    both.or(a).or(b)
+}
+
+/// The values that would be markers if this chunk were the whole array, and they repeated.
+fn suspects<T: Float>(
+    values: &[T],
+    declared: &Exclusions,
+    range: Option<[f64; 2]>,
+) -> Vec<Suspect> {
+    let Some(range) = range.filter(|range| range[0] < range[1]) else {
+        return Vec::new();
+    };
+    // The middle of a sample is narrower than the data, so an end near it is no marker.
+    let mut seen: Vec<_> = sample(values)
+        .filter(|&value| !declared.exclude(value))
+        .collect();
+    seen.sort_unstable_by(f64::total_cmp);
+    seen.dedup();
+    let middle = (seen.len() > 2 * MOST_MARKERS + 1)
+        .then(|| [seen[MOST_MARKERS], seen[seen.len() - 1 - MOST_MARKERS]]);
+    let mut ends = Vec::<Suspect>::new();
+    for (value, direction) in range.into_iter().zip([-1.0, 1.0]) {
+        let repeats = false;
+        let side = if middle.is_none_or(|middle| markers::is_far::<T>(value, middle)) {
+            outermost(values, declared, direction)
+        } else {
+            vec![Suspect { value, repeats }]
+        };
+        // With few distinct values, the sides overlap.
+        ends.retain(|end| side.iter().all(|other| other.value != end.value));
+        ends.extend(side);
     }
+    markers::sort_distinct(&mut ends);
+    let has_few_values = middle.is_none() && ends.len() <= MOST_MARKERS;
+    let [least, greatest] = markers::data_range::<T>(&ends, middle, false).unwrap_or(range);
+    ends.retain(|&Suspect { value, .. }| {
+        !(least..=greatest).contains(&value) || has_few_values && markers::is_large(value)
+    });
+    ends
+}
+
+/// The distinct values that lie farthest in `direction`: as many as may be markers, and one more.
+fn outermost<T: Float>(values: &[T], declared: &Exclusions, direction: f64) -> Vec<Suspect> {
+    let search = |task: &[T]| {
+        let (mut found, mut least) = (Vec::<Suspect>::new(), f64::MIN);
+        for value in task.iter().map(|value| direction * value.widen()) {
+            if value >= least {
+                match found.iter_mut().rfind(|known| known.value == value) {
+                    Some(known) => known.repeats = true,
+                    None if declared.exclude(direction * value) => {}
+                    None => {
+                        let repeats = false;
+                        let place = found.partition_point(|known| known.value < value);
+                        found.insert(place, Suspect { value, repeats });
+                        if found.len() > MOST_MARKERS + 1 {
+                            found.remove(0);
+                            least = found[0].value;
+                        }
+                    }
+                }
+            }
+        }
+        found
+    };
+    let mut found: Vec<_> = (values.par_chunks(TASK_VALUES).flat_map_iter(search)).collect();
+    markers::sort_distinct(&mut found);
+    found.drain(..found.len().saturating_sub(MOST_MARKERS + 1));
+    found.iter_mut().for_each(|end| end.value *= direction);
+    found
 }
 
 /// About a thousand values, from all over.
@@ -145,27 +207,6 @@ pub(super) fn sample<T: Float>(values: &[T]) -> impl Iterator<Item = f64> {
     let jittered =
         move |(index, stretch): (usize, &[T])| stretch[index * 7919 % stretch.len()].widen();
     values.chunks(stride).enumerate().map(jittered)
-}
-
-/// Copies `values`, with NaN for fills, infinities and magnitudes past `limit`.
-pub(super) fn blank<T: Float>(values: &[T], fills: &[f64], limit: f64, out: &mut [T]) {
-    vectorized(
-        #[inline(always)]
-        |_| {
-            for (slot, &value) in out.iter_mut().zip(values) {
-                *slot = if value.widen().abs() <= limit {
-                    value
-                } else {
-                    T::NAN
-                };
-            }
-            for &fill in fills {
-                for slot in out.iter_mut() {
-                    *slot = if slot.widen() == fill { T::NAN } else { *slot };
-                }
-            }
-        },
-    )
 }
 
 fn scan<T: Float>(values: &[T]) -> Survey {
@@ -196,7 +237,7 @@ fn scan<T: Float>(values: &[T]) -> Survey {
     }
     Survey {
         range: (count > 0).then(|| extremes(&finite[..count])),
-        missing: (values.len() - count) as u64,
-        suspects: Vec::new(),
+        set_aside: (values.len() - count) as u64,
+        ..Survey::default()
     }
 }

@@ -7,6 +7,7 @@ use super::arithmetic::{BitCoder, Decoder, Encoder};
 use super::bits::{low_bits, window};
 use super::planes::{Radix, Tile};
 use crate::machine::line::{Lines, with_lines};
+use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
 
 const NEIGHBOURS: usize = 16;
@@ -73,7 +74,7 @@ impl Model {
         neighbours: [usize; 3],
         bytes: &[u8],
     ) -> Vec<u64> {
-        let mut plane = vec![0; tile.words()];
+        let mut plane = zeroed_vec(tile.words());
         self.code_plane(
             &mut Decoder::new(bytes),
             tile,

@@ -1,5 +1,7 @@
 //! Bit strings, least significant bit first, and the integer codes written in them.
 
+use crate::machine::memory::{reserve, zeroed_vec};
+
 /// A growing bit string.
 pub(super) struct BitWriter {
     words: Vec<u64>,
@@ -11,7 +13,7 @@ pub(super) struct BitWriter {
 impl BitWriter {
     pub(super) fn with_room(bits: usize) -> Self {
         Self {
-            words: vec![0; bits / 64 + 1],
+            words: zeroed_vec(bits / 64 + 1),
             len: 0,
             pending: 0,
         }
@@ -128,6 +130,7 @@ pub(super) fn window(words: &[u64], position: usize) -> u64 {
 }
 
 pub(super) fn append_words(words: &[u64], out: &mut Vec<u8>) {
+    reserve(out, size_of_val(words));
     if cfg!(target_endian = "little") {
         out.extend_from_slice(bytemuck::cast_slice(words));
     } else {

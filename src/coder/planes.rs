@@ -7,6 +7,7 @@ use super::transpose::{to_bytes, to_planes};
 use crate::element::Real;
 use crate::grid::cut;
 use crate::machine::locks::{lock, unlock};
+use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::{Isa, vectorized};
 
@@ -53,7 +54,7 @@ impl Tile {
             self.planes.resize(digit + 1, Vec::new());
         }
         if self.planes[digit].is_empty() {
-            self.planes[digit] = vec![0; self.words()];
+            self.planes[digit] = zeroed_vec(self.words());
         }
         &mut self.planes[digit]
     }

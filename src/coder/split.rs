@@ -9,6 +9,7 @@ use super::bernoulli;
 use super::bits::{BitReader, BitWriter, low_bits};
 use super::packing::{Packer, Unpacker, count_ones};
 use super::planes::Tile;
+use crate::machine::memory::reserve;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
@@ -233,7 +234,8 @@ impl Context {
                 for (unpacker, len) in unpackers.iter_mut().zip(lens) {
                     bernoulli::decode(&mut reader, len, unpacker.words_mut())?;
                 }
-                let mut plane = Vec::with_capacity(masks.len() * STRETCH);
+                let mut plane = Vec::new();
+                reserve(&mut plane, masks.len() * STRETCH);
                 for (stretch, masks) in masks.iter().enumerate() {
                     let mut bits = self.inversions(stretch, &masks[CLASSES - 1]);
                     for (unpacker, mask) in unpackers.iter_mut().zip(masks) {

@@ -8,6 +8,7 @@ use super::planes::Tile;
 use super::split::Context;
 use crate::error::{Error, Result};
 
+use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
@@ -161,7 +162,7 @@ impl TileCoder {
             Codec::Plain => read_plain(tile, unit.bytes, valid)?,
             Codec::Zstd => {
                 let bytes = zstd::bulk::decompress(unit.bytes, tile.words() * 8).ok()?;
-                let mut plane = vec![0; tile.words()];
+                let mut plane = zeroed_vec(tile.words());
                 load_words(bytes.get(..tile.words() * 8)?, &mut plane);
                 predict(tile, digit, &mut plane);
                 plane
@@ -173,7 +174,8 @@ impl TileCoder {
                     .decode(tile, digit, self.neighbours, unit.bytes)
             }
             Codec::Unsplit => {
-                let (mut plane, mut reader) = (vec![0; tile.words()], BitReader::new(unit.bytes));
+                let (mut plane, mut reader) =
+                    (zeroed_vec(tile.words()), BitReader::new(unit.bytes));
                 vectorized(
                     #[inline(always)]
                     |_| bernoulli::decode(&mut reader, tile.len, &mut plane),
@@ -277,7 +279,7 @@ fn read_plain(tile: &Tile, bytes: &[u8], valid: &[u64]) -> Option<Vec<u64>> {
     if bytes.len() != len.div_ceil(8) {
         return None;
     }
-    let mut plane = vec![0; tile.words()];
+    let mut plane = zeroed_vec(tile.words());
     if valid.is_empty() {
         load_words(bytes, &mut plane);
     } else {

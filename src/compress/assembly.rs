@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, IoSlice, Write};
 use std::sync::Arc;
 
 use super::Summary;
-use crate::chunk::{EncodedChunk, Survey};
+use crate::chunk::{EncodedChunk, Findings, Survey};
 use crate::container::{ChunkIndex, Header, Layout, Source, Spool};
 use crate::description::{Description, MAX_FILLS};
 use crate::element::Float;
@@ -86,10 +86,12 @@ impl Assembly {
         Ok(())
     }
 
-    /// Writes the archive, once every chunk has been added.
+    /// Writes the archive, once every chunk has been added. It lists `optional_fills` only if
+    /// they occur.
     pub(crate) fn write<T: Float>(
         mut self,
         mut description: Description,
+        optional_fills: &[f64],
         grid: ChunkGrid,
         bound: f64,
         out: &mut dyn Write,
@@ -97,8 +99,12 @@ impl Assembly {
         self.spool.flush().during(Spool::WRITING)?;
         let pieces: Vec<_> = self.chunks.into_iter().flatten().collect();
         assert_eq!(pieces.len(), grid.len(), "a chunk was never encoded");
-        let (range, detected_fills) = Survey::merge::<T>(pieces.iter().map(|piece| &piece.survey));
-        description.fills.extend(&detected_fills);
+        let findings = Findings::of::<T>(pieces.iter().map(|piece| &piece.survey));
+        let mut seen = (0..).map(|place| findings.fills_seen >> place & 1 == 1);
+        (description.fills)
+            .retain(|fill| seen.next() == Some(true) || !optional_fills.contains(fill));
+        description.valid_range = None;
+        description.fills.extend(&findings.fills);
         description.fills.truncate(MAX_FILLS);
         let fingerprints: Vec<_> = pieces
             .iter()
@@ -112,7 +118,7 @@ impl Assembly {
             description,
             grid,
             bound,
-            range,
+            range: findings.range,
             fingerprint: crc32fast::hash(&fingerprints),
             chunks: pieces.iter().map(index).collect(),
         };
@@ -145,9 +151,9 @@ impl Assembly {
             description: header.description,
             bytes: layout.end,
             error_bound: bound,
-            detected_fills,
-            suspected_markers: Vec::new(),
-            outside_valid_range: 0,
+            detected_fills: findings.fills,
+            suspected_markers: findings.markers,
+            outside_valid_range: findings.invalid,
         })
     }
 }

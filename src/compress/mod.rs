@@ -14,13 +14,15 @@ use std::sync::Mutex;
 
 pub use options::{Bound, Options};
 
-use crate::chunk::{self, Survey};
+use crate::chunk::{self, Exclusions, Findings, Survey};
 use crate::description::Description;
 use crate::element::{DType, Element, Float};
 use crate::error::Result;
 use crate::files::input::Input;
 use crate::grid::shape_of;
+use crate::machine::guarded;
 use crate::machine::locks::{lock, unlock};
+use crate::machine::memory::reserve;
 use assembly::Assembly;
 use feed::Feed;
 
@@ -46,21 +48,39 @@ pub struct Summary {
 
 /// Compresses values in C order to an archive in memory.
 pub fn compress<T: Element>(values: &[T], shape: &[usize], options: &Options) -> Result<Vec<u8>> {
-    let mut archive = Vec::new();
+    let mut archive = InMemory(Vec::new());
     compress_to(Input::from_slice(values, shape)?, options, &mut archive)?;
-    Ok(archive)
+    Ok(archive.0)
+}
+
+/// Unlike a bare `Vec`, it reports memory that the system refuses.
+struct InMemory(Vec<u8>);
+
+impl Write for InMemory {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        reserve(&mut self.0, bytes.len());
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Compresses any input, of any size, in bounded memory. Nothing is written until all is read.
 pub fn compress_to(input: Input, options: &Options, mut archive: impl Write) -> Result<Summary> {
-    match input.description.dtype {
+    guarded(|| match input.description.dtype {
         DType::F32 => run::<f32>(input, options, &mut archive),
         DType::F64 => run::<f64>(input, options, &mut archive),
-    }
+    })
 }
 
 fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Result<Summary> {
     let (description, grid) = options.apply_to(&input.description)?;
+    // The format's default fills are listed only where they occur.
+    let mut optional_fills = input.description.fills.clone();
+    optional_fills.drain(..optional_fills.len() - input.default_fills);
+    optional_fills.retain(|fill| !options.fills.contains(fill));
     let crew = options.resources.crew(grid.len(), grid.chunk_values())?;
     let is_relative = matches!(options.bound, Bound::Relative(_));
     let feed = Feed::new(
@@ -71,18 +91,20 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
         &options.resources,
     )?;
 
+    let declared = Exclusions::of(&description);
+
     // A relative bound needs the whole range first.
     let surveys = Mutex::new(vec![None; grid.len()]);
     if is_relative {
         crew.for_each_quietly(feed.chunks(), |chunk| {
             let chunk = chunk?;
-            let survey = chunk.with_values(|values: &[T]| Survey::of(values, &description.fills));
+            let survey = chunk.with_values(|values: &[T]| Survey::of(values, &declared));
             lock(&surveys)[chunk.number] = Some(survey);
             Ok(())
         })?;
     }
     let surveys = unlock(surveys);
-    let range = Survey::merge::<T>(surveys.iter().flatten()).0;
+    let range = Findings::of::<T>(surveys.iter().flatten()).range;
     let settings = options.settings(&description, range);
 
     let assembly = Mutex::new(Assembly::new(grid.len(), options.resources.queue_bytes()));
@@ -92,7 +114,7 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
         let (encoded, survey) = chunk.with_values(|values: &[T]| {
             let survey = surveys[number]
                 .clone()
-                .unwrap_or_else(|| Survey::of(values, &description.fills));
+                .unwrap_or_else(|| Survey::of(values, &declared));
             chunk::encode(number, values, &shape, &survey, &settings)
                 .map(|encoded| (encoded, survey))
         })?;
@@ -101,5 +123,5 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
     })?;
     drop(feed);
     options.resources.check_cancel()?;
-    unlock(assembly).write::<T>(description, grid, settings.bound, archive)
+    unlock(assembly).write::<T>(description, &optional_fills, grid, settings.bound, archive)
 }

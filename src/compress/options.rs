@@ -1,6 +1,8 @@
 //! What the caller asks of a compression, checked and made concrete.
 
-use crate::chunk::{Effort, Recipe, Settings};
+use std::cmp::Ordering;
+
+use crate::chunk::{Effort, Exclusions, Recipe, Settings};
 use crate::description::{Description, shape_text};
 use crate::element::{DType, fraction_of_range};
 use crate::error::{Error, Result, check_bound};
@@ -68,6 +70,14 @@ impl Options {
             }
         }
         description.check()?;
+        if let Some((least, greatest)) = input
+            .valid_range
+            .filter(|(a, b)| a.partial_cmp(b).is_none_or(Ordering::is_gt))
+        {
+            return Err(Error::InvalidArgument(format!(
+                "the valid range {least} to {greatest} holds no value; give its lower end first"
+            )));
+        }
         let shape = description.slowest_first(&description.shape);
         let grid = match &self.chunk {
             None => ChunkGrid::even(
@@ -117,7 +127,7 @@ impl Options {
         Settings {
             bound: bound.abs(),
             round_bound,
-            fills: description.fills.clone(),
+            declared: Exclusions::of(description),
             recipe: self.recipe.unwrap_or(self.effort.recipe()),
             array_values: description.value_count(),
         }

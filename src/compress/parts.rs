@@ -11,8 +11,8 @@ use std::sync::{Arc, Mutex};
 
 use super::assembly::{Assembly, Blocks, Piece, fingerprint};
 use super::{Bound, Options, Summary};
-use crate::chunk::fills::Suspect;
-use crate::chunk::{self, EncodedChunk, Survey};
+use crate::chunk::markers::Suspect;
+use crate::chunk::{self, EncodedChunk, Exclusions, Findings, Survey};
 use crate::container::{ChunkIndex, Source, block};
 use crate::description::Description;
 use crate::element::{DType, Float};
@@ -20,6 +20,7 @@ use crate::error::{During, Error, Result};
 use crate::files::staged::StagedFile;
 use crate::grid::{ChunkGrid, shape_of, volume};
 use crate::loader::Menu;
+use crate::machine::guarded;
 use crate::machine::locks::lock;
 use crate::wire::{Fields, Put};
 
@@ -39,7 +40,7 @@ pub(crate) struct Job {
 impl Job {
     pub(crate) fn new(input: &Description, options: Options) -> Result<Self> {
         input.check()?;
-        let (description, grid) = options.apply_to(input)?;
+        let (description, grid) = guarded(|| options.apply_to(input))?;
         Ok(Self {
             options,
             description,
@@ -54,10 +55,14 @@ impl Job {
 
     /// Surveys chunk `number`, given as aligned values in this machine's byte order.
     pub(crate) fn survey(&self, number: usize, values: &[u8]) -> Result<Vec<u8>> {
-        let fills = &self.description.fills;
+        let declared = &Exclusions::of(&self.description);
         let survey = match self.description.dtype {
-            DType::F32 => self.work_on(number, values, |values: &[f32]| Survey::of(values, fills)),
-            DType::F64 => self.work_on(number, values, |values: &[f64]| Survey::of(values, fills)),
+            DType::F32 => self.work_on(number, values, |values: &[f32]| {
+                Survey::of(values, declared)
+            }),
+            DType::F64 => self.work_on(number, values, |values: &[f64]| {
+                Survey::of(values, declared)
+            }),
         };
         Ok(survey_bytes(&survey?))
     }
@@ -67,7 +72,7 @@ impl Job {
         self.check_count(surveys.len())?;
         let read = |bytes: &[u8]| read_survey(&mut Fields::new(bytes, "a chunk's survey"));
         let surveys = surveys.iter().map(|bytes| read(bytes.as_ref()));
-        Ok(self.merged_range(&surveys.collect::<Result<Vec<_>>>()?))
+        guarded(|| Ok(self.merged_range(&surveys.collect::<Result<Vec<_>>>()?)))
     }
 
     /// Compresses chunk `number` to a part in `folder`, and returns its receipt.
@@ -102,25 +107,28 @@ impl Job {
         folder: &Path,
         out: &mut dyn Write,
     ) -> Result<Summary> {
-        self.check_count(receipts.len())?;
-        let bound = self.options.settings(&self.description, range).bound;
-        let pieces = (receipts.iter().enumerate())
-            .map(|(number, receipt)| self.piece(number, receipt.as_ref(), bound, folder))
-            .collect::<Result<Vec<_>>>()?;
-        let surveys: Vec<_> = pieces.iter().map(|piece| piece.survey.clone()).collect();
-        if matches!(self.options.bound, Bound::Relative(_)) && self.merged_range(&surveys) != range
-        {
-            return Err(Error::InvalidInput(
+        guarded(|| {
+            self.check_count(receipts.len())?;
+            let bound = self.options.settings(&self.description, range).bound;
+            let pieces = (receipts.iter().enumerate())
+                .map(|(number, receipt)| self.piece(number, receipt.as_ref(), bound, folder))
+                .collect::<Result<Vec<_>>>()?;
+            let surveys: Vec<_> = pieces.iter().map(|piece| piece.survey.clone()).collect();
+            if matches!(self.options.bound, Bound::Relative(_))
+                && self.merged_range(&surveys) != range
+            {
+                return Err(Error::InvalidInput(
                 "the array's range changed between the two passes that a relative bound takes; \
                  make the array repeatable, or give an absolute bound"
                     .into(),
             ));
-        }
-        let assembly = Assembly::of(pieces);
-        match self.description.dtype {
-            DType::F32 => assembly.write::<f32>(self.description, self.grid, bound, out),
-            DType::F64 => assembly.write::<f64>(self.description, self.grid, bound, out),
-        }
+            }
+            let assembly = Assembly::of(pieces);
+            match self.description.dtype {
+                DType::F32 => assembly.write::<f32>(self.description, &[], self.grid, bound, out),
+                DType::F64 => assembly.write::<f64>(self.description, &[], self.grid, bound, out),
+            }
+        })
     }
 
     fn encode_as<T: Float>(
@@ -129,10 +137,10 @@ impl Job {
         values: &[u8],
         range: ValueRange,
     ) -> Result<(EncodedChunk, Survey)> {
-        let settings = self.options.settings(&self.description, range);
         self.work_on(number, values, |values: &[T]| {
+            let settings = self.options.settings(&self.description, range);
             let shape = shape_of(&self.grid.extent(number));
-            let survey = Survey::of(values, &self.description.fills);
+            let survey = Survey::of(values, &settings.declared);
             let chunk = chunk::encode(number, values, &shape, &survey, &settings)?;
             Ok((chunk, survey))
         })?
@@ -148,7 +156,7 @@ impl Job {
         let len = volume(&shape_of(&self.grid.extent(number)));
         match bytemuck::try_cast_slice(bytes) {
             Ok(values) if number < self.grid.len() && values.len() == len => {
-                Ok(self.options.resources.crew(1, len)?.run(|| work(values)))
+                guarded(|| Ok(self.options.resources.crew(1, len)?.run(|| work(values))))
             }
             _ => Err(Error::InvalidArgument(format!(
                 "{} bytes are not chunk {number} of {}; give its {len} values, aligned",
@@ -177,8 +185,8 @@ impl Job {
 
     fn merged_range(&self, surveys: &[Survey]) -> ValueRange {
         match self.description.dtype {
-            DType::F32 => Survey::merge::<f32>(surveys).0,
-            DType::F64 => Survey::merge::<f64>(surveys).0,
+            DType::F32 => Findings::of::<f32>(surveys).range,
+            DType::F64 => Findings::of::<f64>(surveys).range,
         }
     }
 
@@ -196,14 +204,16 @@ impl Job {
 fn survey_bytes(survey: &Survey) -> Vec<u8> {
     let mut bytes = Vec::new();
     bytes.put_sized(RELEASE.as_bytes());
-    bytes.put_varint(survey.missing);
+    for count in [survey.set_aside, survey.invalid, survey.fills_seen] {
+        bytes.put_varint(count);
+    }
     let range = survey.range.as_slice().as_flattened();
     bytes.put_count(range.len());
     range.iter().for_each(|&value| bytes.put_float(value));
     bytes.put_count(survey.suspects.len());
     for suspect in &survey.suspects {
         bytes.put_float(suspect.value);
-        bytes.put_varint(suspect.count);
+        bytes.push(suspect.repeats.into());
     }
     bytes
 }
@@ -215,7 +225,7 @@ fn read_survey(fields: &mut Fields) -> Result<Survey> {
             "a worker runs ipcomp {release} and this process {RELEASE}; install one release on all"
         )));
     }
-    let missing = fields.varint()?;
+    let (set_aside, invalid, fills_seen) = (fields.varint()?, fields.varint()?, fields.varint()?);
     let range: Vec<f64> = (0..fields.count(2, "range")?)
         .map(|_| fields.float())
         .collect::<Result<_>>()?;
@@ -223,11 +233,13 @@ fn read_survey(fields: &mut Fields) -> Result<Survey> {
     let suspect = |_| {
         Ok(Suspect {
             value: fields.float()?,
-            count: fields.varint()?,
+            repeats: fields.byte()? == 1,
         })
     };
     Ok(Survey {
-        missing,
+        set_aside,
+        invalid,
+        fills_seen,
         range: range.try_into().ok(),
         suspects: (0..count).map(suspect).collect::<Result<_>>()?,
     })

@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::io::{self, Write};
 
+use crate::machine::memory::reserve;
+
 /// Bytes that can be read at any offset, from several threads at once.
 pub trait Source: Send + Sync {
     /// The number of bytes.
@@ -74,7 +76,10 @@ impl Write for Spool {
         }
         match &mut self.file {
             Some(file) => file.0.write_all(bytes)?,
-            None => self.memory.extend_from_slice(bytes),
+            None => {
+                reserve(&mut self.memory, bytes.len());
+                self.memory.extend_from_slice(bytes);
+            }
         }
         self.len += bytes.len() as u64;
         Ok(bytes.len())

@@ -2,13 +2,13 @@
 
 use std::hint::black_box;
 
-use crate::chunk::{Recipe, Survey};
+use crate::chunk::{Exclusions, Recipe, Survey};
 use crate::coder::negabinary::Cut;
 use crate::coder::unit::{Care, TileCoder, Unit};
 use crate::coder::{Planes, PlanesBuilder, Radix};
 use crate::machine::scratch::Scratch;
 use crate::predictor::{Scheme, Sweep, tune};
-use crate::{Bound, Effort, Options, Result};
+use crate::{Bound, DType, Description, Effort, Options, Result};
 
 const TILE_LEN: usize = 1 << 18;
 
@@ -119,7 +119,10 @@ impl<'a> Stages<'a> {
     }
 
     pub fn survey(&self) {
-        black_box(Survey::of(self.values, &[]));
+        black_box(Survey::of(
+            self.values,
+            &Exclusions::of(&Description::new(self.shape, DType::F64)),
+        ));
     }
 
     pub fn tune(&self) {

@@ -1,8 +1,7 @@
 //! The floating-point mode. A host may flush subnormals to zero, as any library built with
 //! `-ffast-math` makes it, round another way, or trap; the bound and the format assume none of that.
 
-/// Runs `work` in the standard mode, and gives the thread its own mode back. Threads that `work`
-/// starts inherit the standard mode.
+/// Runs `work` in the standard mode, and gives the thread its own mode back.
 #[inline]
 pub(crate) fn in_standard_mode<R>(work: impl FnOnce() -> R) -> R {
     // The compiler knows of no modes, so only a call that it cannot see through keeps arithmetic
@@ -12,8 +11,13 @@ pub(crate) fn in_standard_mode<R>(work: impl FnOnce() -> R) -> R {
         std::hint::black_box(std::hint::black_box(work)())
     }
     let _restore = Restore(control::get());
-    control::set(control::STANDARD);
+    set_standard_mode();
     apart(work)
+}
+
+/// For threads of our own, which may inherit the host's mode.
+pub(super) fn set_standard_mode() {
+    control::set(control::STANDARD);
 }
 
 struct Restore(control::Word);
@@ -76,4 +80,52 @@ mod control {
     pub(super) fn get() {}
 
     pub(super) fn set((): Word) {}
+}
+
+#[cfg(all(test, any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod tests {
+    use super::*;
+    use crate::{Archive, Bound, Input, Options, Target};
+
+    /// Flushing to zero, and the three other roundings.
+    #[cfg(target_arch = "x86_64")]
+    const MODES: [control::Word; 4] = [0x9fc0, 0x3f80, 0x5f80, 0x7f80];
+    #[cfg(target_arch = "aarch64")]
+    const MODES: [control::Word; 4] = [1 << 24, 1 << 22, 2 << 22, 3 << 22];
+
+    /// The bits of all that the library computes from `values`.
+    fn results(values: &[f32], bound: Bound) -> (Vec<u8>, Vec<u64>) {
+        let mut bytes = crate::compress(values, &[40, 50], &Options::new(bound)).unwrap();
+        let archive = Archive::from_bytes(bytes.clone()).unwrap();
+        let mut numbers = vec![archive.error_bound(), archive.value_range().unwrap().1];
+        let mut refiner = archive.refiner::<f32>(Default::default()).unwrap();
+        for target in [Target::Bitrate(3.3), Target::Relative(1e-2), Target::Full] {
+            let plan = archive.plan(target).unwrap();
+            plan.write_to(&mut bytes).unwrap();
+            plan.trim_to(&mut bytes).unwrap();
+            bytes.extend(bytemuck::cast_slice(refiner.refine(target).unwrap()));
+            let original = Input::from_slice(values, &[40, 50]).unwrap();
+            let comparison = plan.compare(original).unwrap();
+            assert_eq!(comparison.violations, 0);
+            numbers.extend([plan.error_bound(), refiner.error_bound(), comparison.rmse]);
+        }
+        (bytes, numbers.into_iter().map(f64::to_bits).collect())
+    }
+
+    #[test]
+    fn the_hosts_mode_changes_no_bit_and_is_restored() {
+        for size in [1.0, 1e-39] {
+            let value = |at: u16| size * (f32::from(at) / 70.0).sin();
+            let values: Vec<_> = (0..2000).map(value).collect();
+            for bound in [Bound::Relative(1e-4), Bound::Absolute(0.0)] {
+                let expected = results(&values, bound);
+                for mode in MODES {
+                    let _restore = Restore(control::get());
+                    control::set(mode);
+                    assert!(results(&values, bound) == expected, "{mode:x}");
+                    assert_eq!(control::get(), mode);
+                }
+            }
+        }
+    }
 }

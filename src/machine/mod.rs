@@ -3,7 +3,16 @@
 pub(crate) mod float_mode;
 pub(crate) mod line;
 pub(crate) mod locks;
+pub(crate) mod memory;
 pub(crate) mod resources;
 pub(crate) mod scratch;
 pub(crate) mod shared;
 pub(crate) mod simd;
+
+use crate::error::Result;
+
+/// Every way into the library goes through this: it sets the floating-point mode, and turns
+/// refused memory into an error.
+pub(crate) fn guarded<R>(work: impl FnOnce() -> Result<R>) -> Result<R> {
+    float_mode::in_standard_mode(|| memory::or_out_of_memory(work))
+}

@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use rayon::ThreadPool;
 
-use super::float_mode::in_standard_mode;
+use super::float_mode::set_standard_mode;
+use super::guarded;
 use super::locks::lock;
 use super::scratch::Reuse;
 use crate::error::{During, Error, Result};
@@ -80,8 +81,10 @@ impl Resources {
         let affordable = self.memory.unwrap_or(u64::MAX) / 4 / WORKING_BYTES_PER_THREAD;
         let threads = self.threads.unwrap_or_else(allowed).min(useful);
         let threads = threads.min(affordable.clamp(1, 4096) as usize);
-        let pool =
-            in_standard_mode(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .start_handler(|_| set_standard_mode())
+            .build();
         // A further chunk fills the threads that one chunk's serial steps leave idle.
         let values = ((1 + threads.div_ceil(8)) * USUAL_CHUNK_VALUES).min(self.working_values());
         Ok(Crew {
@@ -134,17 +137,17 @@ impl Crew<'_> {
         work: impl Fn(C) -> Result<()> + Sync,
     ) -> Result<()> {
         let (chunks, failed) = (Mutex::new(chunks), AtomicBool::new(false));
-        let drive = || -> Result<()> {
+        let work_on_all = || {
             while !failed.load(Ordering::Relaxed) {
                 let Some(chunk) = lock(&chunks).next() else {
                     break;
                 };
-                let outcome =
-                    (self.resources.check_cancel()).and_then(|()| self.run(|| work(chunk)));
-                outcome.inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
+                self.resources.check_cancel()?;
+                self.run(|| work(chunk))?;
             }
             Ok(())
         };
+        let drive = || guarded(work_on_all).inspect_err(|_| failed.store(true, Ordering::Relaxed));
         std::thread::scope(|scope| {
             // Where the system grants fewer threads, fewer chunks run at once.
             let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, drive).ok();

@@ -10,6 +10,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
+use super::memory::zeroed_vec;
+
 const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
 
@@ -44,11 +46,11 @@ impl<T: Pod> Scratch<T> {
             idle_pages(bytes)
                 .or_else(|| huge_pages(bytes))
                 .map(|pages| Memory::Pages(Some(pages)))
-                .unwrap_or_else(|| Memory::Heap(vec![0; bytes + CACHE_LINE]))
+                .unwrap_or_else(|| Memory::Heap(zeroed_vec(bytes + CACHE_LINE)))
         } else {
             let capacity = bytes.max(4 * CACHE_LINE).next_power_of_two();
             let idle = IDLE.with_borrow_mut(|idle| idle[capacity.ilog2() as usize].pop());
-            Memory::Heap(idle.unwrap_or_else(|| vec![0; capacity + CACHE_LINE]))
+            Memory::Heap(idle.unwrap_or_else(|| zeroed_vec(capacity + CACHE_LINE)))
         };
         Self {
             memory,

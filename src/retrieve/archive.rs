@@ -10,6 +10,8 @@ use crate::container::{Bytes, FileSource, Header, Layout, Source};
 use crate::description::Description;
 use crate::error::{During, Error, Result};
 use crate::loader::Selection;
+use crate::machine::float_mode::in_standard_mode;
+use crate::machine::guarded;
 use crate::machine::resources::Resources;
 
 pub(super) const READING: &str = "cannot read the archive";
@@ -53,22 +55,24 @@ impl Archive {
 
     /// Opens an archive on any storage that serves ranges of bytes.
     pub fn from_source(source: impl Source + 'static) -> Result<Self> {
-        let size = source.size().during(READING)?;
-        let bytes = Header::read_bytes(
-            &mut FromStart {
-                source: &source,
-                position: 0,
+        guarded(|| {
+            let size = source.size().during(READING)?;
+            let bytes = Header::read_bytes(
+                &mut FromStart {
+                    source: &source,
+                    position: 0,
+                    size,
+                },
+                Some(size),
+            )?;
+            let contents = Contents::new(
+                Header::parse(&bytes)?,
+                bytes.len() as u64,
+                Box::new(source),
                 size,
-            },
-            Some(size),
-        )?;
-        let contents = Contents::new(
-            Header::parse(&bytes)?,
-            bytes.len() as u64,
-            Box::new(source),
-            size,
-        );
-        Self::new(contents)
+            );
+            Self::new(contents)
+        })
     }
 
     pub(super) fn new(contents: Contents) -> Result<Self> {
@@ -117,7 +121,7 @@ impl Archive {
             }
             _ => f64::INFINITY,
         };
-        chunks.map(bound).fold(0.0, f64::max)
+        in_standard_mode(|| chunks.map(bound).fold(0.0, f64::max))
     }
 
     /// The absolute bound that the array was compressed with. A trimmed or truncated archive does

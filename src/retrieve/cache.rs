@@ -9,6 +9,7 @@ use super::trim::write_selected;
 use crate::container::FileSource;
 use crate::error::{During, Error, Result};
 use crate::files::staged::StagedFile;
+use crate::machine::guarded;
 
 impl Archive {
     /// Plans on top of the blocks in the file `cache`, and adds the missing ones to it, creating it
@@ -19,23 +20,26 @@ impl Archive {
         request: impl Into<Request>,
         cache: impl AsRef<Path>,
     ) -> Result<Plan> {
-        let path = cache.as_ref();
-        let cache = self.open_cache(path)?;
-        let held = cache.as_ref().map(|cache| &cache.contents.usable[..]);
-        let plan = self.plan_beyond(&request.into(), held)?;
-        let selections = plan.selections_over(held.map_or_else(|| self.no_blocks(), <[_]>::to_vec));
-        let local = match &cache {
-            Some(cache) if cache.contents.usable == selections => cache.clone(),
-            _ => {
-                let staged = StagedFile::create(path)?;
-                write_selected(self, cache.as_ref(), selections, &mut staged.file())?;
-                // Another run may replace the path at any time, so this one keeps its own handle.
-                let file = staged.file().try_clone().during("cannot open the cache")?;
-                staged.commit()?;
-                Self::from_source(FileSource(file))?
-            }
-        };
-        Ok(plan.served_by(local.with_resources(self.resources.clone())))
+        guarded(|| {
+            let path = cache.as_ref();
+            let cache = self.open_cache(path)?;
+            let held = cache.as_ref().map(|cache| &cache.contents.usable[..]);
+            let plan = self.plan_beyond(&request.into(), held)?;
+            let selections =
+                plan.selections_over(held.map_or_else(|| self.no_blocks(), <[_]>::to_vec));
+            let local = match &cache {
+                Some(cache) if cache.contents.usable == selections => cache.clone(),
+                _ => {
+                    let staged = StagedFile::create(path)?;
+                    write_selected(self, cache.as_ref(), selections, &mut staged.file())?;
+                    // Another run may replace the path at any time, so this one keeps its own handle.
+                    let file = staged.file().try_clone().during("cannot open the cache")?;
+                    staged.commit()?;
+                    Self::from_source(FileSource(file))?
+                }
+            };
+            Ok(plan.served_by(local.with_resources(self.resources.clone())))
+        })
     }
 
     fn open_cache(&self, path: &Path) -> Result<Option<Self>> {

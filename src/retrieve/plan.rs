@@ -9,6 +9,7 @@ use crate::element::fraction_of_range;
 use crate::error::{Error, Result, check_bound};
 use crate::grid::{Extent, shape_of, volume};
 use crate::loader::{Choices, Menu, Selection, fill_budget, least_bound};
+use crate::machine::guarded;
 
 /// The blocks that meet a request. Making a plan reads nothing; its methods do.
 #[derive(Clone, Debug)]
@@ -106,54 +107,57 @@ impl Archive {
         request: &Request,
         held: Option<&[Selection]>,
     ) -> Result<Plan> {
-        let extent = request.region.extent(self.description())?;
-        let goal = self.goal(request.target, &extent)?;
-        let offer = |chunk: usize| {
-            let usable = &self.contents.usable[chunk];
-            let held = held.map_or_else(|| vec![false; usable.len()], |held| held[chunk].clone());
-            let usable = usable
-                .iter()
-                .zip(&held)
-                .map(|(usable, held)| usable | held)
+        guarded(|| {
+            let extent = request.region.extent(self.description())?;
+            let goal = self.goal(request.target, &extent)?;
+            let offer = |chunk: usize| {
+                let usable = &self.contents.usable[chunk];
+                let held =
+                    held.map_or_else(|| vec![false; usable.len()], |held| held[chunk].clone());
+                let usable = usable
+                    .iter()
+                    .zip(&held)
+                    .map(|(usable, held)| usable | held)
+                    .collect();
+                Offer {
+                    chunk,
+                    menu: self.menu(chunk),
+                    usable,
+                    held,
+                }
+            };
+            let offers: Vec<_> = self
+                .contents
+                .header
+                .grid
+                .touching(&extent)
+                .into_iter()
+                .map(offer)
                 .collect();
-            Offer {
-                chunk,
-                menu: self.menu(chunk),
-                usable,
-                held,
+            if offers.iter().any(|offer| !offer.usable[0]) {
+                return Err(self.lacks_base());
             }
-        };
-        let offers: Vec<_> = self
-            .contents
-            .header
-            .grid
-            .touching(&extent)
-            .into_iter()
-            .map(offer)
-            .collect();
-        if offers.iter().any(|offer| !offer.usable[0]) {
-            return Err(self.lacks_base());
-        }
-        let (selections, promised) = match goal {
-            Goal::Everything => (offers.iter().map(Offer::everything).collect(), 0.0),
-            Goal::Bound(bound) => (self.meet(&offers, bound)?, 0.0),
-            Goal::Budget(budget) => self.spend(&offers, budget, volume(&shape_of(&extent)))?,
-        };
-        let chunks: Vec<_> = offers
-            .iter()
-            .map(|offer| offer.chunk)
-            .zip(selections)
-            .collect();
-        let bounds = chunks
-            .iter()
-            .map(|(chunk, selection): &(usize, Selection)| {
-                self.menu(*chunk).guarantee(selection).bound
-            });
-        Ok(Plan {
-            archive: self.clone(),
-            extent,
-            bound: bounds.fold(promised, f64::max),
-            chunks,
+            let (selections, promised) = match goal {
+                Goal::Everything => (offers.iter().map(Offer::everything).collect(), 0.0),
+                Goal::Bound(bound) => (self.meet(&offers, bound)?, 0.0),
+                Goal::Budget(budget) => self.spend(&offers, budget, volume(&shape_of(&extent)))?,
+            };
+            let chunks: Vec<_> = offers
+                .iter()
+                .map(|offer| offer.chunk)
+                .zip(selections)
+                .collect();
+            let bounds = chunks
+                .iter()
+                .map(|(chunk, selection): &(usize, Selection)| {
+                    self.menu(*chunk).guarantee(selection).bound
+                });
+            Ok(Plan {
+                archive: self.clone(),
+                extent,
+                bound: bounds.fold(promised, f64::max),
+                chunks,
+            })
         })
     }
 

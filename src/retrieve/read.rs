@@ -14,6 +14,7 @@ use crate::element::{DType, Element, Endian, Float};
 use crate::error::{During, Error, Result};
 use crate::grid::{Overlap, shape_of, volume};
 use crate::loader::Selection;
+use crate::machine::guarded;
 use crate::machine::resources::Crew;
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
@@ -163,32 +164,34 @@ impl Plan {
     /// As [`Plan::run`]. Where chunks cut the output into short runs, it first gathers each slab of
     /// chunks that share a range of the slowest axis, if that fits in memory.
     fn run_in_long_writes<T: Float>(&self, crew: &Crew, sink: &Sink<T>) -> Result<()> {
-        const SHORT_RUN_BYTES: usize = 1 << 13;
-        let grid = &self.archive.contents.header.grid;
-        let (rows, slice_len) = (&self.extent[0], volume(&shape_of(&self.extent[1..])));
-        let slab_of = |(chunk, _): &(usize, Selection)| grid.extent(*chunk).swap_remove(0);
-        let is_short = Overlap::new(&grid.extent(self.chunks[0].0), &self.extent).run_len
-            * size_of::<T>()
-            < SHORT_RUN_BYTES;
-        let fits = (grid.chunk[0].min(rows.len()) * slice_len * size_of::<T>()) as u64
-            <= self.archive.resources.queue_bytes();
-        if !(is_short && fits) {
-            return self.run(crew, sink);
-        }
-        for chunks in self.chunks.chunk_by(|a, b| slab_of(a) == slab_of(b)) {
-            let slab = slab_of(&chunks[0]);
-            let [start, end] = [slab.start, slab.end]
-                .map(|row| (row.clamp(rows.start, rows.end) - rows.start) * slice_len);
-            let mut values = Scratch::new(end - start);
-            let shared = SharedSlice::new(&mut values);
-            self.run_chunks(crew, chunks, &|first, values: &mut [T]| {
-                shared.write(first - start, values);
-                Ok(())
-            })?;
-            drop(shared);
-            sink(start, &mut values)?;
-        }
-        Ok(())
+        guarded(|| {
+            const SHORT_RUN_BYTES: usize = 1 << 13;
+            let grid = &self.archive.contents.header.grid;
+            let (rows, slice_len) = (&self.extent[0], volume(&shape_of(&self.extent[1..])));
+            let slab_of = |(chunk, _): &(usize, Selection)| grid.extent(*chunk).swap_remove(0);
+            let is_short = Overlap::new(&grid.extent(self.chunks[0].0), &self.extent).run_len
+                * size_of::<T>()
+                < SHORT_RUN_BYTES;
+            let fits = (grid.chunk[0].min(rows.len()) * slice_len * size_of::<T>()) as u64
+                <= self.archive.resources.queue_bytes();
+            if !(is_short && fits) {
+                return self.run(crew, sink);
+            }
+            for chunks in self.chunks.chunk_by(|a, b| slab_of(a) == slab_of(b)) {
+                let slab = slab_of(&chunks[0]);
+                let [start, end] = [slab.start, slab.end]
+                    .map(|row| (row.clamp(rows.start, rows.end) - rows.start) * slice_len);
+                let mut values = Scratch::new(end - start);
+                let shared = SharedSlice::new(&mut values);
+                self.run_chunks(crew, chunks, &|first, values: &mut [T]| {
+                    shared.write(first - start, values);
+                    Ok(())
+                })?;
+                drop(shared);
+                sink(start, &mut values)?;
+            }
+            Ok(())
+        })
     }
 
     /// Fetches and decodes the blocks of `selection` that `decoder` does not hold yet.

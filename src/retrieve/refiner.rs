@@ -56,7 +56,7 @@ impl<T: Element> Refiner<T> {
             (selection != held).then_some((chunk, selection, held, decoder))
         });
         // After a failure, chunks may be at either step.
-        self.bound = self.bound.max(plan.error_bound());
+        self.bound = std::cmp::max_by(self.bound, plan.error_bound(), f64::total_cmp);
         let shared = SharedSlice::new(&mut self.values);
         plan.crew()?
             .for_each(changed, |(chunk, selection, held, slot)| {

@@ -8,6 +8,7 @@ use super::plan::Goal;
 use super::request::Request;
 use crate::container::{Bytes, Header, Spool};
 use crate::error::{During, Result};
+use crate::machine::guarded;
 use crate::machine::resources::Resources;
 
 impl Archive {
@@ -18,33 +19,36 @@ impl Archive {
         request: impl Into<Request>,
         resources: Resources,
     ) -> Result<Self> {
-        let header_bytes = Header::read_bytes(&mut stream, None)?;
-        let (header, header_len) = (Header::parse(&header_bytes)?, header_bytes.len() as u64);
-        let promised = Contents::new(header.clone(), header_len, Box::new(Bytes([])), u64::MAX);
-        let end = promised.layout.end;
-        let promised = Self::new(Contents {
-            size: end,
-            ..promised
-        })?
-        .with_resources(resources.clone());
-        let wanted = promised.prefix_for(&request.into())?;
+        guarded(|| {
+            let header_bytes = Header::read_bytes(&mut stream, None)?;
+            let (header, header_len) = (Header::parse(&header_bytes)?, header_bytes.len() as u64);
+            let promised = Contents::new(header.clone(), header_len, Box::new(Bytes([])), u64::MAX);
+            let end = promised.layout.end;
+            let promised = Self::new(Contents {
+                size: end,
+                ..promised
+            })?
+            .with_resources(resources.clone());
+            let wanted = promised.prefix_for(&request.into())?;
 
-        let mut spool = BufWriter::with_capacity(1 << 18, Spool::new(resources.queue_bytes() / 2));
-        spool.write_all(&header_bytes).during(Spool::WRITING)?;
-        io::copy(&mut stream.take(wanted - header_len), &mut spool)
-            .during(&format!("{READING} into a temporary file"))?;
-        let spool = spool
-            .into_inner()
-            .map_err(io::Error::from)
-            .during(Spool::WRITING)?;
-        let arrived = spool.len();
-        let contents = Contents {
-            size: if arrived < wanted { arrived } else { end },
-            bytes_read: AtomicU64::new(arrived),
-            is_spooled: true,
-            ..Contents::new(header, header_len, Box::new(spool), arrived)
-        };
-        Ok(Self::new(contents)?.with_resources(resources))
+            let mut spool =
+                BufWriter::with_capacity(1 << 18, Spool::new(resources.queue_bytes() / 2));
+            spool.write_all(&header_bytes).during(Spool::WRITING)?;
+            io::copy(&mut stream.take(wanted - header_len), &mut spool)
+                .during(&format!("{READING} into a temporary file"))?;
+            let spool = spool
+                .into_inner()
+                .map_err(io::Error::from)
+                .during(Spool::WRITING)?;
+            let arrived = spool.len();
+            let contents = Contents {
+                size: if arrived < wanted { arrived } else { end },
+                bytes_read: AtomicU64::new(arrived),
+                is_spooled: true,
+                ..Contents::new(header, header_len, Box::new(spool), arrived)
+            };
+            Ok(Self::new(contents)?.with_resources(resources))
+        })
     }
 
     /// The length of the prefix to read for `request`.

@@ -7,13 +7,16 @@ use super::plan::Plan;
 use crate::container::Layout;
 use crate::error::{During, Result};
 use crate::loader::Selection;
+use crate::machine::guarded;
 
 impl Plan {
     /// Writes the planned blocks, unchanged, as an archive of [`Plan::bytes`] bytes. Retrieving all
     /// of it gives the values of this plan.
     pub fn trim_to(&self, mut out: impl Write) -> Result<()> {
-        let selections = self.selections_over(self.archive.no_blocks());
-        write_selected(&self.archive, None, selections, &mut out)
+        guarded(|| {
+            let selections = self.selections_over(self.archive.no_blocks());
+            write_selected(&self.archive, None, selections, &mut out)
+        })
     }
 }
 

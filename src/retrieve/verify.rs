@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::files::input::Input;
 use crate::files::stored::Stored;
 use crate::grid::{Overlap, whole};
+use crate::machine::guarded;
 use crate::machine::locks::{lock, unlock};
 
 /// How a retrieval differs from the original.
@@ -77,66 +78,68 @@ impl Plan {
     }
 
     fn compare_as<T: Float>(&self, original: &Stored, endian: Endian) -> Result<Comparison> {
-        let header = &self.archive.contents.header;
-        let overlap = Overlap::new(&self.extent, &whole(&header.grid.shape));
-        let (bound, total) = (self.error_bound(), Mutex::new(Tally::default()));
-        let unit = bound.max(f64::MIN_POSITIVE);
-        self.run(&self.crew()?, &|first, values: &mut [T]| {
-            let mut tally = Tally::default();
-            for (part, from) in overlap.within(first..first + values.len()) {
-                let bytes = from * size_of::<T>()..(from + part.len()) * size_of::<T>();
-                let exact = original.bytes()[bytes.clone()]
-                    .chunks_exact(size_of::<T>())
-                    .map(bytemuck::pod_read_unaligned::<T>);
-                for (exact, near) in exact.zip(&values[part.start - first..]) {
-                    let exact = if endian == Endian::NATIVE {
-                        exact
-                    } else {
-                        exact.byte_swapped()
-                    };
-                    if exact.widen().is_finite()
-                        && !header.description.fills.contains(&exact.widen())
-                    {
-                        let error = if near.widen().is_nan() {
-                            f64::INFINITY
+        guarded(|| {
+            let header = &self.archive.contents.header;
+            let overlap = Overlap::new(&self.extent, &whole(&header.grid.shape));
+            let (bound, total) = (self.error_bound(), Mutex::new(Tally::default()));
+            let unit = bound.max(f64::MIN_POSITIVE);
+            self.run(&self.crew()?, &|first, values: &mut [T]| {
+                let mut tally = Tally::default();
+                for (part, from) in overlap.within(first..first + values.len()) {
+                    let bytes = from * size_of::<T>()..(from + part.len()) * size_of::<T>();
+                    let exact = original.bytes()[bytes.clone()]
+                        .chunks_exact(size_of::<T>())
+                        .map(bytemuck::pod_read_unaligned::<T>);
+                    for (exact, near) in exact.zip(&values[part.start - first..]) {
+                        let exact = if endian == Endian::NATIVE {
+                            exact
                         } else {
-                            (exact.widen() - near.widen()).abs()
+                            exact.byte_swapped()
                         };
-                        tally.max_error = tally.max_error.max(error);
-                        tally.squares += (error / unit) * (error / unit);
-                        tally.valid += 1;
-                        tally.violations += u64::from(error > bound);
-                    } else {
-                        tally.violations += u64::from(exact.bits() != near.bits());
+                        if exact.widen().is_finite()
+                            && !header.description.fills.contains(&exact.widen())
+                        {
+                            let error = if near.widen().is_nan() {
+                                f64::INFINITY
+                            } else {
+                                (exact.widen() - near.widen()).abs()
+                            };
+                            tally.max_error = tally.max_error.max(error);
+                            tally.squares += (error / unit) * (error / unit);
+                            tally.valid += 1;
+                            tally.violations += u64::from(error > bound);
+                        } else {
+                            tally.violations += u64::from(exact.bits() != near.bits());
+                        }
                     }
+                    original.release(bytes);
                 }
-                original.release(bytes);
-            }
-            let mut total = lock(&total);
-            total.max_error = total.max_error.max(tally.max_error);
-            total.squares += tally.squares;
-            total.valid += tally.valid;
-            total.violations += tally.violations;
-            Ok(())
-        })?;
-        let Tally {
-            max_error,
-            squares,
-            valid,
-            violations,
-        } = unlock(total);
-        let rmse = (squares / valid.max(1) as f64).sqrt() * unit;
-        let range = crate::element::fraction_of_range(1.0, header.range);
-        let psnr = if rmse == 0.0 {
-            f64::INFINITY
-        } else {
-            20.0 * (range / rmse).log10()
-        };
-        Ok(Comparison {
-            max_error,
-            rmse,
-            psnr,
-            violations,
+                let mut total = lock(&total);
+                total.max_error = total.max_error.max(tally.max_error);
+                total.squares += tally.squares;
+                total.valid += tally.valid;
+                total.violations += tally.violations;
+                Ok(())
+            })?;
+            let Tally {
+                max_error,
+                squares,
+                valid,
+                violations,
+            } = unlock(total);
+            let rmse = (squares / valid.max(1) as f64).sqrt() * unit;
+            let range = crate::element::fraction_of_range(1.0, header.range);
+            let psnr = if rmse == 0.0 {
+                f64::INFINITY
+            } else {
+                20.0 * (range / rmse).log10()
+            };
+            Ok(Comparison {
+                max_error,
+                rmse,
+                psnr,
+                violations,
+            })
         })
     }
 }

@@ -6,5 +6,6 @@ mod corpus;
 mod corruption;
 mod fields;
 mod hard_inputs;
+mod markers;
 mod partial_reads;
 mod refinement;

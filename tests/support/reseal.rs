@@ -4,8 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use ipcomp::{Archive, Error, Resources, Source, Target};
 
-/// Arrays past this size are opened and planned but not decoded: they are sound, only slow.
-const MOST_VALUES: u64 = 1 << 19;
+/// Arrays past this size are opened and planned but not decoded: they are sound, only slow. It has
+/// room for passes of several tiles of the largest size that the compressor writes.
+const MOST_VALUES: u64 = 1 << 23;
 
 pub fn header(bytes: &mut [u8]) {
     let Some(&len) = bytes.get(5..).and_then(<[u8]>::first_chunk) else {

@@ -1,0 +1,55 @@
+//! Allocations that grow with a chunk. When the system refuses one, the work unwinds to the nearest
+//! [`or_out_of_memory`], so that no kernel has to pass the failure on.
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use bytemuck::Zeroable;
+
+use crate::error::{Error, Result};
+
+struct Refused(usize);
+
+pub(crate) fn refused(bytes: usize) -> ! {
+    resume_unwind(Box::new(Refused(bytes)))
+}
+
+pub(crate) fn zeroed_vec<T: Zeroable>(len: usize) -> Vec<T> {
+    bytemuck::allocation::try_zeroed_vec(len).unwrap_or_else(|()| refused(len * size_of::<T>()))
+}
+
+/// Makes room for `more` items.
+pub(crate) fn reserve<T>(items: &mut Vec<T>, more: usize) {
+    if items.try_reserve(more).is_err() {
+        refused(more * size_of::<T>());
+    }
+}
+
+pub(super) fn or_out_of_memory<R>(work: impl FnOnce() -> Result<R>) -> Result<R> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| match cause.downcast() {
+        Ok(refused) => {
+            let Refused(bytes) = *refused;
+            let bytes = bytes as u64;
+            Err(Error::OutOfMemory { bytes })
+        }
+        Err(cause) => resume_unwind(cause),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use rayon::prelude::*;
+
+    use super::super::scratch::Scratch;
+    use super::*;
+
+    #[test]
+    fn a_refusal_on_any_thread_becomes_an_error() {
+        let outcome = or_out_of_memory(|| {
+            let lens = [1, 1 << 58, 2].into_par_iter();
+            Ok(lens.map(|len| Scratch::<u8>::new(len).len()).sum::<usize>())
+        });
+        let error = outcome.unwrap_err();
+        assert!(matches!(error, Error::OutOfMemory { bytes } if bytes >= 1 << 58));
+        assert!(error.to_string().contains("--memory"));
+    }
+}
