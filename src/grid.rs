@@ -22,6 +22,11 @@ pub(crate) fn volume(shape: &[usize]) -> usize {
         .fold(1, |count, &length| count.saturating_mul(length))
 }
 
+/// Leaves out the axes of length 1, which play no part in a chunk.
+pub(crate) fn squeeze(shape: &[usize]) -> Vec<usize> {
+    shape.iter().copied().filter(|&length| length > 1).collect()
+}
+
 /// How many values apart neighbours along each axis lie.
 pub(crate) fn strides(shape: &[usize]) -> Vec<usize> {
     (1..=shape.len())

@@ -5,84 +5,44 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::base::{Base, Core};
-use super::correction::corrected;
-use super::patches::Patches;
-use super::{PIECE_VALUES, tail, units};
-use crate::coder::sparse::{self, Entry};
-use crate::coder::unit::{Codec, TileCoder, Unit};
-use crate::coder::{Planes, Tile};
+use super::blocks::PIECE_VALUES;
+use super::blocks::base::{Base, Predicted};
+use super::blocks::loaded::{Loaded, stray_block};
+use super::bounds::patches::Patches;
+use super::values::overlay::Overlay;
 use crate::element::Float;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::grid::cut;
-use crate::loader::{Menu, Role};
+use crate::loader::{BlockTable, Role};
 use crate::machine::scratch::Scratch;
-use crate::predictor::Sweep;
+
+const TASK_VALUES: usize = 1 << 16;
 
 type Emit<'a, T> = dyn Fn(usize, &mut [T]) + Sync + 'a;
 
-pub(crate) struct ChunkDecoder<T> {
-    base: Base<T>,
-    /// The tail comes after the passes' lanes.
-    lanes: Vec<Lane>,
-    tail: Planes,
-    /// By tile of the tail.
-    corrections: Vec<Vec<Entry>>,
-    /// By block number: its lane's units once it is read, or its patches.
+pub(crate) enum ChunkDecoder<T> {
+    Verbatim(Vec<T>),
+    Constant(T, Overlay<T>),
+    Predicted(Box<PredictedDecoder<T>>),
+}
+
+pub(crate) struct PredictedDecoder<T> {
+    loaded: Loaded<T>,
+    /// By block number: its group's units once it is read, or its patches.
     units_after: BTreeMap<usize, usize>,
     patches: BTreeMap<usize, Patches>,
 }
 
-struct Lane {
-    /// Units read, and the most that there can be.
-    units: usize,
-    most_units: usize,
-    coders: Vec<TileCoder>,
-}
-
-impl Lane {
-    fn new(shape: &[usize], tiles: usize, most_units: usize) -> Self {
-        Self {
-            units: 0,
-            most_units,
-            coders: (0..tiles).map(|_| TileCoder::new(shape)).collect(),
-        }
-    }
-}
-
 impl<T: Float> ChunkDecoder<T> {
     pub(crate) fn new(base_block: &[u8], shape: &[usize]) -> Result<Self> {
-        let base = Base::read(base_block, shape)?;
-        let (mut lanes, mut tail) = (Vec::new(), Planes::unloaded(0, 1, 0));
-        if let Base::Predicted(core) = &base {
-            for (pass, codes) in core
-                .scheme
-                .passes
-                .iter()
-                .zip(&core.passes)
-                .skip(core.first_lane())
-            {
-                lanes.push(Lane::new(
-                    &pass.lattice.shape,
-                    codes.planes.tiles.len(),
-                    codes.planes.unit_count(),
-                ));
-            }
-            tail = Planes::unloaded(core.len, core.tile_len, core.tail_planes);
-            lanes.push(Lane::new(
-                shape,
-                tail.tiles.len(),
-                tail.unit_count() + tail.tiles.len(),
-            ));
-        }
-        let corrections = vec![Vec::new(); tail.tiles.len()];
-        Ok(Self {
-            base,
-            lanes,
-            tail,
-            corrections,
-            units_after: BTreeMap::new(),
-            patches: BTreeMap::new(),
+        Ok(match Base::read(base_block, shape)? {
+            Base::Verbatim(values) => Self::Verbatim(values),
+            Base::Constant(value, overlay) => Self::Constant(value, overlay),
+            Base::Predicted(chunk) => Self::Predicted(Box::new(PredictedDecoder {
+                loaded: Loaded::new(*chunk, shape),
+                units_after: BTreeMap::new(),
+                patches: BTreeMap::new(),
+            })),
         })
     }
 
@@ -90,100 +50,26 @@ impl<T: Float> ChunkDecoder<T> {
     /// is of no more use.
     pub(crate) fn absorb<'a>(
         &mut self,
-        menu: &Menu,
-        blocks: impl Iterator<Item = (usize, &'a [u8])>,
+        table: &BlockTable,
+        mut blocks: impl Iterator<Item = (usize, &'a [u8])>,
     ) -> Result<()> {
-        let stray = || Error::damaged("its index lists a block that the chunk has no place for");
-        let mut pending: Vec<Vec<Vec<Unit<&[u8]>>>> = self
-            .lanes
-            .iter()
-            .map(|lane| lane.coders.iter().map(|_| Vec::new()).collect())
-            .collect();
-        for (number, bytes) in blocks {
-            let Base::Predicted(core) = &self.base else {
-                return Err(stray());
-            };
-            let lane = match menu.blocks[number].role {
-                Role::Measured { .. } => {
-                    self.patches.insert(number, Patches::read(bytes, core.len)?);
-                    continue;
-                }
-                Role::Planes { lane, .. } if lane + 1 < self.lanes.len() => lane,
-                Role::Tail { .. } => self.lanes.len() - 1,
-                _ => return Err(stray()),
-            };
-            let Lane {
-                units,
-                most_units,
-                coders,
-            } = &mut self.lanes[lane];
-            for unit in units::read(bytes, *most_units - *units)? {
-                pending[lane][*units % coders.len()].push(unit);
-                *units += 1;
-            }
-            self.units_after.insert(number, *units);
+        match self {
+            Self::Predicted(decoder) => decoder.absorb(table, blocks),
+            _ => blocks.next().map_or(Ok(()), |_| Err(stray_block())),
         }
-        let Base::Predicted(core) = &mut self.base else {
-            return Ok(());
-        };
-        let (first_lane, tail_units) = (core.first_lane(), pending.pop().unwrap_or_default());
-        let Core {
-            passes,
-            overlay,
-            tile_len,
-            ..
-        } = &mut **core;
-        let (tail_lane, lanes) = self.lanes.split_last_mut().ok_or_else(stray)?;
-
-        let tiles = passes[first_lane..]
-            .iter_mut()
-            .flat_map(|pass| &mut pass.planes.tiles);
-        let work: Vec<_> = tiles
-            .zip(lanes.iter_mut().flat_map(|lane| &mut lane.coders))
-            .zip(pending.into_iter().flatten())
-            .collect();
-        let passes_done =
-            work.into_par_iter()
-                .with_max_len(1)
-                .try_for_each(|((tile, coder), units)| {
-                    units
-                        .iter()
-                        .try_for_each(|unit| coder.decode(tile, unit, &[]))
-                });
-        let work = (
-            &mut self.tail.tiles,
-            &mut tail_lane.coders,
-            &mut self.corrections,
-            tail_units,
-        )
-            .into_par_iter()
-            .enumerate();
-        let tail_done = work.try_for_each(|(number, (tile, coder, corrections, units))| {
-            let coded = if units.is_empty() {
-                Vec::new()
-            } else {
-                overlay.coded_mask(number * *tile_len, tile.len)
-            };
-            units
-                .iter()
-                .try_for_each(|unit| absorb_tail(tile, coder, corrections, unit, &coded))
-        });
-        passes_done
-            .and(tail_done)
-            .ok_or_else(|| Error::damaged("a block does not decode"))
     }
 
     /// Hands over stretches of values that cover `wanted`, with their starts, roughly in order.
     /// `measured` is the measured plan, if any, that the guarantee rests on.
     pub(crate) fn reconstruct(
         &self,
-        menu: &Menu,
+        table: &BlockTable,
         measured: Option<usize>,
         wanted: Range<usize>,
         emit: &Emit<'_, T>,
     ) {
         let in_stretches = |make: &Emit<'_, T>| {
-            cut(wanted.clone(), 1 << 16)
+            cut(wanted.clone(), TASK_VALUES)
                 .par_bridge()
                 .for_each(|stretch| {
                     let mut out = Scratch::new(stretch.len());
@@ -191,99 +77,106 @@ impl<T: Float> ChunkDecoder<T> {
                     emit(stretch.start, &mut out);
                 });
         };
-        match &self.base {
-            Base::Verbatim(values) => {
+        match self {
+            Self::Verbatim(values) => {
                 in_stretches(&|first, out| out.copy_from_slice(&values[first..][..out.len()]))
             }
-            Base::Constant(value, overlay) => in_stretches(&|first, out| {
+            Self::Constant(value, overlay) => in_stretches(&|first, out| {
                 out.fill(*value);
                 overlay.apply(first, out);
             }),
-            Base::Predicted(core) => self.interpolate(core, menu, measured, wanted, emit),
+            Self::Predicted(decoder) => decoder.reconstruct(table, measured, wanted, emit),
         }
     }
+}
 
-    fn interpolate(
+impl<T: Float> PredictedDecoder<T> {
+    fn absorb<'a>(
+        &mut self,
+        table: &BlockTable,
+        blocks: impl Iterator<Item = (usize, &'a [u8])>,
+    ) -> Result<()> {
+        let mut pending = self.loaded.nothing_pending();
+        for (number, bytes) in blocks {
+            let group = match table.blocks[number].role {
+                Role::Measured { .. } => {
+                    self.patches
+                        .insert(number, Patches::read(bytes, self.loaded.chunk.len)?);
+                    continue;
+                }
+                Role::Planes { group, .. } => Some(group),
+                Role::Tail { .. } => None,
+                Role::Base => return Err(stray_block()),
+            };
+            let units = self.loaded.read_block(group, bytes, &mut pending)?;
+            self.units_after.insert(number, units);
+        }
+        self.loaded.decode_planes(pending)
+    }
+
+    /// The steps of `encode`, in reverse.
+    fn reconstruct(
         &self,
-        core: &Core<T>,
-        menu: &Menu,
+        table: &BlockTable,
         measured: Option<usize>,
         wanted: Range<usize>,
         emit: &Emit<'_, T>,
     ) {
-        let loaded: Vec<_> = self.lanes[..self.lanes.len() - 1]
-            .iter()
-            .map(|lane| lane.units)
-            .collect();
-        let stream = |adjust: Option<&Emit<'_, f64>>| {
-            with_sweep(core, &loaded, |sweep| {
-                sweep.stream(wanted.clone(), &|first, values| {
-                    let mut out = Scratch::new(values.len());
-                    round(core, adjust, first, values, &mut out);
-                    if measured.is_none() {
-                        self.correct(first, &mut out);
-                    }
-                    core.overlay.apply(first, &mut out);
-                    emit(first, &mut out);
-                });
+        let (loaded, chunk) = (&self.loaded, &self.loaded.chunk);
+        let adjust = match measured {
+            Some(number) => self.hold_to_plan(table, number),
+            None => self.add_tail(),
+        };
+        loaded.with_sweep(&loaded.units(), |sweep| {
+            sweep.stream(wanted, &|first, values| {
+                let mut out = Scratch::new(values.len());
+                round(chunk, adjust.as_deref(), first, values, &mut out);
+                if measured.is_none() {
+                    loaded.correct(first, &mut out);
+                }
+                chunk.overlay.apply(first, &mut out);
+                emit(first, &mut out);
             });
-        };
-        let Some((last, patches)) =
-            measured.and_then(|number| Some((number, self.patches.get(&number)?)))
-        else {
-            let add_tail =
-                |first: usize, values: &mut [f64]| tail::add(&self.tail, core.bound, first, values);
-            return stream((self.tail.tiles[0].dropped < self.tail.count).then_some(&add_tail));
-        };
+        });
+    }
+
+    fn add_tail(&self) -> Option<Box<Emit<'_, f64>>> {
+        let add = |first: usize, values: &mut [f64]| self.loaded.add_tail(first, values);
+        self.loaded.has_tail().then(|| Box::new(add) as _)
+    }
+
+    /// What makes the sweep's values meet the bound of the measured plan in block `last`.
+    fn hold_to_plan(&self, table: &BlockTable, last: usize) -> Option<Box<Emit<'_, f64>>> {
+        let (patches, loaded) = (self.patches.get(&last)?, self.loaded.units());
         let mut planned = vec![0; loaded.len()];
         for (&number, &units) in self.units_after.range(..last) {
-            if let Role::Planes { lane, .. } = menu.blocks[number].role {
-                planned[lane] = units;
+            if let Role::Planes { group, .. } = table.blocks[number].role {
+                planned[group] = units;
             }
         }
         if planned == loaded {
-            return stream(Some(&|first, values| patches.apply(first, values)));
+            return Some(Box::new(|first, values| patches.apply(first, values)));
         }
         // Blocks beyond the plan were never measured, so they move a value only within the leeway.
-        let mut anchors = Scratch::new(core.len);
-        with_sweep(core, &planned, |sweep| sweep.fill(&mut anchors));
+        let mut anchors = Scratch::new(self.loaded.chunk.len);
+        (self.loaded).with_sweep(&planned, |sweep| sweep.fill(&mut anchors));
         patches.apply(0, &mut anchors);
-        let leeway = patches.leeway();
-        stream(Some(&|first, values| {
-            for (value, anchor) in values.iter_mut().zip(&anchors[first..]) {
-                let above = if *value > anchor - leeway {
-                    *value
-                } else {
-                    anchor - leeway
-                };
-                *value = if above < anchor + leeway {
-                    above
-                } else {
-                    anchor + leeway
-                };
-            }
-        }));
-    }
-
-    fn correct(&self, first: usize, out: &mut [T]) {
-        for (tile, first, out) in self.tail.by_tile(first, out) {
-            for (place, correction) in sparse::within(&self.corrections[tile], first, out.len()) {
-                out[place] = corrected(out[place], correction);
-            }
-        }
+        Some(Box::new(move |first, values| {
+            patches.clamp(&anchors[first..], values)
+        }))
     }
 }
 
 /// Rounds the sweep's `values`, from number `first` on, to output, after `adjust` has had them.
 fn round<T: Float>(
-    core: &Core<T>,
+    chunk: &Predicted<T>,
     adjust: Option<&Emit<'_, f64>>,
     first: usize,
     values: &[f64],
     out: &mut [T],
 ) {
     let Some(adjust) = adjust else {
-        return core.output.round(values, out);
+        return chunk.output.round(values, out);
     };
     let mut adjusted = Scratch::new(PIECE_VALUES);
     for piece in cut(first..first + values.len(), PIECE_VALUES) {
@@ -293,44 +186,6 @@ fn round<T: Float>(
         );
         adjusted.copy_from_slice(&values[here.clone()]);
         adjust(piece.start, adjusted);
-        core.output.round(adjusted, &mut out[here]);
+        chunk.output.round(adjusted, &mut out[here]);
     }
-}
-
-fn absorb_tail(
-    tile: &mut Tile,
-    coder: &mut TileCoder,
-    corrections: &mut Vec<Entry>,
-    unit: &Unit<&[u8]>,
-    coded: &[u64],
-) -> Option<()> {
-    if tile.dropped == 0 && unit.codec == Codec::Sparse {
-        *corrections = sparse::decode(unit.bytes, tile.len)?;
-        return Some(());
-    }
-    coder.decode(tile, unit, coded)
-}
-
-/// Lends the sweep that uses the first `units` of each lane.
-fn with_sweep<T: Float>(core: &Core<T>, units: &[usize], run: impl FnOnce(&Sweep<f64>)) {
-    let first_lane = core.first_lane();
-    let steps: Vec<_> = core
-        .passes
-        .iter()
-        .map(|codes| core.step(codes.fineness))
-        .collect();
-    let add_estimates = |pass: usize, first: usize, values: &mut [f64]| {
-        let (codes, lane) = (&core.passes[pass], pass.checked_sub(first_lane));
-        for (tile, first, values) in codes.planes.by_tile(first, values) {
-            let dropped = lane.map_or(0, |lane| codes.planes.dropped_after(units[lane], tile));
-            codes
-                .cut(dropped)
-                .add_estimates(&codes.planes.tiles[tile], first, steps[pass], values);
-        }
-    };
-    run(&Sweep {
-        scheme: &core.scheme,
-        root: core.root.widen(),
-        correct: &add_estimates,
-    });
 }

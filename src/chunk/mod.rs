@@ -1,35 +1,23 @@
 //! One chunk, from values to blocks and back: where predictor, coder and loader meet.
+//!
+//! `encode` and `decode` list the steps. Imports run one way, down the modules below.
 
-mod base;
-mod bounds;
-mod chain;
-mod correction;
 mod decode;
-mod effort;
 mod encode;
-mod exclusions;
-mod ladder;
-pub(crate) mod markers;
-mod measure;
-mod output;
-mod overlay;
-mod patches;
-mod precision;
-mod survey;
-mod tail;
-mod units;
+
+mod bounds;
+
+mod blocks;
+
+mod settings;
+
+mod values;
 
 pub(crate) use decode::ChunkDecoder;
-pub use effort::Effort;
-pub(crate) use effort::Recipe;
-pub(crate) use encode::{EncodedChunk, Settings, encode};
-pub(crate) use exclusions::Exclusions;
-pub(crate) use survey::{Findings, Survey};
-
-/// Values handled at a time after the sweep; they fit the first-level cache.
-const PIECE_VALUES: usize = 1 << 11;
-
-/// Axes of length 1 play no part.
-fn squeeze(shape: &[usize]) -> Vec<usize> {
-    shape.iter().copied().filter(|&length| length > 1).collect()
-}
+pub(crate) use encode::{EncodedChunk, encode};
+pub use settings::Effort;
+pub(crate) use settings::{Parameters, Settings};
+pub(crate) use values::exclusions::Exclusions;
+#[cfg(feature = "python")]
+pub(crate) use values::markers::Suspect;
+pub(crate) use values::survey::{Findings, Survey};

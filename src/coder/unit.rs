@@ -50,13 +50,15 @@ pub(crate) struct Unit<B = Vec<u8>> {
     pub(crate) bytes: B,
 }
 
-/// How hard to try on a plane.
+/// How much a plane's codec knows of each bit. More takes longer.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Care {
-    /// No context but the two planes above.
-    Little,
-    Usual,
-    Utmost,
+pub(crate) enum Modelling {
+    /// The two planes above.
+    Planes,
+    /// A class, from the neighbours' planes above.
+    Classes,
+    /// All that is known of the neighbours.
+    Adaptive,
 }
 
 /// Codes one tile's planes, top plane first.
@@ -87,12 +89,12 @@ impl TileCoder {
             .get_or_insert_with(|| Context::new(tile, self.neighbours))
     }
 
-    /// With a `zstd_level`, zstd competes with the codec that `care` calls for.
+    /// With a `zstd_level`, zstd competes with the codec that `modelling` calls for.
     pub(crate) fn encode(
         &mut self,
         tile: &Tile,
         digit: usize,
-        care: Care,
+        modelling: Modelling,
         zstd_level: Option<i32>,
     ) -> Unit {
         let plane = &tile.planes[digit];
@@ -103,10 +105,10 @@ impl TileCoder {
         // neighbours tell little.
         let counts = significant_counts(tile, digit);
         let mean = counts.iter().sum::<u32>() / counts.len() as u32;
-        let is_noise = match care {
-            Care::Little => mean >= 26,
-            Care::Usual => mean >= 46,
-            Care::Utmost => false,
+        let is_noise = match modelling {
+            Modelling::Planes => mean >= 26,
+            Modelling::Classes => mean >= 46,
+            Modelling::Adaptive => false,
         };
         let is_even = counts[counts.len() / 10] >= 12;
         if is_noise && zstd_level.is_none() {
@@ -114,11 +116,11 @@ impl TileCoder {
         }
         // A model that coded a rejected unit would be ahead of the decoder's.
         let (mut model, mut bytes) = (None, Vec::new());
-        let codec = if care == Care::Utmost {
+        let codec = if modelling == Modelling::Adaptive {
             let model = model.insert(self.model.clone().unwrap_or_default());
             model.encode(tile, digit, self.neighbours, &mut bytes);
             Codec::Adaptive
-        } else if care == Care::Little || is_even || has_few_ones(plane) {
+        } else if modelling == Modelling::Planes || is_even || has_few_ones(plane) {
             let (words, mut writer) = (predicted(tile, digit), BitWriter::with_room(tile.len));
             vectorized(
                 #[inline(always)]
@@ -320,9 +322,14 @@ mod tests {
             let mut loaded = Planes::unloaded(len, 1 << 16, planes.count);
             let (mut encoder, mut decoder) = (TileCoder::new(&shape), TileCoder::new(&shape));
             for digit in (0..planes.count).rev() {
-                let care = [Care::Little, Care::Usual, Care::Utmost][random.usize(..3)];
-                let Unit { codec, bytes } =
-                    encoder.encode(&planes.tiles[0], digit, care, random.bool().then_some(1));
+                let modelling =
+                    [Modelling::Planes, Modelling::Classes, Modelling::Adaptive][random.usize(..3)];
+                let Unit { codec, bytes } = encoder.encode(
+                    &planes.tiles[0],
+                    digit,
+                    modelling,
+                    random.bool().then_some(1),
+                );
                 decoder
                     .decode(
                         &mut loaded.tiles[0],

@@ -10,7 +10,7 @@ use crate::description::{Description, MAX_FILLS};
 use crate::element::Float;
 use crate::error::{During, Result};
 use crate::grid::ChunkGrid;
-use crate::loader::Menu;
+use crate::loader::BlockTable;
 
 const BUFFER_BYTES: usize = 1 << 17;
 
@@ -24,7 +24,7 @@ pub(crate) struct Assembly {
 
 /// An encoded chunk, wherever its blocks are.
 pub(crate) struct Piece {
-    pub(crate) menu: Menu,
+    pub(crate) table: BlockTable,
     pub(crate) survey: Survey,
     /// A checksum of the blocks' checksums.
     pub(crate) fingerprint: u32,
@@ -64,7 +64,7 @@ impl Assembly {
 
     pub(crate) fn add(&mut self, number: usize, chunk: EncodedChunk, survey: Survey) -> Result<()> {
         let fingerprint = fingerprint(&chunk);
-        let bytes: u64 = chunk.menu.blocks.iter().map(|block| block.bytes).sum();
+        let bytes: u64 = chunk.table.blocks.iter().map(|block| block.bytes).sum();
         let blocks = if bytes <= self.room {
             self.room -= bytes;
             Blocks::InMemory(chunk.blocks)
@@ -78,7 +78,7 @@ impl Assembly {
             Blocks::Stored(None, self.spooled - bytes)
         };
         self.chunks[number] = Some(Piece {
-            menu: chunk.menu,
+            table: chunk.table,
             survey,
             fingerprint,
             blocks,
@@ -111,8 +111,8 @@ impl Assembly {
             .flat_map(|piece| piece.fingerprint.to_le_bytes())
             .collect();
         let index = |piece: &Piece| ChunkIndex {
-            menu: piece.menu.clone(),
-            present: vec![true; piece.menu.blocks.len()],
+            table: piece.table.clone(),
+            present: vec![true; piece.table.blocks.len()],
         };
         let header = Header {
             description,
@@ -131,7 +131,7 @@ impl Assembly {
         // A chunk's blocks keep their order in the file.
         let (mut written, mut buffer) = (vec![0; pieces.len()], Vec::new());
         for (chunk, number) in layout.blocks() {
-            let bytes = pieces[chunk].menu.blocks[number].bytes;
+            let bytes = pieces[chunk].table.blocks[number].bytes;
             match &pieces[chunk].blocks {
                 Blocks::InMemory(blocks) => write_parts(&mut out, &blocks[number]),
                 Blocks::Stored(source, start) => {

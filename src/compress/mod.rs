@@ -81,7 +81,7 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
     let mut optional_fills = input.description.fills.clone();
     optional_fills.drain(..optional_fills.len() - input.default_fills);
     optional_fills.retain(|fill| !options.fills.contains(fill));
-    let crew = options.resources.crew(grid.len(), grid.chunk_values())?;
+    let workers = options.resources.workers(grid.len(), grid.chunk_values())?;
     let is_relative = matches!(options.bound, Bound::Relative(_));
     let feed = Feed::new(
         input.values,
@@ -96,7 +96,7 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
     // A relative bound needs the whole range first.
     let surveys = Mutex::new(vec![None; grid.len()]);
     if is_relative {
-        crew.for_each_quietly(feed.chunks(), |chunk| {
+        workers.for_each_quietly(feed.chunks(), |chunk| {
             let chunk = chunk?;
             let survey = chunk.with_values(|values: &[T]| Survey::of(values, &declared));
             lock(&surveys)[chunk.number] = Some(survey);
@@ -108,7 +108,7 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
     let settings = options.settings(&description, range);
 
     let assembly = Mutex::new(Assembly::new(grid.len(), options.resources.queue_bytes()));
-    crew.for_each(feed.chunks(), |chunk| {
+    workers.for_each(feed.chunks(), |chunk| {
         let chunk = chunk?;
         let (number, shape) = (chunk.number, shape_of(&grid.extent(chunk.number)));
         let (encoded, survey) = chunk.with_values(|values: &[T]| {

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::chunk::{Effort, Exclusions, Recipe, Settings};
+use crate::chunk::{Effort, Exclusions, Parameters, Settings};
 use crate::description::{Description, shape_text};
 use crate::element::{DType, fraction_of_range};
 use crate::error::{Error, Result, check_bound};
@@ -34,7 +34,7 @@ pub struct Options {
     /// Threads and memory.
     pub resources: Resources,
     /// Overrides `effort`, for the benchmark of what each technique contributes.
-    pub(crate) recipe: Option<Recipe>,
+    pub(crate) parameters: Option<Parameters>,
 }
 
 impl Options {
@@ -46,7 +46,7 @@ impl Options {
             chunk: None,
             fills: Vec::new(),
             resources: Resources::default(),
-            recipe: None,
+            parameters: None,
         }
     }
 
@@ -128,7 +128,7 @@ impl Options {
             bound: bound.abs(),
             round_bound,
             declared: Exclusions::of(description),
-            recipe: self.recipe.unwrap_or(self.effort.recipe()),
+            parameters: self.parameters.unwrap_or(self.effort.parameters()),
             array_values: description.value_count(),
         }
     }

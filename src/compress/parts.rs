@@ -11,15 +11,14 @@ use std::sync::{Arc, Mutex};
 
 use super::assembly::{Assembly, Blocks, Piece, fingerprint};
 use super::{Bound, Options, Summary};
-use crate::chunk::markers::Suspect;
-use crate::chunk::{self, EncodedChunk, Exclusions, Findings, Survey};
+use crate::chunk::{self, EncodedChunk, Exclusions, Findings, Survey, Suspect};
 use crate::container::{ChunkIndex, Source, block};
 use crate::description::Description;
 use crate::element::{DType, Float};
 use crate::error::{During, Error, Result};
 use crate::files::staged::StagedFile;
 use crate::grid::{ChunkGrid, shape_of, volume};
-use crate::loader::Menu;
+use crate::loader::BlockTable;
 use crate::machine::guarded;
 use crate::machine::locks::lock;
 use crate::wire::{Fields, Put};
@@ -92,8 +91,8 @@ impl Job {
         let mut receipt = survey_bytes(&survey);
         receipt.extend(fingerprint.to_le_bytes());
         let index = ChunkIndex {
-            present: vec![true; chunk.menu.blocks.len()],
-            menu: chunk.menu,
+            present: vec![true; chunk.table.blocks.len()],
+            table: chunk.table,
         };
         index.write(&mut receipt);
         Ok(receipt)
@@ -156,7 +155,7 @@ impl Job {
         let len = volume(&shape_of(&self.grid.extent(number)));
         match bytemuck::try_cast_slice(bytes) {
             Ok(values) if number < self.grid.len() && values.len() == len => {
-                guarded(|| Ok(self.options.resources.crew(1, len)?.run(|| work(values))))
+                guarded(|| Ok(self.options.resources.workers(1, len)?.run(|| work(values))))
             }
             _ => Err(Error::InvalidArgument(format!(
                 "{} bytes are not chunk {number} of {}; give its {len} values, aligned",
@@ -170,13 +169,13 @@ impl Job {
         let mut fields = Fields::new(receipt, "a chunk's receipt");
         let survey = read_survey(&mut fields)?;
         let fingerprint = fields.word()?;
-        let menu = ChunkIndex::read(&mut fields, bound)?.menu;
+        let table = ChunkIndex::read(&mut fields, bound)?.table;
         fields.finish()?;
         let read_ahead = self.options.resources.queue_bytes() / self.grid.len() as u64;
         let path = part_path(folder, number, fingerprint);
-        let part = Part::new(path, number, &menu, read_ahead);
+        let part = Part::new(path, number, &table, read_ahead);
         Ok(Piece {
-            menu,
+            table,
             survey,
             fingerprint,
             blocks: Blocks::Stored(Some(Arc::new(part)), 0),
@@ -281,8 +280,8 @@ struct Part {
 }
 
 impl Part {
-    fn new(path: PathBuf, chunk: usize, menu: &Menu, read_ahead: u64) -> Self {
-        let ends = menu.blocks.iter().scan(0, |end, block| {
+    fn new(path: PathBuf, chunk: usize, table: &BlockTable, read_ahead: u64) -> Self {
+        let ends = table.blocks.iter().scan(0, |end, block| {
             *end += block.bytes;
             Some(*end)
         });

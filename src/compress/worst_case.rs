@@ -1,6 +1,6 @@
 //! Builds the input that drives the analytic bound to its limit.
 
-use crate::chunk::{Effort, Recipe};
+use crate::chunk::{Effort, Parameters};
 use crate::predictor::{Scheme, Sweep, tune};
 use crate::{Archive, Bound, Error, Options, Target};
 
@@ -41,15 +41,15 @@ fn the_bound_holds_and_is_nearly_reached_where_the_papers_formula_fails() {
         _ => CODE * array(&scheme, |p, q| f64::from((p, q) == (pass, point)))[VICTIM].signum(),
     });
 
-    let recipe = Recipe {
+    let parameters = Parameters {
         adapts_stencils: false,
         coarse_tightening: 0.0,
         tail_allowance: -1.0,
-        ladder: None,
-        ..Effort::Default.recipe()
+        plans: None,
+        ..Effort::Default.parameters()
     };
     let options = Options {
-        recipe: Some(recipe),
+        parameters: Some(parameters),
         ..Options::new(Bound::Absolute(0.5))
     };
     let archive =

@@ -38,11 +38,11 @@ pub(crate) struct Header {
 impl Header {
     /// Whether the two are parts of one archive, whichever blocks each has.
     pub(crate) fn same_origin(&self, other: &Self) -> bool {
-        let menus = |header: &Self| {
+        let tables = |header: &Self| {
             header
                 .chunks
                 .iter()
-                .map(|chunk| chunk.menu.clone())
+                .map(|chunk| chunk.table.clone())
                 .collect::<Vec<_>>()
         };
         (&self.description, &self.grid, self.range, self.fingerprint)
@@ -52,7 +52,7 @@ impl Header {
                 other.range,
                 other.fingerprint,
             )
-            && menus(self) == menus(other)
+            && tables(self) == tables(other)
     }
 
     pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {

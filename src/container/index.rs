@@ -2,11 +2,11 @@
 
 use super::block::CHECKSUM_LEN;
 use crate::error::Result;
-use crate::loader::{Block, Menu, Role, Selection};
+use crate::loader::{Block, BlockTable, Role, Selection};
 use crate::wire::{Fields, Put};
 
 /// A chunk has at most 28 halvings' worth of values and one odd halving for each of 32 axes.
-const MAX_LANES: usize = 60;
+const MAX_GROUPS: usize = 60;
 const MAX_BLOCKS: usize = 1 << 13;
 const MAX_BLOCK_BYTES: usize = u32::MAX as usize;
 
@@ -91,23 +91,23 @@ impl Series {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ChunkIndex {
-    pub(crate) menu: Menu,
+    pub(crate) table: BlockTable,
     pub(crate) present: Selection,
 }
 
 impl ChunkIndex {
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
-        let menu = &self.menu;
-        let mut bounds = Series::new(Scale::fine(menu.finest));
-        let mut lanes = [Series::new(Scale::coarse(menu.finest)); MAX_LANES];
-        out.put_count(menu.blocks.len());
-        for value in [menu.cast, menu.floor, menu.ceiling] {
+        let table = &self.table;
+        let mut bounds = Series::new(Scale::fine(table.finest));
+        let mut groups = [Series::new(Scale::coarse(table.finest)); MAX_GROUPS];
+        out.put_count(table.blocks.len());
+        for value in [table.cast, table.floor, table.ceiling] {
             bounds.write(value, out);
         }
-        for (block, &present) in menu.blocks.iter().zip(&self.present) {
+        for (block, &present) in table.blocks.iter().zip(&self.present) {
             let (tag, error) = match block.role {
                 Role::Base => (BASE, None),
-                Role::Planes { lane, error } => (lane as u8, Some((&mut lanes[lane], error))),
+                Role::Planes { group, error } => (group as u8, Some((&mut groups[group], error))),
                 Role::Measured { bound } => (MEASURED, Some((&mut bounds, bound))),
                 Role::Tail { bound } => (TAIL, Some((&mut bounds, bound))),
             };
@@ -122,8 +122,8 @@ impl ChunkIndex {
     /// Reads the entry of an archive whose bound is `finest`.
     pub(crate) fn read(fields: &mut Fields, finest: f64) -> Result<Self> {
         let mut bounds = Series::new(Scale::fine(finest));
-        let mut lanes = [Series::new(Scale::coarse(finest)); MAX_LANES];
-        let mut lane_errors = [f64::INFINITY; MAX_LANES];
+        let mut groups = [Series::new(Scale::coarse(finest)); MAX_GROUPS];
+        let mut group_errors = [f64::INFINITY; MAX_GROUPS];
         let count = fields.count(MAX_BLOCKS, "block count")?;
         let (cast, floor, ceiling) = (
             bounds.read(fields)?,
@@ -145,14 +145,14 @@ impl ChunkIndex {
                 (MEASURED, 1.., false) => Role::Measured {
                     bound: bounds.read(fields)?,
                 },
-                (lane @ ..MEASURED, 1.., false) => {
-                    let lane = usize::from(lane);
-                    let error = lanes[lane].read(fields)?;
+                (group @ ..MEASURED, 1.., false) => {
+                    let group = usize::from(group);
+                    let error = groups[group].read(fields)?;
                     fields.require(
-                        error <= std::mem::replace(&mut lane_errors[lane], error),
+                        error <= std::mem::replace(&mut group_errors[group], error),
                         "error bound",
                     )?;
-                    Role::Planes { lane, error }
+                    Role::Planes { group, error }
                 }
                 _ => return Err(fields.invalid("block kind")),
             };
@@ -165,7 +165,7 @@ impl ChunkIndex {
             present.push(tag & ABSENT == 0);
         }
         Ok(Self {
-            menu: Menu {
+            table: BlockTable {
                 blocks,
                 floor,
                 cast,

@@ -1,7 +1,7 @@
 //! Where blocks lie in the file. The index implies it, so no offsets are stored.
 
 use super::index::ChunkIndex;
-use crate::loader::{Menu, Role, Selection};
+use crate::loader::{BlockTable, Role, Selection};
 
 /// The blocks of all chunks in one order: the chunk with the worst bound so far goes next. Every
 /// prefix of the file is thus about the best archive of its size.
@@ -18,7 +18,7 @@ impl Layout {
         let mut keyed = Vec::new();
         for (chunk, index) in (0..).zip(chunks) {
             let keys = (0u32..)
-                .zip(urgencies(&index.menu))
+                .zip(urgencies(&index.table))
                 .zip(&index.present)
                 .filter(|(_, present)| **present);
             keyed.extend(keys.map(|((number, urgency), _)| {
@@ -37,7 +37,7 @@ impl Layout {
         let mut end = header_len;
         for &(chunk, number) in &order {
             offsets[chunk as usize][number as usize] = end;
-            end = end.saturating_add(chunks[chunk as usize].menu.blocks[number as usize].bytes);
+            end = end.saturating_add(chunks[chunk as usize].table.blocks[number as usize].bytes);
         }
         Self {
             order,
@@ -49,11 +49,11 @@ impl Layout {
     /// By chunk: the blocks that lie within the first `size` bytes and lack nothing they need.
     pub(crate) fn usable(&self, chunks: &[ChunkIndex], size: u64) -> Vec<Selection> {
         let usable = |(index, offsets): (&ChunkIndex, &Vec<u64>)| {
-            let blocks = index.menu.blocks.iter().zip(offsets).zip(&index.present);
+            let blocks = index.table.blocks.iter().zip(offsets).zip(&index.present);
             let whole = blocks.map(|((block, offset), &present)| {
                 present && offset.saturating_add(block.bytes) <= size
             });
-            index.menu.usable(&whole.collect::<Vec<_>>())
+            index.table.usable(&whole.collect::<Vec<_>>())
         };
         chunks.iter().zip(&self.offsets).map(usable).collect()
     }
@@ -66,19 +66,19 @@ impl Layout {
 }
 
 /// For each block, about the best bound that the blocks before it give; infinity for the base.
-fn urgencies(menu: &Menu) -> Vec<f64> {
-    let mut lane_errors = vec![0.0; menu.lane_count()];
-    let mut bounds = vec![f64::INFINITY; menu.blocks.len()];
-    for (number, block) in menu.blocks.iter().enumerate().rev() {
+fn urgencies(table: &BlockTable) -> Vec<f64> {
+    let mut group_errors = vec![0.0; table.group_count()];
+    let mut bounds = vec![f64::INFINITY; table.blocks.len()];
+    for (number, block) in table.blocks.iter().enumerate().rev() {
         match block.role {
             Role::Base => {}
             Role::Tail { bound } => bounds[number] = bound,
-            Role::Planes { lane, error } => {
-                lane_errors[lane] = error;
-                let sum = lane_errors
+            Role::Planes { group, error } => {
+                group_errors[group] = error;
+                let sum = group_errors
                     .iter()
-                    .fold(menu.floor, |sum, error| sum + error);
-                bounds[number] = sum.min(menu.ceiling);
+                    .fold(table.floor, |sum, error| sum + error);
+                bounds[number] = sum.min(table.ceiling);
             }
             Role::Measured { bound } => {
                 if let Some(next) = bounds.get_mut(number + 1) {

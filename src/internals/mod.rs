@@ -2,9 +2,9 @@
 
 use std::hint::black_box;
 
-use crate::chunk::{Exclusions, Recipe, Survey};
+use crate::chunk::{Exclusions, Parameters, Survey};
 use crate::coder::negabinary::Cut;
-use crate::coder::unit::{Care, TileCoder, Unit};
+use crate::coder::unit::{Modelling, TileCoder, Unit};
 use crate::coder::{Planes, PlanesBuilder, Radix};
 use crate::machine::scratch::Scratch;
 use crate::predictor::{Scheme, Sweep, tune};
@@ -14,47 +14,47 @@ const TILE_LEN: usize = 1 << 18;
 
 /// The default options, then the same with one technique taken out at a time.
 pub fn ablations(bound: Bound) -> Vec<(&'static str, Options)> {
-    let all = Effort::Default.recipe();
+    let all = Effort::Default.parameters();
     let mut unpatched = all;
     unpatched
-        .ladder
+        .plans
         .iter_mut()
-        .for_each(|ladder| ladder.patch_share = 0.0);
-    let no_adaptive = Recipe {
+        .for_each(|plans| plans.patch_share = 0.0);
+    let no_adaptive = Parameters {
         adaptive_per_value: 0.0,
         adaptive_per_array: 0.0,
         ..all
     };
-    let no_context = Recipe {
-        care: Care::Little,
+    let no_context = Parameters {
+        modelling: Modelling::Planes,
         ..no_adaptive
     };
-    let bare = Recipe {
+    let bare = Parameters {
         adapts_stencils: false,
         coarse_tightening: 0.0,
         tail_allowance: -1.0,
-        ladder: None,
+        plans: None,
         ..no_context
     };
-    let recipes = [
+    let variants = [
         ("nothing", all),
         (
             "chosen stencils and axis order",
-            Recipe {
+            Parameters {
                 adapts_stencils: false,
                 ..all
             },
         ),
         (
             "finer steps on coarse passes",
-            Recipe {
+            Parameters {
                 coarse_tightening: 0.0,
                 ..all
             },
         ),
         (
             "raw tail",
-            Recipe {
+            Parameters {
                 tail_allowance: -1.0,
                 ..all
             },
@@ -62,21 +62,18 @@ pub fn ablations(bound: Bound) -> Vec<(&'static str, Options)> {
         ("patches", unpatched),
         (
             "measured plans, with their patches",
-            Recipe {
-                ladder: None,
-                ..all
-            },
+            Parameters { plans: None, ..all },
         ),
         ("adaptive codec", no_adaptive),
         ("all context coding", no_context),
         ("all of these", bare),
     ];
-    recipes
-        .map(|(name, recipe)| {
+    variants
+        .map(|(name, parameters)| {
             (
                 name,
                 Options {
-                    recipe: Some(recipe),
+                    parameters: Some(parameters),
                     ..Options::new(bound)
                 },
             )
@@ -103,7 +100,7 @@ impl<'a> Stages<'a> {
             values,
             shape,
             2.0 * bound,
-            Effort::Default.recipe().sampling,
+            Effort::Default.parameters().sampling,
             adapts,
         )?
         .scheme;
@@ -131,7 +128,7 @@ impl<'a> Stages<'a> {
                 self.values,
                 self.shape,
                 self.step,
-                Effort::Default.recipe().sampling,
+                Effort::Default.parameters().sampling,
                 true,
             )
             .is_ok(),
@@ -163,7 +160,7 @@ impl<'a> Stages<'a> {
 
     /// Codes every plane as `effort` does most of them.
     pub fn encode(&self, effort: Effort) -> Coded {
-        let care = effort.recipe().care;
+        let modelling = effort.parameters().modelling;
         let passes = self
             .scheme
             .passes
@@ -174,7 +171,7 @@ impl<'a> Stages<'a> {
                     let mut coder = TileCoder::new(&pass.lattice.shape);
                     (0..planes.count)
                         .rev()
-                        .map(|digit| coder.encode(tile, digit, care, None))
+                        .map(|digit| coder.encode(tile, digit, modelling, None))
                         .collect()
                 });
                 tiles.collect()

@@ -1,14 +1,14 @@
 //! Shares a budget of bytes among chunks.
 
-use super::menu::{Menu, Role, Selection};
+use super::table::{BlockTable, Role, Selection};
 
 /// The least bound that all chunks can meet within `budget`, given each one's
-/// [`curve`](super::Choices::curve). It never rises with the budget.
+/// [`curve`](super::Candidates::curve). It never rises with the budget.
 pub(crate) fn least_bound(curves: &[Vec<(f64, u64)>], budget: u64) -> Option<f64> {
     let fits = |bound: f64| {
         let bytes = |curve: &Vec<(f64, u64)>| {
             Some(
-                curve[..curve.partition_point(|offer| offer.0 <= bound)]
+                curve[..curve.partition_point(|candidate| candidate.0 <= bound)]
                     .last()?
                     .1,
             )
@@ -35,20 +35,20 @@ pub(crate) fn least_bound(curves: &[Vec<(f64, u64)>], budget: u64) -> Option<f64
 /// Spends `spare` bytes on further blocks, which lower the typical error if not the bound.
 /// `candidates` are pairs of a place in `chunks` and a block's number, most valuable first.
 pub(crate) fn fill_budget(
-    chunks: &mut [(&Menu, &mut Selection)],
+    chunks: &mut [(&BlockTable, &mut Selection)],
     candidates: impl Iterator<Item = (usize, usize)>,
     mut spare: u64,
 ) {
     for (chunk, number) in candidates {
-        let (menu, selection) = &mut chunks[chunk];
-        let block = menu.blocks[number];
+        let (table, selection) = &mut chunks[chunk];
+        let block = table.blocks[number];
         // A measured plan helps only if it is tighter than what the chunk has.
         let helps = match block.role {
             _ if selection[number] => false,
-            Role::Measured { bound } => bound < menu.guarantee(selection).bound,
+            Role::Measured { bound } => bound < table.guarantee(selection).bound,
             _ => true,
         };
-        if helps && block.bytes <= spare && menu.supports(selection, number) {
+        if helps && block.bytes <= spare && table.supports(selection, number) {
             selection[number] = true;
             spare -= block.bytes;
         }

@@ -1,6 +1,6 @@
-//! The multiple-choice knapsack: take one option from each lane, trading bytes against error.
+//! The multiple-choice knapsack: take one option from each group, trading bytes against error.
 //!
-//! The dynamic program keeps, lane after lane, every combination that no other beats in both.
+//! The dynamic program keeps, group after group, every combination that no other beats in both.
 //! One frontier thus answers both questions: fewest bytes for an error, least error for a budget.
 
 /// What an option or a combination costs.
@@ -17,7 +17,7 @@ pub(super) const SLOT_BITS: u32 = 5;
 #[derive(Clone, Copy)]
 struct Entry {
     cost: Cost,
-    /// The entry of the previous lane's frontier that this one extends, and by which option.
+    /// The entry of the previous group's frontier that this one extends, and by which option.
     parent: u32,
     option: u32,
 }
@@ -28,9 +28,9 @@ pub(super) struct Frontier {
 }
 
 impl Frontier {
-    /// Combines `lanes` on top of a positive `floor` of error, leaving out what lies well past
-    /// `most_error`. Each lane lists its options by falling error.
-    pub(super) fn new(lanes: &[Vec<Cost>], floor: f64, most_error: f64, slot_bits: u32) -> Self {
+    /// Combines `groups` on top of a positive `floor` of error, leaving out what lies well past
+    /// `most_error`. Each group lists its options by falling error.
+    pub(super) fn new(groups: &[Vec<Cost>], floor: f64, most_error: f64, slot_bits: u32) -> Self {
         let slot = |error: f64| (error.to_bits() >> (52 - slot_bits)) as usize;
         let cost = Cost {
             error: floor,
@@ -42,7 +42,7 @@ impl Frontier {
             option: 0,
         }]];
         let mut slots: Vec<Option<Entry>> = Vec::new();
-        for options in lanes {
+        for options in groups {
             let known = &stages[stages.len() - 1];
             let worst = known[known.len() - 1].cost.error + options[0].error;
             let lowest = slot(known[0].cost.error + options[options.len() - 1].error);
@@ -83,7 +83,7 @@ impl Frontier {
             .map(|entry| entry.cost)
     }
 
-    /// The option that combination number `place` takes in each lane.
+    /// The option that combination number `place` takes in each group.
     pub(super) fn options(&self, mut place: usize) -> Vec<usize> {
         let mut options = vec![0; self.stages.len() - 1];
         for (option, stage) in options.iter_mut().zip(&self.stages[1..]).rev() {
@@ -97,8 +97,8 @@ impl Frontier {
 mod tests {
     use super::*;
 
-    fn random_lanes(random: &mut fastrand::Rng) -> Vec<Vec<Cost>> {
-        let lane = |_| {
+    fn random_groups(random: &mut fastrand::Rng) -> Vec<Vec<Cost>> {
+        let group = |_| {
             let mut cost = Cost {
                 error: random.u32(..1000).into(),
                 bytes: 0,
@@ -113,11 +113,11 @@ mod tests {
             }
             options
         };
-        (0..5).map(lane).collect()
+        (0..5).map(group).collect()
     }
 
-    fn every_combination(lanes: &[Vec<Cost>]) -> Vec<Cost> {
-        lanes.iter().fold(
+    fn every_combination(groups: &[Vec<Cost>]) -> Vec<Cost> {
+        groups.iter().fold(
             vec![Cost {
                 error: 1.0,
                 bytes: 0,
@@ -138,11 +138,11 @@ mod tests {
     fn the_frontier_matches_exhaustive_search() {
         let mut random = fastrand::Rng::with_seed(9);
         for _ in 0..30 {
-            let lanes = random_lanes(&mut random);
+            let groups = random_groups(&mut random);
             // Twelve bits give each of these integer errors a slot of its own.
             for (slot_bits, loss) in [(12, 1.0), (SLOT_BITS, (1.0 + 1.0 / 32.0_f64).powi(5))] {
-                let frontier = Frontier::new(&lanes, 1.0, f64::INFINITY, slot_bits);
-                for any in every_combination(&lanes) {
+                let frontier = Frontier::new(&groups, 1.0, f64::INFINITY, slot_bits);
+                for any in every_combination(&groups) {
                     assert!(
                         frontier
                             .costs()
@@ -150,10 +150,10 @@ mod tests {
                     );
                 }
                 for (place, cost) in frontier.costs().enumerate() {
-                    let taken: Vec<_> = lanes
+                    let taken: Vec<_> = groups
                         .iter()
                         .zip(frontier.options(place))
-                        .map(|(lane, option)| vec![lane[option]])
+                        .map(|(group, option)| vec![group[option]])
                         .collect();
                     assert_eq!(every_combination(&taken), [cost]);
                 }

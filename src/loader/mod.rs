@@ -1,10 +1,12 @@
 //! The loader: which blocks to read for an error bound, or for a budget of bytes.
 //!
-//! It works on [`Menu`]s, one per chunk, and knows nothing of what blocks hold.
+//! It works on [`BlockTable`]s, one per chunk, and knows nothing of what blocks hold.
 
 mod budget;
+mod candidates;
 mod knapsack;
-mod menu;
+mod table;
 
 pub(crate) use budget::{fill_budget, least_bound};
-pub(crate) use menu::{Block, Choices, Menu, Role, Selection};
+pub(crate) use candidates::Candidates;
+pub(crate) use table::{Block, BlockTable, Role, Selection};

@@ -64,7 +64,7 @@ impl Resources {
     /// Starts threads for `chunk_count` chunks of up to `chunk_values` values.
     ///
     /// Each job has a pool of its own, so that it also works in a forked process.
-    pub(crate) fn crew(&self, chunk_count: usize, chunk_values: usize) -> Result<Crew<'_>> {
+    pub(crate) fn workers(&self, chunk_count: usize, chunk_values: usize) -> Result<Workers<'_>> {
         if self.threads == Some(0) {
             let message = "cannot work on 0 threads; ask for 1 or more";
             return Err(Error::InvalidArgument(message.into()));
@@ -87,7 +87,7 @@ impl Resources {
             .build();
         // A further chunk fills the threads that one chunk's serial steps leave idle.
         let values = ((1 + threads.div_ceil(8)) * USUAL_CHUNK_VALUES).min(self.working_values());
-        Ok(Crew {
+        Ok(Workers {
             pool: (pool.map_err(std::io::Error::other)).during("cannot start threads")?,
             chunks_at_once: (values / chunk_values).min(chunk_count).clamp(1, threads),
             chunk_count,
@@ -99,7 +99,7 @@ impl Resources {
 }
 
 /// Threads that work inside chunks, and on a few chunks at once.
-pub(crate) struct Crew<'a> {
+pub(crate) struct Workers<'a> {
     pool: ThreadPool,
     pub(crate) chunks_at_once: usize,
     chunk_count: usize,
@@ -108,12 +108,12 @@ pub(crate) struct Crew<'a> {
     _reuse: Reuse,
 }
 
-impl Crew<'_> {
+impl Workers<'_> {
     pub(crate) fn run<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
         self.pool.install(work)
     }
 
-    /// As [`Crew::for_each_quietly`], and reports progress.
+    /// As [`Workers::for_each_quietly`], and reports progress.
     pub(crate) fn for_each<C: Send>(
         &self,
         chunks: impl Iterator<Item = C> + Send,

@@ -115,7 +115,7 @@ impl Archive {
         let bound = |chunk: usize| match &self.contents.usable[chunk] {
             usable if usable[0] => {
                 self.contents.header.chunks[chunk]
-                    .menu
+                    .table
                     .guarantee(usable)
                     .bound
             }

@@ -39,7 +39,7 @@ impl Archive {
         numbers: impl Iterator<Item = usize>,
     ) -> Result<Fetched> {
         let (sizes, offsets) = (
-            &self.menu(chunk).blocks,
+            &self.table(chunk).blocks,
             &self.contents.layout.offsets[chunk],
         );
         let mut end = 0;
@@ -82,7 +82,7 @@ impl Archive {
         number: usize,
         buffer: &mut Vec<u8>,
     ) -> Result<()> {
-        buffer.resize(self.menu(chunk).blocks[number].bytes as usize, 0);
+        buffer.resize(self.table(chunk).blocks[number].bytes as usize, 0);
         self.read_range(self.contents.layout.offsets[chunk][number], buffer)?;
         block::check(chunk, number, buffer)
     }

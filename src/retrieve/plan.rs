@@ -8,7 +8,7 @@ use crate::description::Description;
 use crate::element::fraction_of_range;
 use crate::error::{Error, Result, check_bound};
 use crate::grid::{Extent, shape_of, volume};
-use crate::loader::{Choices, Menu, Selection, fill_budget, least_bound};
+use crate::loader::{BlockTable, Candidates, Selection, fill_budget, least_bound};
 use crate::machine::guarded;
 
 /// The blocks that meet a request. Making a plan reads nothing; its methods do.
@@ -40,7 +40,7 @@ impl Plan {
         let blocks = self
             .chunks
             .iter()
-            .map(|(chunk, selection)| self.archive.menu(*chunk).bytes(selection));
+            .map(|(chunk, selection)| self.archive.table(*chunk).bytes(selection));
         self.archive.contents.header_len + blocks.sum::<u64>()
     }
 
@@ -73,8 +73,8 @@ impl Archive {
         self.plan_beyond(&request.into(), None)
     }
 
-    pub(super) fn menu(&self, chunk: usize) -> &Menu {
-        &self.contents.header.chunks[chunk].menu
+    pub(super) fn table(&self, chunk: usize) -> &BlockTable {
+        &self.contents.header.chunks[chunk].table
     }
 
     pub(super) fn goal(&self, target: Target, extent: &Extent) -> Result<Goal> {
@@ -110,7 +110,7 @@ impl Archive {
         guarded(|| {
             let extent = request.region.extent(self.description())?;
             let goal = self.goal(request.target, &extent)?;
-            let offer = |chunk: usize| {
+            let available = |chunk: usize| {
                 let usable = &self.contents.usable[chunk];
                 let held =
                     held.map_or_else(|| vec![false; usable.len()], |held| held[chunk].clone());
@@ -119,38 +119,38 @@ impl Archive {
                     .zip(&held)
                     .map(|(usable, held)| usable | held)
                     .collect();
-                Offer {
+                Available {
                     chunk,
-                    menu: self.menu(chunk),
+                    table: self.table(chunk),
                     usable,
                     held,
                 }
             };
-            let offers: Vec<_> = self
+            let touched: Vec<_> = self
                 .contents
                 .header
                 .grid
                 .touching(&extent)
                 .into_iter()
-                .map(offer)
+                .map(available)
                 .collect();
-            if offers.iter().any(|offer| !offer.usable[0]) {
+            if touched.iter().any(|available| !available.usable[0]) {
                 return Err(self.lacks_base());
             }
             let (selections, promised) = match goal {
-                Goal::Everything => (offers.iter().map(Offer::everything).collect(), 0.0),
-                Goal::Bound(bound) => (self.meet(&offers, bound)?, 0.0),
-                Goal::Budget(budget) => self.spend(&offers, budget, volume(&shape_of(&extent)))?,
+                Goal::Everything => (touched.iter().map(Available::everything).collect(), 0.0),
+                Goal::Bound(bound) => (self.meet(&touched, bound)?, 0.0),
+                Goal::Budget(budget) => self.spend(&touched, budget, volume(&shape_of(&extent)))?,
             };
-            let chunks: Vec<_> = offers
+            let chunks: Vec<_> = touched
                 .iter()
-                .map(|offer| offer.chunk)
+                .map(|available| available.chunk)
                 .zip(selections)
                 .collect();
             let bounds = chunks
                 .iter()
                 .map(|(chunk, selection): &(usize, Selection)| {
-                    self.menu(*chunk).guarantee(selection).bound
+                    self.table(*chunk).guarantee(selection).bound
                 });
             Ok(Plan {
                 archive: self.clone(),
@@ -175,7 +175,7 @@ impl Archive {
             .chunks
             .iter()
             .filter(|index| index.present[0])
-            .map(|index| index.menu.blocks[0].bytes);
+            .map(|index| index.table.blocks[0].bytes);
         let least = contents.header_len + bases.sum::<u64>();
         Error::damaged(format!(
             "it ends after {} bytes, and no retrieval works with fewer than {least}",
@@ -183,15 +183,17 @@ impl Archive {
         ))
     }
 
-    fn meet(&self, offers: &[Offer], bound: f64) -> Result<Vec<Selection>> {
-        let selections = self.map_offers(offers, |offer| offer.choices(bound).cheapest(bound))?;
+    fn meet(&self, touched: &[Available], bound: f64) -> Result<Vec<Selection>> {
+        let selections = self.map_chunks(touched, |available| {
+            available.candidates(bound).cheapest(bound)
+        })?;
         selections
             .into_iter()
             .collect::<Option<_>>()
             .ok_or_else(|| {
-                let tightest = offers
+                let tightest = touched
                     .iter()
-                    .map(|offer| offer.menu.guarantee(&offer.usable).bound);
+                    .map(|available| available.table.guarantee(&available.usable).bound);
                 Error::BoundUnreachable {
                     requested: bound,
                     nearest: tightest.fold(0.0, f64::max),
@@ -201,33 +203,40 @@ impl Archive {
 
     /// The selections for a budget, and the bound that they were chosen for. Spare bytes may happen
     /// to do better, but reporting that could make a larger budget look worse.
-    fn spend(&self, offers: &[Offer], budget: u64, values: usize) -> Result<(Vec<Selection>, f64)> {
+    fn spend(
+        &self,
+        touched: &[Available],
+        budget: u64,
+        values: usize,
+    ) -> Result<(Vec<Selection>, f64)> {
         let spent = |selections: &mut dyn Iterator<Item = &Selection>| {
             self.contents.header_len
-                + offers
+                + touched
                     .iter()
                     .zip(selections)
-                    .map(|(offer, selection)| offer.menu.bytes(selection))
+                    .map(|(available, selection)| available.table.bytes(selection))
                     .sum::<u64>()
         };
         let minimum = self.contents.header_len
-            + offers
+            + touched
                 .iter()
-                .map(|offer| offer.menu.blocks[0].bytes)
+                .map(|available| available.table.blocks[0].bytes)
                 .sum::<u64>();
         if budget < minimum {
             return Err(Error::budget_too_small(budget, minimum, values));
         }
-        let held_bytes = spent(&mut offers.iter().map(|offer| &offer.held));
-        let curves = self.map_offers(offers, |offer| offer.choices(f64::INFINITY).curve())?;
+        let held_bytes = spent(&mut touched.iter().map(|available| &available.held));
+        let curves = self.map_chunks(touched, |available| {
+            available.candidates(f64::INFINITY).curve()
+        })?;
         let bound = least_bound(&curves, budget.saturating_sub(held_bytes));
         let bound =
             bound.ok_or_else(|| Error::budget_too_small(budget, held_bytes + minimum, values))?;
-        let mut selections = self.meet(offers, bound)?;
+        let mut selections = self.meet(touched, bound)?;
         let spare = budget.saturating_sub(spent(&mut selections.iter()));
         let place = |chunk: usize| {
-            offers
-                .binary_search_by_key(&chunk, |offer| offer.chunk)
+            touched
+                .binary_search_by_key(&chunk, |available| available.chunk)
                 .ok()
         };
         let candidates = self
@@ -235,50 +244,50 @@ impl Archive {
             .layout
             .blocks()
             .filter_map(|(chunk, number)| Some((place(chunk)?, number)));
-        let mut chunks: Vec<_> = offers
+        let mut chunks: Vec<_> = touched
             .iter()
-            .map(|offer| offer.menu)
+            .map(|available| available.table)
             .zip(&mut selections)
             .collect();
         fill_budget(
             &mut chunks,
-            candidates.filter(|&(place, number)| offers[place].usable[number]),
+            candidates.filter(|&(place, number)| touched[place].usable[number]),
             spare,
         );
         Ok((selections, bound))
     }
 
-    fn map_offers<R: Send>(
+    fn map_chunks<R: Send>(
         &self,
-        offers: &[Offer],
-        work: impl Fn(&Offer) -> R + Send + Sync,
+        touched: &[Available],
+        work: impl Fn(&Available) -> R + Send + Sync,
     ) -> Result<Vec<R>> {
         const WORTH_THREADS: usize = 16;
-        if offers.len() < WORTH_THREADS {
-            return Ok(offers.iter().map(work).collect());
+        if touched.len() < WORTH_THREADS {
+            return Ok(touched.iter().map(work).collect());
         }
         Ok(self
             .resources
-            .crew(offers.len(), 1 << 14)?
-            .run(|| offers.par_iter().map(work).collect()))
+            .workers(touched.len(), 1 << 14)?
+            .run(|| touched.par_iter().map(work).collect()))
     }
 }
 
 /// What one chunk has to give.
-struct Offer<'a> {
+struct Available<'a> {
     chunk: usize,
-    menu: &'a Menu,
+    table: &'a BlockTable,
     usable: Selection,
     held: Selection,
 }
 
-impl Offer<'_> {
-    fn choices(&self, loosest: f64) -> Choices<'_> {
-        Choices::new(self.menu, &self.usable, &self.held, loosest)
+impl Available<'_> {
+    fn candidates(&self, loosest: f64) -> Candidates<'_> {
+        Candidates::new(self.table, &self.usable, &self.held, loosest)
     }
 
     fn everything(&self) -> Selection {
-        let mut selection = self.menu.without_idle_plans(&self.usable);
+        let mut selection = self.table.without_idle_plans(&self.usable);
         selection
             .iter_mut()
             .zip(&self.held)

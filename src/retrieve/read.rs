@@ -15,7 +15,7 @@ use crate::error::{During, Error, Result};
 use crate::grid::{Overlap, shape_of, volume};
 use crate::loader::Selection;
 use crate::machine::guarded;
-use crate::machine::resources::Crew;
+use crate::machine::resources::Workers;
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
 
@@ -61,7 +61,7 @@ impl Plan {
             return Err(Error::InvalidArgument(message));
         }
         let shared = SharedSlice::new(values);
-        self.run(&self.crew()?, &|first, values: &mut [T]| {
+        self.run(&self.workers()?, &|first, values: &mut [T]| {
             shared.write(first, values);
             Ok(())
         })
@@ -69,15 +69,17 @@ impl Plan {
 
     /// Writes raw values in the original's type, byte order and element order, in bounded memory.
     pub fn write_to(&self, mut out: impl Write + Send) -> Result<()> {
-        let mut crew = self.crew()?;
+        let mut workers = self.workers()?;
         // Whatever a later chunk yields early has to wait in memory.
         let (chunk_bytes, room) = (
             self.chunk_values() * self.archive.description().dtype.size(),
             self.archive.resources.queue_bytes(),
         );
-        crew.chunks_at_once = crew.chunks_at_once.min(1 + room as usize / 4 / chunk_bytes);
+        workers.chunks_at_once = workers
+            .chunks_at_once
+            .min(1 + room as usize / 4 / chunk_bytes);
         let in_order = InOrder::new(&mut out, room);
-        self.write_bytes(&crew, &|offset, bytes| in_order.put(offset, bytes))?;
+        self.write_bytes(&workers, &|offset, bytes| in_order.put(offset, bytes))?;
         drop(in_order);
         out.flush().during(WRITING)
     }
@@ -86,7 +88,7 @@ impl Plan {
     /// file, from its current position on. The file must not be open for appending.
     pub fn write_to_file(&self, mut file: &File) -> Result<()> {
         let start = file.stream_position().during(WRITING)?;
-        self.write_bytes(&self.crew()?, &|offset, bytes| {
+        self.write_bytes(&self.workers()?, &|offset, bytes| {
             file.write_all_at(bytes, start + offset).during(WRITING)
         })?;
         file.seek(SeekFrom::Start(start + self.description().byte_count()))
@@ -96,15 +98,15 @@ impl Plan {
 
     fn write_bytes(
         &self,
-        crew: &Crew,
+        workers: &Workers,
         put: &(dyn Fn(u64, &[u8]) -> Result<()> + Sync),
     ) -> Result<()> {
         fn typed<T: Float>(
             plan: &Plan,
-            crew: &Crew,
+            workers: &Workers,
             put: &(dyn Fn(u64, &[u8]) -> Result<()> + Sync),
         ) -> Result<()> {
-            plan.run_in_long_writes(crew, &|first, values: &mut [T]| {
+            plan.run_in_long_writes(workers, &|first, values: &mut [T]| {
                 if plan.archive.description().endian != Endian::NATIVE {
                     values
                         .iter_mut()
@@ -117,8 +119,8 @@ impl Plan {
             })
         }
         match self.archive.description().dtype {
-            DType::F32 => typed::<f32>(self, crew, put),
-            DType::F64 => typed::<f64>(self, crew, put),
+            DType::F32 => typed::<f32>(self, workers, put),
+            DType::F64 => typed::<f64>(self, workers, put),
         }
     }
 
@@ -139,23 +141,23 @@ impl Plan {
         })
     }
 
-    pub(super) fn crew(&self) -> Result<Crew<'_>> {
+    pub(super) fn workers(&self) -> Result<Workers<'_>> {
         self.archive
             .resources
-            .crew(self.chunks.len(), self.chunk_values())
+            .workers(self.chunks.len(), self.chunk_values())
     }
 
-    pub(super) fn run<T: Float>(&self, crew: &Crew, sink: &Sink<T>) -> Result<()> {
-        self.run_chunks(crew, &self.chunks, sink)
+    pub(super) fn run<T: Float>(&self, workers: &Workers, sink: &Sink<T>) -> Result<()> {
+        self.run_chunks(workers, &self.chunks, sink)
     }
 
     fn run_chunks<T: Float>(
         &self,
-        crew: &Crew,
+        workers: &Workers,
         chunks: &[(usize, Selection)],
         sink: &Sink<T>,
     ) -> Result<()> {
-        crew.for_each(chunks.iter(), |(chunk, selection)| {
+        workers.for_each(chunks.iter(), |(chunk, selection)| {
             let decoder = self.load(*chunk, None, selection, &[])?;
             self.emit(*chunk, &decoder, selection, sink)
         })
@@ -163,7 +165,7 @@ impl Plan {
 
     /// As [`Plan::run`]. Where chunks cut the output into short runs, it first gathers each slab of
     /// chunks that share a range of the slowest axis, if that fits in memory.
-    fn run_in_long_writes<T: Float>(&self, crew: &Crew, sink: &Sink<T>) -> Result<()> {
+    fn run_in_long_writes<T: Float>(&self, workers: &Workers, sink: &Sink<T>) -> Result<()> {
         guarded(|| {
             const SHORT_RUN_BYTES: usize = 1 << 13;
             let grid = &self.archive.contents.header.grid;
@@ -175,7 +177,7 @@ impl Plan {
             let fits = (grid.chunk[0].min(rows.len()) * slice_len * size_of::<T>()) as u64
                 <= self.archive.resources.queue_bytes();
             if !(is_short && fits) {
-                return self.run(crew, sink);
+                return self.run(workers, sink);
             }
             for chunks in self.chunks.chunk_by(|a, b| slab_of(a) == slab_of(b)) {
                 let slab = slab_of(&chunks[0]);
@@ -183,7 +185,7 @@ impl Plan {
                     .map(|row| (row.clamp(rows.start, rows.end) - rows.start) * slice_len);
                 let mut values = Scratch::new(end - start);
                 let shared = SharedSlice::new(&mut values);
-                self.run_chunks(crew, chunks, &|first, values: &mut [T]| {
+                self.run_chunks(workers, chunks, &|first, values: &mut [T]| {
                     shared.write(first - start, values);
                     Ok(())
                 })?;
@@ -213,7 +215,7 @@ impl Plan {
                 ChunkDecoder::new(blocks.next().map_or(&[], |(_, base)| base), &shape)?
             }
         };
-        decoder.absorb(self.archive.menu(chunk), blocks)?;
+        decoder.absorb(self.archive.table(chunk), blocks)?;
         Ok(decoder)
     }
 
@@ -230,10 +232,10 @@ impl Plan {
             &self.extent,
         );
         let wanted = overlap.run(0)[0]..overlap.run(overlap.run_count() - 1)[0] + overlap.run_len;
-        let (menu, failure) = (self.archive.menu(chunk), OnceLock::new());
+        let (table, failure) = (self.archive.table(chunk), OnceLock::new());
         decoder.reconstruct(
-            menu,
-            menu.guarantee(selection).measured,
+            table,
+            table.guarantee(selection).measured,
             wanted,
             &|first, values| {
                 // Runs that adjoin in the region are moved together, so that they go out as one.

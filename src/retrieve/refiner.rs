@@ -58,7 +58,7 @@ impl<T: Element> Refiner<T> {
         // After a failure, chunks may be at either step.
         self.bound = std::cmp::max_by(self.bound, plan.error_bound(), f64::total_cmp);
         let shared = SharedSlice::new(&mut self.values);
-        plan.crew()?
+        plan.workers()?
             .for_each(changed, |(chunk, selection, held, slot)| {
                 // If loading fails, the chunk keeps its values and is read afresh next time.
                 let before = std::mem::replace(held, vec![false; selection.len()]);

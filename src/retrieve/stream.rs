@@ -1,6 +1,7 @@
 //! Archives that arrive through a pipe: reads the shortest prefix that serves a request.
 
 use std::io::{self, BufWriter, Read, Write};
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use super::archive::{Archive, Contents, READING};
@@ -22,7 +23,7 @@ impl Archive {
         guarded(|| {
             let header_bytes = Header::read_bytes(&mut stream, None)?;
             let (header, header_len) = (Header::parse(&header_bytes)?, header_bytes.len() as u64);
-            let promised = Contents::new(header.clone(), header_len, Box::new(Bytes([])), u64::MAX);
+            let promised = Contents::new(header, header_len, Box::new(Bytes([])), u64::MAX);
             let end = promised.layout.end;
             let promised = Self::new(Contents {
                 size: end,
@@ -41,11 +42,15 @@ impl Archive {
                 .map_err(io::Error::from)
                 .during(Spool::WRITING)?;
             let arrived = spool.len();
+            let promised =
+                Arc::into_inner(promised.contents).expect("no plan outlives `prefix_for`");
             let contents = Contents {
+                usable: promised.layout.usable(&promised.header.chunks, arrived),
+                source: Box::new(spool),
                 size: if arrived < wanted { arrived } else { end },
                 bytes_read: AtomicU64::new(arrived),
                 is_spooled: true,
-                ..Contents::new(header, header_len, Box::new(spool), arrived)
+                ..promised
             };
             Ok(Self::new(contents)?.with_resources(resources))
         })
@@ -63,7 +68,7 @@ impl Archive {
         });
         let ends: Vec<_> = touched
             .map(|(chunk, number)| {
-                layout.offsets[chunk][number] + self.menu(chunk).blocks[number].bytes
+                layout.offsets[chunk][number] + self.table(chunk).blocks[number].bytes
             })
             .collect();
         let (bases, last) = (plan.chunks.len() - 1, ends.len() - 1);
@@ -77,7 +82,7 @@ impl Archive {
             Goal::Bound(bound) => ends[..last].partition_point(|&end| {
                 let usable = layout.usable(&header.chunks, end);
                 plan.chunks.iter().any(|&(chunk, _)| {
-                    !usable[chunk][0] || self.menu(chunk).guarantee(&usable[chunk]).bound > bound
+                    !usable[chunk][0] || self.table(chunk).guarantee(&usable[chunk]).bound > bound
                 })
             }),
         };

@@ -83,7 +83,7 @@ impl Plan {
             let overlap = Overlap::new(&self.extent, &whole(&header.grid.shape));
             let (bound, total) = (self.error_bound(), Mutex::new(Tally::default()));
             let unit = bound.max(f64::MIN_POSITIVE);
-            self.run(&self.crew()?, &|first, values: &mut [T]| {
+            self.run(&self.workers()?, &|first, values: &mut [T]| {
                 let mut tally = Tally::default();
                 for (part, from) in overlap.within(first..first + values.len()) {
                     let bytes = from * size_of::<T>()..(from + part.len()) * size_of::<T>();

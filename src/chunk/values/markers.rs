@@ -28,7 +28,7 @@ const WELL_KNOWN: [f64; 18] = [
 /// would tighten relative bounds on ordinary data; more lets a marker loosen them further.
 const GAP: f64 = 8.0;
 /// On each side of the data.
-pub(super) const MOST_MARKERS: usize = 4;
+pub(crate) const MOST_MARKERS: usize = 4;
 
 /// A value that may be a marker, which its chunk keeps exactly.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,11 +38,11 @@ pub(crate) struct Suspect {
 }
 
 /// Whether a value could be a marker where there is no data to compare it with.
-pub(super) fn is_large(value: f64) -> bool {
+pub(crate) fn is_large(value: f64) -> bool {
     value.abs() >= WELL_KNOWN[0]
 }
 
-pub(super) fn is_well_known<T: Float>(value: f64) -> bool {
+pub(crate) fn is_well_known<T: Float>(value: f64) -> bool {
     let matches =
         |&known: &f64| [T::narrow(known).widen(), f64::from(known as f32)].contains(&value.abs());
     WELL_KNOWN.iter().any(matches)
@@ -55,14 +55,14 @@ fn gap(value: f64, [least, greatest]: [f64; 2]) -> f64 {
 }
 
 /// Whether `value` is far enough from `data`, or from a part of it, to be a marker.
-pub(super) fn is_far<T: Float>(value: f64, data: [f64; 2]) -> bool {
+pub(crate) fn is_far<T: Float>(value: f64, data: [f64; 2]) -> bool {
     gap(value, data) > if is_well_known::<T>(value) { 1.0 } else { GAP }
 }
 
 /// The narrowest range that holds `known_data` and leaves only markers outside. `values` rise, and
 /// hold at least the outermost ones and the ends of the rest. One chunk cannot tell whether a value
 /// repeats in others, so only the whole array `needs_repeats`.
-pub(super) fn data_range<T: Float>(
+pub(crate) fn data_range<T: Float>(
     values: &[Suspect],
     known_data: Option<[f64; 2]>,
     needs_repeats: bool,
@@ -91,7 +91,7 @@ pub(super) fn data_range<T: Float>(
 }
 
 /// Sorts `values` and joins the equal ones.
-pub(super) fn sort_distinct(values: &mut Vec<Suspect>) {
+pub(crate) fn sort_distinct(values: &mut Vec<Suspect>) {
     values.sort_by(|a, b| a.value.total_cmp(&b.value));
     values.dedup_by(|later, first| {
         first.repeats |= later.value == first.value;

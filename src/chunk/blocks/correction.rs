@@ -4,11 +4,11 @@ use crate::element::Float;
 
 /// The correction that turns `near` into `exact`: how many floats apart they are. Zero is common
 /// and far from all else, so the distance to it trades places with 0, which never occurs.
-pub(super) fn correction<T: Float>(near: T, exact: T) -> i64 {
+pub(crate) fn correction<T: Float>(near: T, exact: T) -> i64 {
     swap_zero(exact.ordinal().wrapping_sub(near.ordinal()), near)
 }
 
-pub(super) fn corrected<T: Float>(near: T, correction: i64) -> T {
+pub(crate) fn corrected<T: Float>(near: T, correction: i64) -> T {
     T::with_ordinal(near.ordinal().wrapping_add(swap_zero(correction, near)))
 }
 

@@ -2,8 +2,8 @@
 
 use std::sync::Mutex;
 
-use super::base::Core;
-use super::tail::{NO_RESIDUAL, RESIDUAL_STEPS};
+use crate::chunk::blocks::base::Predicted;
+use crate::chunk::blocks::tail::{NO_RESIDUAL, RESIDUAL_STEPS};
 use crate::element::Float;
 use crate::machine::line::with_lines;
 use crate::machine::locks::{lock, unlock};
@@ -15,41 +15,41 @@ const SAMPLE_LEN: usize = 1 << 14;
 
 /// A plan's errors, in units of the core bound. Each is the original minus the reconstruction.
 #[derive(Default)]
-pub(super) struct Errors {
+pub(crate) struct Errors {
     /// At least the notable size.
-    pub(super) largest: f32,
+    pub(crate) largest: f32,
     /// At least the size of every number in the sweep, those under the overlay included.
-    pub(super) peak: f32,
+    pub(crate) peak: f32,
     /// How many errors pass the `notable` size, and, unless they are too many, where and what.
     notable_count: usize,
-    pub(super) notable: Vec<(u32, f32)>,
+    pub(crate) notable: Vec<(u32, f32)>,
     /// The bits of the size of every `stride`-th error.
     sample: Vec<u32>,
     stride: usize,
 }
 
 impl Errors {
-    /// Measures the plan that reads `units` of each lane, listing up to `most` notable errors.
+    /// Measures the plan that reads `units` of each group, listing up to `most` notable errors.
     /// Without `residuals` it sees only what the dropped planes add.
-    pub(super) fn of<T: Float>(
-        core: &Core<T>,
+    pub(crate) fn of<T: Float>(
+        chunk: &Predicted<T>,
         residuals: Option<&[i8]>,
         units: &[usize],
         notable: f32,
         most: usize,
     ) -> Self {
-        let first_lane = core.first_lane();
+        let first_group = chunk.first_group();
         let add_losses = |pass: usize, first: usize, errors: &mut [f32]| {
-            let (codes, Some(lane)) = (&core.passes[pass], pass.checked_sub(first_lane)) else {
+            let (codes, Some(group)) = (&chunk.passes[pass], pass.checked_sub(first_group)) else {
                 return;
             };
-            let step = (core.step(codes.fineness) / core.bound) as f32;
+            let step = (chunk.step(codes.fineness) / chunk.bound) as f32;
             for (tile, first, errors) in codes.planes.by_tile(first, errors) {
-                let cut = codes.cut(codes.planes.dropped_after(units[lane], tile));
+                let cut = codes.cut(codes.planes.dropped_after(units[group], tile));
                 cut.add_losses(&codes.planes.tiles[tile], first, step, errors);
             }
         };
-        let stride = (core.len / SAMPLE_LEN) | 1;
+        let stride = (chunk.len / SAMPLE_LEN) | 1;
         let shared = Mutex::new((
             Self {
                 stride,
@@ -58,7 +58,7 @@ impl Errors {
             Vec::new(),
         ));
         let sweep = Sweep {
-            scheme: &core.scheme,
+            scheme: &chunk.scheme,
             root: 0.0,
             correct: &add_losses,
         };
@@ -93,13 +93,13 @@ impl Errors {
     }
 
     /// Whether `notable` has every error past the notable size.
-    pub(super) fn listed(&self) -> bool {
+    pub(crate) fn listed(&self) -> bool {
         self.notable.len() == self.notable_count
     }
 
     /// The size that all but `count` errors stay within: exact if the list reaches that far,
     /// otherwise estimated.
-    pub(super) fn all_but(&self, count: usize) -> f32 {
+    pub(crate) fn all_but(&self, count: usize) -> f32 {
         let (mut sizes, place) = if count < self.notable.len() {
             (
                 self.notable

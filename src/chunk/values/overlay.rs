@@ -20,13 +20,13 @@ struct Run<T> {
 }
 
 #[derive(Default)]
-pub(super) struct Overlay<T> {
+pub(crate) struct Overlay<T> {
     runs: Vec<Run<T>>,
 }
 
 impl<T: Float> Overlay<T> {
     /// The `values` where `blanked` has NaN.
-    pub(super) fn new(values: &[T], blanked: &[T]) -> Self {
+    pub(crate) fn new(values: &[T], blanked: &[T]) -> Self {
         const TASK: usize = 1 << 18;
         let task_runs = |(task, blanked): (usize, &[T])| {
             let mut runs: Vec<Run<T>> = Vec::new();
@@ -56,7 +56,7 @@ impl<T: Float> Overlay<T> {
         }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.runs
             .iter()
             .map(|run| (run.end - run.start) as usize)
@@ -73,14 +73,14 @@ impl<T: Float> Overlay<T> {
         })
     }
 
-    pub(super) fn apply(&self, first: usize, values: &mut [T]) {
+    pub(crate) fn apply(&self, first: usize, values: &mut [T]) {
         for (part, value) in self.within(first, values.len()) {
             values[part].fill(value);
         }
     }
 
     /// A bit for each of `len` values from `first` on, set where it is coded. Empty if all are.
-    pub(super) fn coded_mask(&self, first: usize, len: usize) -> Vec<u64> {
+    pub(crate) fn coded_mask(&self, first: usize, len: usize) -> Vec<u64> {
         let bits = |part: &Range<usize>| u64::MAX >> (64 - part.len()) << (part.start % 64);
         let mut mask = Vec::new();
         for part in self.within(first, len).flat_map(|(run, _)| cut(run, 64)) {
@@ -92,7 +92,7 @@ impl<T: Float> Overlay<T> {
         mask
     }
 
-    pub(super) fn write(&self, out: &mut Vec<u8>) -> Result<()> {
+    pub(crate) fn write(&self, out: &mut Vec<u8>) -> Result<()> {
         out.put_count(self.runs.len());
         if self.runs.is_empty() {
             return Ok(());
@@ -110,7 +110,7 @@ impl<T: Float> Overlay<T> {
     }
 
     /// Reads the overlay of a chunk of `len` values.
-    pub(super) fn read(outer: &mut Fields, len: usize) -> Result<Self> {
+    pub(crate) fn read(outer: &mut Fields, len: usize) -> Result<Self> {
         let count = outer.count(len, "count of missing values")?;
         if count == 0 {
             return Ok(Self::default());

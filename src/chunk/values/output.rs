@@ -3,15 +3,15 @@
 use crate::element::Float;
 use crate::machine::simd::vectorized;
 
-pub(super) struct Output<T> {
+pub(crate) struct Output<T> {
     /// The least and greatest coded value. Clamping to them can only lessen an error.
-    pub(super) range: [T; 2],
+    pub(crate) range: [T; 2],
     /// Fill values inside the range, which a valid value must not turn into.
-    pub(super) avoided: Vec<T>,
+    pub(crate) avoided: Vec<T>,
 }
 
 impl<T: Float> Output<T> {
-    pub(super) fn round(&self, values: &[f64], out: &mut [T]) {
+    pub(crate) fn round(&self, values: &[f64], out: &mut [T]) {
         let [least, greatest] = self.range.map(T::widen);
         vectorized(
             #[inline(always)]
@@ -33,7 +33,7 @@ impl<T: Float> Output<T> {
     }
 
     /// The most that stepping aside from fills adds to an error.
-    pub(super) fn detour(&self) -> f64 {
+    pub(crate) fn detour(&self) -> f64 {
         self.avoided
             .iter()
             .map(|fill| T::spacing(fill.widen()))

@@ -7,21 +7,21 @@ use crate::element::Float;
 /// Keeps sums in the sweep finite.
 const LARGEST_CODED: f64 = f64::from_bits((1023 + 990) << 52);
 /// No prediction from values below this overflows, so a sweep that stays below it is sound.
-pub(super) const LARGEST_IN_SWEEP: f64 = f64::from_bits((1023 + 996) << 52);
+pub(crate) const LARGEST_IN_SWEEP: f64 = f64::from_bits((1023 + 996) << 52);
 /// Keeps the step's reciprocal finite and the sweep clear of subnormals.
 const SMALLEST_BOUND: f64 = f64::from_bits((1023 - 960) << 52);
 /// Leaves room for the rounding of the arithmetic itself.
 const JUST_UNDER: f64 = 1.0 - 1.0 / (1 << 20) as f64;
-pub(super) const MAX_TAIL_PLANES: usize = 44;
+pub(crate) const MAX_TAIL_PLANES: usize = 44;
 
 /// Typical sizes of a chunk's values, zero apart.
-pub(super) struct Magnitudes {
+pub(crate) struct Magnitudes {
     lower_quartile: f64,
     upper_decile: f64,
 }
 
 impl Magnitudes {
-    pub(super) fn of<T: Float>(values: &[T], exclusions: &Exclusions) -> Self {
+    pub(crate) fn of<T: Float>(values: &[T], exclusions: &Exclusions) -> Self {
         let valid = sample(values)
             .filter(|&value| !exclusions.exclude(value))
             .map(f64::abs);
@@ -42,7 +42,7 @@ impl Magnitudes {
     }
 
     /// Values larger than this are outliers: rare, and so large that their spacing passes `bound`.
-    pub(super) fn outlier_limit<T: Float>(&self, bound: f64) -> f64 {
+    pub(crate) fn outlier_limit<T: Float>(&self, bound: f64) -> f64 {
         (bound / T::spacing(1.0) / 64.0)
             .max(1024.0 * self.upper_decile)
             .min(LARGEST_CODED)
@@ -50,7 +50,7 @@ impl Magnitudes {
 
     /// The error to allow before rounding to `T`, so that most values then meet `bound`. The
     /// others get exact corrections.
-    pub(super) fn working_bound<T: Float>(&self, bound: f64) -> f64 {
+    pub(crate) fn working_bound<T: Float>(&self, bound: f64) -> f64 {
         // An error under n + 1/2 spacings rounds to at most n spacings.
         let mut working = bound;
         let mut spacing = T::spacing(self.upper_decile);
@@ -69,12 +69,12 @@ impl Magnitudes {
 
 /// The predictor's bound, as `working` times a power of two, and that power. It is coarse enough
 /// that codes fit an `f64` and rounding stays small; the tail makes up the difference.
-pub(super) fn least_core_bound(working: f64, [least, greatest]: [f64; 2]) -> (f64, usize) {
+pub(crate) fn least_core_bound(working: f64, [least, greatest]: [f64; 2]) -> (f64, usize) {
     let needed =
         (16.0 * f64::spacing(greatest.max(-least))).max((greatest - least) / (1u64 << 44) as f64);
-    let (mut core, mut planes) = (working, 0);
-    while core < needed {
-        (core, planes) = (2.0 * core, planes + 1);
+    let (mut chunk, mut planes) = (working, 0);
+    while chunk < needed {
+        (chunk, planes) = (2.0 * chunk, planes + 1);
     }
-    (core, planes.min(MAX_TAIL_PLANES))
+    (chunk, planes.min(MAX_TAIL_PLANES))
 }

@@ -54,11 +54,11 @@ impl Survey {
     }
 
     /// What is `declared`, the suspects, and magnitudes past `limit`.
-    pub(super) fn exclusions(&self, declared: &Exclusions, limit: f64) -> Exclusions {
+    pub(crate) fn exclusions(&self, declared: &Exclusions, limit: f64) -> Exclusions {
         declared.and(self.suspects.iter().map(|suspect| suspect.value), limit)
     }
 
-    pub(super) fn excluding<T: Float>(values: &[T], exclusions: &Exclusions) -> Self {
+    pub(crate) fn excluding<T: Float>(values: &[T], exclusions: &Exclusions) -> Self {
         let scan = |task: &[T]| {
             let plain = scan(task);
             let Some([least, greatest]) = plain.range.filter(|&range| exclusions.reach(range))
@@ -202,7 +202,7 @@ fn outermost<T: Float>(values: &[T], declared: &Exclusions, direction: f64) -> V
 }
 
 /// About a thousand values, from all over.
-pub(super) fn sample<T: Float>(values: &[T]) -> impl Iterator<Item = f64> {
+pub(crate) fn sample<T: Float>(values: &[T]) -> impl Iterator<Item = f64> {
     let stride = values.len() / SAMPLE_LEN + 1;
     let jittered =
         move |(index, stretch): (usize, &[T])| stretch[index * 7919 % stretch.len()].widen();

@@ -1,13 +1,16 @@
-//! A block of planes: consecutive units of one lane, each naming its codec.
+//! A block of planes: consecutive units of one group, each naming its codec.
 
 use crate::coder::unit::{Codec, Unit};
 use crate::error::Result;
 use crate::wire::{Fields, Put};
 
-/// A block's content, in parts that are not copied together until they are written.
-pub(super) type Parts = Vec<Vec<u8>>;
+/// A block's fixed cost in bytes: index entry, unit count and checksum.
+pub(crate) const BLOCK_OVERHEAD: usize = 9;
 
-pub(super) fn write(units: Vec<Unit>) -> Parts {
+/// A block's content, in parts that are not copied together until they are written.
+pub(crate) type Content = Vec<Vec<u8>>;
+
+pub(crate) fn write(units: Vec<Unit>) -> Content {
     let mut head = Vec::new();
     head.put_count(units.len());
     for unit in &units {
@@ -20,7 +23,7 @@ pub(super) fn write(units: Vec<Unit>) -> Parts {
 }
 
 /// Reads a block of at most `most` units.
-pub(super) fn read(bytes: &[u8], most: usize) -> Result<Vec<Unit<&[u8]>>> {
+pub(crate) fn read(bytes: &[u8], most: usize) -> Result<Vec<Unit<&[u8]>>> {
     let mut fields = Fields::new(bytes, "a block");
     let heads = (0..fields.count(most, "unit count")?)
         .map(|_| fields.varint())
@@ -37,8 +40,8 @@ pub(super) fn read(bytes: &[u8], most: usize) -> Result<Vec<Unit<&[u8]>>> {
     fields.finish().map(|()| units)
 }
 
-/// Turns each tile's units into the lane's order.
-pub(super) fn plane_by_plane(by_tile: Vec<Vec<Unit>>) -> Vec<Unit> {
+/// Turns each tile's units into the group's order.
+pub(crate) fn plane_by_plane(by_tile: Vec<Vec<Unit>>) -> Vec<Unit> {
     let planes = by_tile[0].len();
     let mut by_tile: Vec<_> = by_tile.into_iter().map(Vec::into_iter).collect();
     let mut units = Vec::new();

@@ -7,13 +7,13 @@ use crate::machine::simd::vectorized;
 #[derive(Clone, Debug)]
 pub(crate) struct Exclusions {
     /// Single values.
-    pub(super) values: Vec<f64>,
+    pub(crate) values: Vec<f64>,
     /// Everything outside these ends, and so all that is not finite.
-    pub(super) valid: [f64; 2],
+    pub(crate) valid: [f64; 2],
 }
 
 impl Exclusions {
-    pub(super) const FINITE: [f64; 2] = [f64::MIN, f64::MAX];
+    pub(crate) const FINITE: [f64; 2] = [f64::MIN, f64::MAX];
 
     /// What an array declares.
     pub(crate) fn of(description: &Description) -> Self {
@@ -25,25 +25,25 @@ impl Exclusions {
     }
 
     /// These, `values`, and magnitudes past `limit`.
-    pub(super) fn and(&self, values: impl IntoIterator<Item = f64>, limit: f64) -> Self {
+    pub(crate) fn and(&self, values: impl IntoIterator<Item = f64>, limit: f64) -> Self {
         Self {
             values: self.values.iter().copied().chain(values).collect(),
             valid: [self.valid[0].max(-limit), self.valid[1].min(limit)],
         }
     }
 
-    pub(super) fn exclude(&self, value: f64) -> bool {
+    pub(crate) fn exclude(&self, value: f64) -> bool {
         !(self.valid[0]..=self.valid[1]).contains(&value) || self.values.contains(&value)
     }
 
     /// Whether any value from `least` to `greatest` is excluded.
-    pub(super) fn reach(&self, [least, greatest]: [f64; 2]) -> bool {
+    pub(crate) fn reach(&self, [least, greatest]: [f64; 2]) -> bool {
         let inside = |value| (least..=greatest).contains(value);
         least < self.valid[0] || greatest > self.valid[1] || self.values.iter().any(inside)
     }
 
     /// Copies `values`, with NaN for the excluded ones.
-    pub(super) fn blank<T: Float>(&self, values: &[T], out: &mut [T]) {
+    pub(crate) fn blank<T: Float>(&self, values: &[T], out: &mut [T]) {
         let [least, greatest] = self.valid;
         vectorized(
             #[inline(always)]

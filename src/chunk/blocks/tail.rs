@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::PIECE_VALUES;
-use super::base::Core;
+use super::base::Predicted;
 use super::correction::correction;
 use super::units::plane_by_plane;
 use crate::coder::sparse::{self, Entry};
@@ -21,8 +21,8 @@ use crate::machine::simd::vectorized;
 use crate::predictor::ROUNDER;
 
 /// Residuals are kept for the measured plans in this many steps per core bound.
-pub(super) const RESIDUAL_STEPS: f64 = 126.0;
-pub(super) const NO_RESIDUAL: i8 = i8::MIN;
+pub(crate) const RESIDUAL_STEPS: f64 = 126.0;
+pub(crate) const NO_RESIDUAL: i8 = i8::MIN;
 
 const NO_STEPS: f64 = NO_RESIDUAL as f64;
 
@@ -49,7 +49,7 @@ impl Cells {
 }
 
 /// Moves `values`, from number `first` on, to the centres of the cells that the loaded planes give.
-pub(super) fn add(tail: &Planes, bound: f64, first: usize, values: &mut [f64]) {
+pub(crate) fn add(tail: &Planes, bound: f64, first: usize, values: &mut [f64]) {
     for (tile, first, values) in tail.by_tile(first, values) {
         let tile = &tail.tiles[tile];
         if tile.dropped < tail.count {
@@ -70,8 +70,8 @@ pub(super) fn add(tail: &Planes, bound: f64, first: usize, values: &mut [f64]) {
 }
 
 /// Takes the predictor's reconstruction, from many threads, and makes the tail.
-pub(super) struct TailBuilder<'a, T> {
-    core: &'a Core<T>,
+pub(crate) struct TailBuilder<'a, T> {
+    chunk: &'a Predicted<T>,
     /// The originals, with NaN where the overlay takes over.
     values: &'a [T],
     bound: f64,
@@ -87,43 +87,43 @@ pub(super) struct TailBuilder<'a, T> {
 
 /// What the sweep really did.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Extremes {
+pub(crate) struct Extremes {
     /// The largest residual, if one passes the core bound.
-    pub(super) error: f64,
+    pub(crate) error: f64,
     /// The largest reconstruction, if some lie under the overlay with no original to hold them.
-    pub(super) value: f64,
+    pub(crate) value: f64,
 }
 
-pub(super) struct Tail {
+pub(crate) struct Tail {
     /// Plane by plane from the top, then any corrections; one unit for each tile in each.
-    pub(super) units: Vec<Unit>,
-    pub(super) extremes: Extremes,
+    pub(crate) units: Vec<Unit>,
+    pub(crate) extremes: Extremes,
 }
 
 impl<'a, T: Float> TailBuilder<'a, T> {
     /// `residuals`, unless empty, gets a coarse copy of what the predictor leaves.
-    pub(super) fn new(
-        core: &'a Core<T>,
+    pub(crate) fn new(
+        chunk: &'a Predicted<T>,
         values: &'a [T],
         bound: f64,
         residuals: &'a mut [i8],
     ) -> Self {
         Self {
-            core,
+            chunk,
             values,
             bound,
-            has_margin: core.finest_error() < bound,
-            has_overlay: core.overlay.len() > 0,
-            planes: PlanesBuilder::new(Radix::Two, core.len, core.tile_len),
+            has_margin: chunk.finest_error() < bound,
+            has_overlay: chunk.overlay.len() > 0,
+            planes: PlanesBuilder::new(Radix::Two, chunk.len, chunk.tile_len),
             residuals: (!residuals.is_empty()).then(|| SharedSlice::new(residuals)),
-            corrections: cut(0..core.len, core.tile_len)
+            corrections: cut(0..chunk.len, chunk.tile_len)
                 .map(|_| Mutex::default())
                 .collect(),
             extremes: Mutex::default(),
         }
     }
 
-    pub(super) fn take(&self, first: usize, reconstruction: &[f64]) {
+    pub(crate) fn take(&self, first: usize, reconstruction: &[f64]) {
         let (mut numbers, mut rounded) = (Scratch::new(PIECE_VALUES), Scratch::new(PIECE_VALUES));
         let mut residuals = Scratch::new(reconstruction.len());
         let mut refined = Scratch::new(PIECE_VALUES);
@@ -131,7 +131,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         // Corrections go by tile, so no piece spans two.
         for piece in cut(
             first..first + reconstruction.len(),
-            PIECE_VALUES.min(self.core.tile_len),
+            PIECE_VALUES.min(self.chunk.tile_len),
         ) {
             let here = piece.start - first..piece.end - first;
             let (values, mut estimates) =
@@ -148,7 +148,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
                 found.value = found.value.max(largest_size(estimates));
             }
             let is_sure = within && self.has_margin;
-            if self.core.tail_planes > 0 {
+            if self.chunk.tail_planes > 0 {
                 self.refine(
                     values,
                     estimates,
@@ -159,7 +159,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
                 self.planes.store(piece.start, &mut numbers[..piece.len()]);
             }
             if !is_sure {
-                self.core
+                self.chunk
                     .output
                     .round(estimates, &mut rounded[..piece.len()]);
                 self.correct(piece.start, values, &rounded);
@@ -180,8 +180,8 @@ impl<'a, T: Float> TailBuilder<'a, T> {
     /// Whether every residual is within the core bound. If so, `residuals` is filled.
     fn compare(&self, values: &[T], estimates: &[f64], residuals: &mut [i8]) -> bool {
         let (bound, scale, keep) = (
-            self.core.bound,
-            RESIDUAL_STEPS / self.core.bound,
+            self.chunk.bound,
+            RESIDUAL_STEPS / self.chunk.bound,
             self.residuals.is_some(),
         );
         vectorized(
@@ -211,7 +211,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         let mut largest = 0.0;
         for ((value, estimate), slot) in values.iter().zip(estimates).zip(residuals) {
             let residual = value.widen() - estimate;
-            let steps = ((residual / self.core.bound).clamp(-1.0, 1.0) * RESIDUAL_STEPS).round();
+            let steps = ((residual / self.chunk.bound).clamp(-1.0, 1.0) * RESIDUAL_STEPS).round();
             *slot = if residual.is_nan() {
                 NO_RESIDUAL
             } else {
@@ -230,10 +230,10 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         numbers: &mut [i64],
         refined: Option<&mut [f64]>,
     ) {
-        let cells = Cells::new(self.core.bound, self.core.tail_planes);
+        let cells = Cells::new(self.chunk.bound, self.chunk.tail_planes);
         let (per_cell, last) = (
             1.0 / cells.width,
-            ((1u64 << self.core.tail_planes) - 1) as f64,
+            ((1u64 << self.chunk.tail_planes) - 1) as f64,
         );
         vectorized(
             #[inline(always)]
@@ -275,16 +275,16 @@ impl<'a, T: Float> TailBuilder<'a, T> {
                 )
             },
         ) {
-            let missed = ((first % self.core.tile_len) as u32..)
+            let missed = ((first % self.chunk.tile_len) as u32..)
                 .zip(pairs())
                 .filter(|&(_, (exact, near))| misses(exact, near));
             let entries = missed.map(|(place, (exact, near))| (place, correction(near, exact)));
-            lock(&self.corrections[first / self.core.tile_len]).extend(entries);
+            lock(&self.corrections[first / self.chunk.tile_len]).extend(entries);
         }
     }
 
-    pub(super) fn finish(self) -> Tail {
-        let (core, count) = (self.core, self.core.tail_planes);
+    pub(crate) fn finish(self) -> Tail {
+        let (chunk, count) = (self.chunk, self.chunk.tail_planes);
         let corrections: Vec<_> = self.corrections.into_iter().map(unlock).collect();
         let any_correction = corrections.iter().any(|entries| !entries.is_empty());
         let tiles = self
@@ -297,7 +297,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
             .enumerate();
         let by_tile = tiles
             .map(|(number, (tile, mut entries))| {
-                let coded = core.overlay.coded_mask(number * core.tile_len, tile.len);
+                let coded = chunk.overlay.coded_mask(number * chunk.tile_len, tile.len);
                 let mut units: Vec<_> = (0..count)
                     .rev()
                     .map(|digit| plain(&tile, digit, &coded))

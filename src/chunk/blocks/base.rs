@@ -1,14 +1,14 @@
 //! A chunk's base block, which every retrieval reads: how to predict, and the coarsest points.
 
-use super::output::Output;
-use super::overlay::Overlay;
-use super::precision::MAX_TAIL_PLANES;
-use super::squeeze;
+use crate::chunk::values::output::Output;
+use crate::chunk::values::overlay::Overlay;
+use crate::chunk::values::precision::MAX_TAIL_PLANES;
 use crate::coder::negabinary::Cut;
 use crate::coder::{MAX_PLANES, Planes, PlanesBuilder, Radix, sparse};
 use crate::description::MAX_FILLS;
 use crate::element::{DType, Float};
 use crate::error::{Error, Result};
+use crate::grid::squeeze;
 use crate::grid::volume;
 use crate::machine::memory::{reserve, zeroed_vec};
 use crate::predictor::Scheme;
@@ -17,71 +17,71 @@ use crate::wire::{Fields, Put};
 /// Passes that end with at most this many points known are too small to pay for blocks.
 const BASE_POINTS: usize = 96;
 /// The fineness that leaves a pass with the chunk's own step.
-pub(super) const FULL_STEP: u8 = 128;
+pub(crate) const FULL_STEP: u8 = 128;
 
 const VERBATIM: u8 = 0;
 const CONSTANT: u8 = 1;
 const PREDICTED: u8 = 2;
 
-pub(super) enum Base<T> {
+pub(crate) enum Base<T> {
     /// Values that coding would not shrink.
     Verbatim(Vec<T>),
     Constant(T, Overlay<T>),
-    Predicted(Box<Core<T>>),
+    Predicted(Box<Predicted<T>>),
 }
 
 /// A predicted chunk.
-pub(super) struct Core<T> {
-    pub(super) len: usize,
-    pub(super) overlay: Overlay<T>,
-    pub(super) output: Output<T>,
-    pub(super) scheme: Scheme,
-    pub(super) root: T,
+pub(crate) struct Predicted<T> {
+    pub(crate) len: usize,
+    pub(crate) overlay: Overlay<T>,
+    pub(crate) output: Output<T>,
+    pub(crate) scheme: Scheme,
+    pub(crate) root: T,
     /// The error left when every pass is complete, which the tail's planes then halve.
-    pub(super) bound: f64,
-    pub(super) tail_planes: usize,
-    pub(super) tile_len: usize,
-    pub(super) passes: Vec<PassCodes>,
+    pub(crate) bound: f64,
+    pub(crate) tail_planes: usize,
+    pub(crate) tile_len: usize,
+    pub(crate) passes: Vec<PassCodes>,
 }
 
-pub(super) struct PassCodes {
+pub(crate) struct PassCodes {
     /// The pass's step, in 128ths of the chunk's.
-    pub(super) fineness: u8,
-    pub(super) dense_planes: usize,
-    pub(super) planes: Planes,
+    pub(crate) fineness: u8,
+    pub(crate) dense_planes: usize,
+    pub(crate) planes: Planes,
 }
 
 impl PassCodes {
-    pub(super) fn cut(&self, dropped: usize) -> Cut {
+    pub(crate) fn cut(&self, dropped: usize) -> Cut {
         Cut::new(dropped, self.dense_planes)
     }
 }
 
-impl<T: Float> Core<T> {
-    /// The first pass with blocks of its own. It is lane 0.
-    pub(super) fn first_lane(&self) -> usize {
+impl<T: Float> Predicted<T> {
+    /// The first pass with blocks of its own. It is group 0.
+    pub(crate) fn first_group(&self) -> usize {
         self.scheme
             .passes
             .partition_point(|pass| pass.lattice.known_after() <= BASE_POINTS)
     }
 
-    pub(super) fn lanes(&self) -> &[PassCodes] {
-        &self.passes[self.first_lane()..]
+    pub(crate) fn groups(&self) -> &[PassCodes] {
+        &self.passes[self.first_group()..]
     }
 
-    pub(super) fn magnitude(&self) -> f64 {
+    pub(crate) fn magnitude(&self) -> f64 {
         self.output.range[1]
             .widen()
             .max(-self.output.range[0].widen())
     }
 
     /// A step short enough of twice the bound that rounding does not carry a value past it.
-    pub(super) fn step(&self, fineness: u8) -> f64 {
+    pub(crate) fn step(&self, fineness: u8) -> f64 {
         (self.bound - 2.0 * f64::spacing(self.magnitude())) * (f64::from(fineness) / 64.0)
     }
 
     /// What the arithmetic after the sweep can add to an error of up to `error`, before the cast.
-    pub(super) fn late_rounding(&self, error: f64) -> f64 {
+    pub(crate) fn late_rounding(&self, error: f64) -> f64 {
         let widening = if T::DTYPE == DType::F32 {
             f64::spacing(self.magnitude() + error)
         } else {
@@ -91,19 +91,19 @@ impl<T: Float> Core<T> {
     }
 
     /// What rounding to the element type can add.
-    pub(super) fn cast(&self) -> f64 {
+    pub(crate) fn cast(&self) -> f64 {
         T::spacing(self.magnitude()) / 2.0
     }
 
     /// The error on output, with the whole tail, of a value whose residual is within the bound.
-    pub(super) fn finest_error(&self) -> f64 {
+    pub(crate) fn finest_error(&self) -> f64 {
         (self.bound / (1u64 << self.tail_planes) as f64
             + self.late_rounding(self.bound)
             + self.cast())
             * (1.0 + 1e-12)
     }
 
-    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+    pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut out = vec![PREDICTED];
         self.overlay.write(&mut out)?;
         out.put_count(self.output.avoided.len());
@@ -119,12 +119,12 @@ impl<T: Float> Core<T> {
         self.scheme.write(&mut out);
         out.extend(self.passes.iter().map(|pass| pass.fineness));
         out.extend(
-            self.lanes()
+            self.groups()
                 .iter()
-                .flat_map(|lane| [lane.planes.count as u8, lane.dense_planes as u8]),
+                .flat_map(|group| [group.planes.count as u8, group.dense_planes as u8]),
         );
         let mut codes = Vec::new();
-        for pass in &self.passes[..self.first_lane()] {
+        for pass in &self.passes[..self.first_group()] {
             let tile = &pass.planes.tiles[0];
             let mut values = vec![0.0f64; tile.len];
             tile.values(Radix::MinusTwo, 0..pass.planes.count, 0, &mut values);
@@ -149,7 +149,7 @@ impl<T: Float> Core<T> {
         let tile_len = 1 << fields.count(24, "tile size")?;
         fields.require(tile_len >= 128 && len / tile_len <= 1 << 12, "tile size")?;
         let scheme = Scheme::read(&squeeze(shape), fields)?;
-        let mut core = Self {
+        let mut chunk = Self {
             len,
             overlay,
             output,
@@ -160,16 +160,16 @@ impl<T: Float> Core<T> {
             tile_len,
             passes: Vec::new(),
         };
-        let (coarse, lanes) = core.scheme.passes.split_at(core.first_lane());
-        let finenesses = fields.take(core.scheme.passes.len())?;
-        let mut lane_codes = Vec::new();
-        for (pass, &fineness) in lanes.iter().zip(&finenesses[coarse.len()..]) {
+        let (coarse, groups) = chunk.scheme.passes.split_at(chunk.first_group());
+        let finenesses = fields.take(chunk.scheme.passes.len())?;
+        let mut group_codes = Vec::new();
+        for (pass, &fineness) in groups.iter().zip(&finenesses[coarse.len()..]) {
             let planes = Planes::unloaded(
                 pass.lattice.len(),
                 tile_len,
                 fields.count(MAX_PLANES, "plane count")?,
             );
-            lane_codes.push(PassCodes {
+            group_codes.push(PassCodes {
                 fineness,
                 dense_planes: fields.count(MAX_PLANES, "plane count")?,
                 planes,
@@ -189,32 +189,32 @@ impl<T: Float> Core<T> {
                 0,
                 &mut codes.by_ref().take(pass.lattice.len()).collect::<Vec<_>>(),
             );
-            core.passes.push(PassCodes {
+            chunk.passes.push(PassCodes {
                 fineness,
                 dense_planes: 0,
                 planes: builder.finish(0).0,
             });
         }
-        core.passes.append(&mut lane_codes);
-        Ok(core)
+        chunk.passes.append(&mut group_codes);
+        Ok(chunk)
     }
 }
 
-pub(super) fn verbatim_bytes<T: Float>(values: &[T]) -> Vec<u8> {
+pub(crate) fn verbatim_bytes<T: Float>(values: &[T]) -> Vec<u8> {
     let mut out = vec![VERBATIM];
     reserve(&mut out, size_of_val(values));
     values.iter().for_each(|&value| out.put_float(value));
     out
 }
 
-pub(super) fn constant_bytes<T: Float>(value: T, overlay: &Overlay<T>) -> Result<Vec<u8>> {
+pub(crate) fn constant_bytes<T: Float>(value: T, overlay: &Overlay<T>) -> Result<Vec<u8>> {
     let mut out = vec![CONSTANT];
     out.put_float(value);
     overlay.write(&mut out).map(|()| out)
 }
 
 impl<T: Float> Base<T> {
-    pub(super) fn read(bytes: &[u8], shape: &[usize]) -> Result<Self> {
+    pub(crate) fn read(bytes: &[u8], shape: &[usize]) -> Result<Self> {
         let (mut fields, len) = (Fields::new(bytes, "a base block"), volume(shape));
         let base = match fields.byte()? {
             VERBATIM => {
@@ -226,7 +226,12 @@ impl<T: Float> Base<T> {
                 Self::Verbatim(values)
             }
             CONSTANT => Self::Constant(fields.float()?, Overlay::read(&mut fields, len)?),
-            PREDICTED => return Ok(Self::Predicted(Box::new(Core::read(&mut fields, shape)?))),
+            PREDICTED => {
+                return Ok(Self::Predicted(Box::new(Predicted::read(
+                    &mut fields,
+                    shape,
+                )?)));
+            }
             kind => return Err(Error::NewerFormat(format!("chunk kind {kind}"))),
         };
         fields.finish().map(|()| base)

@@ -1,6 +1,18 @@
-//! What each level of effort spends its time on.
+//! What chunks are compressed with, and what each level of effort spends its time on.
 
-use crate::coder::unit::Care;
+use super::values::exclusions::Exclusions;
+use crate::coder::unit::Modelling;
+
+/// What all chunks of an array are compressed with.
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) bound: f64,
+    /// Retrievals are expected at this times powers of ten. Zero stands for the chunk's range.
+    pub(crate) round_bound: f64,
+    pub(crate) declared: Exclusions,
+    pub(crate) parameters: Parameters,
+    pub(crate) array_values: u64,
+}
 
 /// How much compression time to trade for bytes. Every level keeps the guarantee.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -16,7 +28,7 @@ pub enum Effort {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Recipe {
+pub(crate) struct Parameters {
     /// Points sampled per pass, over the square root of its size.
     pub(crate) sampling: f64,
     pub(crate) adapts_stencils: bool,
@@ -28,12 +40,12 @@ pub(crate) struct Recipe {
     pub(crate) adaptive_per_value: f64,
     pub(crate) adaptive_per_array: f64,
     /// For the planes that those bits do not reach.
-    pub(crate) care: Care,
-    pub(crate) ladder: Option<LadderRecipe>,
+    pub(crate) modelling: Modelling,
+    pub(crate) plans: Option<PlanParameters>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct LadderRecipe {
+pub(crate) struct PlanParameters {
     /// The share of a chunk's bytes that one plan's patches should take.
     pub(crate) patch_share: f64,
     /// Values that may be swept in the whole array beyond one sweep for each power of ten.
@@ -43,42 +55,42 @@ pub(crate) struct LadderRecipe {
 }
 
 impl Effort {
-    pub(crate) fn recipe(self) -> Recipe {
-        let ladder = LadderRecipe {
+    pub(crate) fn parameters(self) -> Parameters {
+        let plans = PlanParameters {
             patch_share: 0.006,
             spare_values: 4e6,
             between: &[3.0],
         };
         // The allowances per array cost some tens of milliseconds, whatever its size.
-        let default = Recipe {
+        let default = Parameters {
             sampling: 2.0,
             adapts_stencils: true,
             coarse_tightening: 0.15,
             tail_allowance: 0.025,
             adaptive_per_value: 1.0 / 1024.0,
             adaptive_per_array: 2e5,
-            care: Care::Usual,
-            ladder: Some(ladder),
+            modelling: Modelling::Classes,
+            plans: Some(plans),
         };
         match self {
-            Self::Fast => Recipe {
+            Self::Fast => Parameters {
                 sampling: 0.5,
                 tail_allowance: 0.1,
                 adaptive_per_value: 0.0,
                 adaptive_per_array: 0.0,
-                care: Care::Little,
-                ladder: None,
+                modelling: Modelling::Planes,
+                plans: None,
                 ..default
             },
             Self::Default => default,
-            Self::Max => Recipe {
+            Self::Max => Parameters {
                 sampling: 16.0,
                 tail_allowance: 0.01,
-                care: Care::Utmost,
-                ladder: Some(LadderRecipe {
+                modelling: Modelling::Adaptive,
+                plans: Some(PlanParameters {
                     spare_values: f64::INFINITY,
                     between: &[5.0, 2.0],
-                    ..ladder
+                    ..plans
                 }),
                 ..default
             },

@@ -7,7 +7,7 @@ use crate::wire::{Fields, Put};
 /// Patches move values by multiples of this many thresholds.
 const QUANTUM: f64 = 1.5;
 
-pub(super) struct Patches {
+pub(crate) struct Patches {
     /// No patched value is wrong by more than this, rounding apart.
     threshold: f64,
     /// What the plan's bound leaves over, in 128ths of `threshold`.
@@ -17,7 +17,7 @@ pub(super) struct Patches {
 
 impl Patches {
     /// Patches `errors`, each a position and how far the original lies above the reconstruction.
-    pub(super) fn new(
+    pub(crate) fn new(
         threshold: f64,
         leeway: u8,
         errors: impl Iterator<Item = (u32, f64)>,
@@ -38,18 +38,28 @@ impl Patches {
     }
 
     /// How far blocks beyond the plan may move a value without breaking its bound.
-    pub(super) fn leeway(&self) -> f64 {
+    pub(crate) fn leeway(&self) -> f64 {
         self.threshold * (f64::from(self.leeway) / 128.0)
     }
 
-    pub(super) fn apply(&self, first: usize, values: &mut [f64]) {
+    /// Keeps `values` within the leeway of the plan's own, `planned`.
+    pub(crate) fn clamp(&self, planned: &[f64], values: &mut [f64]) {
+        let leeway = self.leeway();
+        for (value, planned) in values.iter_mut().zip(planned) {
+            let (least, greatest) = (planned - leeway, planned + leeway);
+            let above = if *value > least { *value } else { least };
+            *value = if above < greatest { above } else { greatest };
+        }
+    }
+
+    pub(crate) fn apply(&self, first: usize, values: &mut [f64]) {
         for (place, code) in sparse::within(&self.entries, first, values.len()) {
             let quanta = code as f64 + if code >= 0 { 1.0 } else { 0.0 };
             values[place] += quanta * (QUANTUM * self.threshold);
         }
     }
 
-    pub(super) fn to_bytes(&self) -> Vec<u8> {
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
         let mut out = vec![self.leeway];
         out.put_float(self.threshold);
         sparse::encode(&self.entries, &mut out);
@@ -57,7 +67,7 @@ impl Patches {
     }
 
     /// Reads the patches of a chunk of `len` values.
-    pub(super) fn read(bytes: &[u8], len: usize) -> Result<Self> {
+    pub(crate) fn read(bytes: &[u8], len: usize) -> Result<Self> {
         let mut fields = Fields::new(bytes, "a measured plan");
         let (leeway, threshold) = (fields.byte()?, fields.float()?);
         let entries = sparse::decode(fields.rest(), len).ok_or_else(|| fields.invalid("patch"))?;

@@ -1,0 +1,81 @@
+//! Lists a chunk's blocks in their final order, each with what it does for the guarantee.
+
+use super::plans::MeasuredPlan;
+use super::terms::Bounds;
+use crate::chunk::blocks::base::Predicted;
+use crate::chunk::blocks::order::{PlaneBlock, Units};
+use crate::chunk::blocks::units::Content;
+use crate::coder::unit::Unit;
+use crate::element::Float;
+use crate::loader::Role;
+
+pub(crate) fn list_blocks<T: Float>(
+    chunk: &Predicted<T>,
+    bounds: &Bounds,
+    base: Vec<u8>,
+    plane_blocks: Vec<PlaneBlock>,
+    measured: Vec<MeasuredPlan>,
+    tail: Vec<Unit>,
+) -> Vec<(Role, Content)> {
+    let bytes_before_tail = plane_blocks
+        .last()
+        .map_or(base.len(), |block| block.total_bytes);
+    let tiles = chunk.len.div_ceil(chunk.tile_len);
+    let mut blocks = vec![(Role::Base, vec![base])];
+    blocks.extend(with_plans(chunk, bounds, plane_blocks, measured));
+    blocks.extend(tail_blocks(tail, tiles, bounds, bytes_before_tail));
+    blocks
+}
+
+/// The blocks of planes, with each measured plan after the last block that it needs.
+fn with_plans<T: Float>(
+    chunk: &Predicted<T>,
+    bounds: &Bounds,
+    plane_blocks: Vec<PlaneBlock>,
+    measured: Vec<MeasuredPlan>,
+) -> Vec<(Role, Content)> {
+    let (mut blocks, mut measured) = (Vec::new(), measured.into_iter().peekable());
+    for (
+        number,
+        PlaneBlock {
+            group,
+            units,
+            parts,
+            ..
+        },
+    ) in plane_blocks.into_iter().enumerate()
+    {
+        let dropped = chunk.groups()[group].planes.most_dropped_after(units.start);
+        blocks.push((
+            Role::Planes {
+                group,
+                error: bounds.group_error(group, dropped),
+            },
+            parts,
+        ));
+        let plan = measured.next_if(|plan| plan.prefix == number + 1);
+        blocks.extend(plan.map(|plan| (Role::Measured { bound: plan.bound }, vec![plan.block])));
+    }
+    blocks
+}
+
+fn tail_blocks(
+    units: Vec<Unit>,
+    tiles: usize,
+    bounds: &Bounds,
+    mut bytes_before: usize,
+) -> Vec<(Role, Content)> {
+    let (count, mut units, mut blocks) = (units.len(), Units::new(units), Vec::new());
+    while units.taken < count {
+        let planes = units.taken / tiles;
+        let (parts, bytes) = units.next_block((planes + 1) * tiles, bytes_before);
+        bytes_before += bytes;
+        blocks.push((
+            Role::Tail {
+                bound: bounds.tail_bound(planes),
+            },
+            parts,
+        ));
+    }
+    blocks
+}
