@@ -22,4 +22,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         hints.dtype = dtype;
         let _ = compress(bytes, &hints);
     }
+    hints.offset = bytes.first().map(|&byte| byte.into());
+    let _ = compress(bytes, &hints);
 });

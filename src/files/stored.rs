@@ -58,23 +58,30 @@ impl<'a> Stored<'a> {
 
 /// For an input of `actual` bytes, where anything past twice the expected length went uncounted.
 pub(crate) fn length_mismatch(description: &Description, actual: u64) -> Error {
-    let expected = description.byte_count();
-    let fitting = [DType::F32, DType::F64]
+    let subject = match actual > 2 * description.byte_count() {
+        true => "the input has at least",
+        false => "the input has",
+    };
+    misfit(subject, actual, &description.shape, Some(description.dtype))
+}
+
+/// Says that `length` bytes are not `shape` of the `stated` type, or else of either, and names the
+/// type that would fit.
+pub(crate) fn misfit(subject: &str, length: u64, shape: &[usize], stated: Option<DType>) -> Error {
+    let bytes = |dtype| Description::new(shape, dtype).byte_count();
+    let (needed, others): (Vec<_>, Vec<_>) = [DType::F32, DType::F64]
         .into_iter()
-        .find(|dtype| dtype.size() as u64 * description.value_count() == actual);
-    let remedy = fitting.map_or(
-        "check --shape, and that the producer finished".into(),
-        |dtype| format!("--dtype {dtype} would fit"),
-    );
+        .partition(|&dtype| stated.is_none_or(|stated| stated == dtype));
+    let size = |dtype| format!("{} bytes as {dtype}", bytes(dtype));
+    let needed: Vec<_> = needed.into_iter().map(size).collect();
+    let remedy = match others.into_iter().find(|&dtype| bytes(dtype) == length) {
+        Some(dtype) => format!("--dtype {dtype} would fit"),
+        None => "neither f32 nor f64 fits, so check --shape and that the input is complete".into(),
+    };
     Error::InvalidInput(format!(
-        "the input has {}{actual} bytes, but {} values of shape {} take {expected}; {remedy}",
-        if actual > 2 * expected {
-            "at least "
-        } else {
-            ""
-        },
-        description.dtype,
-        shape_text(&description.shape),
+        "{subject} {length} bytes, but shape {} needs {}; {remedy}",
+        shape_text(shape),
+        needed.join(" or ")
     ))
 }
 

@@ -37,7 +37,7 @@ impl Hints {
     pub(super) fn completed_for(&self, signature: &Signature) -> Self {
         let mut hints = self.clone();
         match (self.expected.clone(), signature) {
-            (None, _) | (_, Signature::Npy) => {}
+            (None, _) | (_, Signature::Npy | Signature::Headed(_)) => {}
             (Some(expected), Signature::Netcdf3 | Signature::Hdf5) => {
                 hints.variable = hints.variable.or(expected.name);
             }

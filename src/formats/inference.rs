@@ -3,6 +3,7 @@
 //! Take differences `g` at the last known stride `s`. Where `d` is the next axis's stride,
 //! `g[i + d]` is closer to `g[i]` than `g[i + d ± s]` and `g[i + d ± 2s]` are: the mismatch dips.
 //! Smooth data gives a second sign: it breaks at the seam where one line ends and the next begins.
+//! An axis of a few components is too short for either, and shows as interleaved series instead.
 
 use std::array;
 
@@ -27,6 +28,8 @@ const MAX_SEAMS: u64 = 48;
 const ENOUGH_SEAMS: usize = 24;
 /// Values on each side of a seam that the seam test reads.
 const SEAM_REACH: usize = 6;
+/// The most components of a vector that are told by their interleaving.
+const MAX_COMPONENTS: usize = 4;
 /// Rows this close together are fetched in one read.
 const MAX_READ_VALUES: u64 = 2048;
 
@@ -79,6 +82,10 @@ impl<'a, B: RandomAccess> Flat<'a, B> {
         let divisors = proper_divisors(self.count());
         let mut shape = Vec::new();
         let mut stride = 1;
+        if let Some(components) = self.components()? {
+            shape.push(components as usize);
+            stride = components;
+        }
         while shape.len() + 2 < MAX_RANK
             && let Some(next) = self.next_stride(stride, &divisors)?
         {
@@ -90,10 +97,36 @@ impl<'a, B: RandomAccess> Flat<'a, B> {
         Ok(shape)
     }
 
+    /// The number of interleaved series: values that far apart are much closer than any nearer.
+    fn components(&self) -> Result<Option<u64>> {
+        const SPAN: usize = 12;
+        const LENGTH: u64 = (SPAN + MAX_COMPONENTS) as u64;
+        if self.count() < 2 * LENGTH {
+            return Ok(None);
+        }
+        let (mut votes, mut voters) = ([0; MAX_COMPONENTS + 1], 0);
+        for window in 0..WINDOWS {
+            let [x] = self.rows(scattered(window, self.count() - LENGTH + 1), 1, LENGTH)?;
+            let change = |lag: usize| (0..SPAN).map(|i| (x[i + lag] - x[i]).abs()).sum::<f64>();
+            if change(1) > 0.0 && change(MAX_COMPONENTS).is_finite() {
+                voters += 1;
+                let is_period =
+                    |&lag: &usize| (1..lag).all(|less| 3.0 * change(lag) < change(less));
+                votes[(2..=MAX_COMPONENTS).find(is_period).unwrap_or(0)] += 1;
+            }
+        }
+        let is_agreed = |&lag: &u64| voters >= WINDOWS / 8 && 2 * votes[lag as usize] > voters;
+        let mut lags = (2..=MAX_COMPONENTS as u64).filter(|&lag| self.count().is_multiple_of(lag));
+        Ok(lags.find(is_agreed))
+    }
+
     /// The smallest stride with broken seams or a dip. A shallow dip yields to one twice as deep.
     fn next_stride(&self, stride: u64, divisors: &[u64]) -> Result<Option<u64>> {
         let (mut best, mut best_dip) = (None, 0.0);
-        for &next in divisors.iter().filter(|next| next.is_multiple_of(stride)) {
+        for &next in divisors
+            .iter()
+            .filter(|&&next| next > stride && next.is_multiple_of(stride))
+        {
             let dip = match self.seams(stride, next)? {
                 Seams::Broken => SURE_DIP,
                 Seams::Smooth => continue,
@@ -116,7 +149,8 @@ impl<'a, B: RandomAccess> Flat<'a, B> {
         for &length in shape[1..].iter().rev() {
             let next = stride * length as u64;
             agreeing += usize::from(
-                self.seams(stride, next)? == Seams::Broken
+                (stride == 1 && self.components()? == Some(next))
+                    || self.seams(stride, next)? == Seams::Broken
                     || self.dip(stride, next, MIN_DIP)? > 0.0,
             );
             stride = next;

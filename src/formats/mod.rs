@@ -1,22 +1,26 @@
 //! Turns the files that scientists have into an [`Input`](crate::Input).
 //!
 //! `open` recognises a file by its content and hands it to one reader: `npy`, `netcdf3`, `hdf5`,
-//! `records` or `raw`.
+//! `records` or `raw`. The netCDF and HDF5 readers describe a `variable`, and `reading` unpacks it.
 
-mod dataset;
 mod file_name;
 mod hdf5;
+mod headed;
 mod hints;
 mod inference;
+mod missing;
+mod mistaken;
 mod netcdf3;
 mod npy;
 mod number;
 mod open;
+mod packing;
 mod plausibility;
 mod raw;
+mod reading;
 mod records;
+mod sample;
 mod signature;
-mod slabs;
 mod source;
 mod stream;
 #[cfg(test)]

@@ -2,21 +2,22 @@
 
 use std::sync::Arc;
 
+use bytemuck::{Pod, bytes_of};
 use netcdf_reader::classic::header::{ClassicHeader, parse_header};
 use netcdf_reader::{NcAttrValue, NcFormat, NcType, NcVariable};
 
 use crate::element::{DType, Endian};
 use crate::error::Result;
-use crate::files::input::{self, Input, Values};
+use crate::files::input::{self, Input};
 
 use super::hints::Hints;
-use super::number::Number;
+use super::number::{Number, bits};
+use super::reading::Reading;
 use super::source::{RandomAccess, Source};
 use super::stream;
 use super::variable::{self, Attribute, Variable, damaged};
 
 const FORMAT: &str = "netCDF";
-const DEFAULT_FLOAT_FILL: f64 = 9.969_209_968_386_869e36;
 
 pub(super) fn open(source: Source, hints: &Hints) -> Result<Input<'static>> {
     let header = read_header(&source)?;
@@ -28,12 +29,11 @@ pub(super) fn open(source: Source, hints: &Hints) -> Result<Input<'static>> {
         .map(|entry| declared(entry, records))
         .collect();
     let index = variable::choose(&variables, hints.variable.as_deref())?;
-    let (description, conversion, notes) = variables[index].describe(hints)?;
-    let default_fills = conversion.default_fills;
+    let reading = Reading::new(&variables[index], hints)?;
 
     let entry = &header.variables[index];
     let runs = if entry.is_record_var { records } else { 1 };
-    let run_bytes = description.value_count() / runs * conversion.number.size() as u64;
+    let run_bytes = reading.stored_bytes() / runs;
     let start = entry.data_offset;
     let end = (runs - 1)
         .saturating_mul(stride)
@@ -46,10 +46,7 @@ pub(super) fn open(source: Source, hints: &Hints) -> Result<Input<'static>> {
     let ranges =
         (0..runs).map(move |run| Ok(start + run * stride..start + run * stride + run_bytes));
     let stored = stream::from_ranges(Arc::new(source), ranges);
-    Ok(Input {
-        default_fills,
-        ..Input::new(description, Values::Stream(conversion.apply(stored)), notes)
-    })
+    Ok(reading.of_stream(stored))
 }
 
 fn read_header(source: &Source) -> Result<ClassicHeader> {
@@ -110,14 +107,15 @@ fn declared(entry: &NcVariable, records: u64) -> Variable {
     if entry.is_record_var {
         shape[0] = records;
     }
-    let stored = number_and_default_fill(&entry.dtype);
+    let stored = number(&entry.dtype);
     let attributes = entry.attributes.iter();
     Variable {
         name: entry.name.clone(),
         shape: variable::axis_lengths(&shape),
         stored: stored
-            .map(|(number, _)| (number, Endian::Big))
+            .map(|number| (number, Endian::Big))
             .ok_or_else(|| "text".into()),
+        is_enumeration: false,
         dimensions: entry
             .dimensions
             .iter()
@@ -126,32 +124,45 @@ fn declared(entry: &NcVariable, records: u64) -> Variable {
         attributes: attributes
             .map(|entry| (entry.name.clone(), attribute(&entry.value)))
             .collect(),
-        default_fill: stored.map(|(_, fill)| fill),
+        default_fills: Vec::from_iter(stored.map(Number::netcdf_fill)),
     }
 }
 
-fn number_and_default_fill(dtype: &NcType) -> Option<(Number, f64)> {
+fn number(dtype: &NcType) -> Option<Number> {
     Some(match dtype {
-        NcType::Byte => (Number::Signed(1), -127.0),
-        NcType::Short => (Number::Signed(2), -32_767.0),
-        NcType::Int => (Number::Signed(4), -2_147_483_647.0),
-        NcType::Int64 => (Number::Signed(8), (i64::MIN + 2) as f64),
-        NcType::UByte => (Number::Unsigned(1), u8::MAX.into()),
-        NcType::UShort => (Number::Unsigned(2), u16::MAX.into()),
-        NcType::UInt => (Number::Unsigned(4), u32::MAX.into()),
-        NcType::UInt64 => (Number::Unsigned(8), (u64::MAX - 1) as f64),
-        NcType::Float => (Number::Float(DType::F32), DEFAULT_FLOAT_FILL),
-        NcType::Double => (Number::Float(DType::F64), DEFAULT_FLOAT_FILL),
+        NcType::Byte => Number::Signed(1),
+        NcType::Short => Number::Signed(2),
+        NcType::Int => Number::Signed(4),
+        NcType::Int64 => Number::Signed(8),
+        NcType::UByte => Number::Unsigned(1),
+        NcType::UShort => Number::Unsigned(2),
+        NcType::UInt => Number::Unsigned(4),
+        NcType::UInt64 => Number::Unsigned(8),
+        NcType::Float => Number::Float(DType::F32),
+        NcType::Double => Number::Float(DType::F64),
         _ => return None,
     })
 }
 
 fn attribute(value: &NcAttrValue) -> Attribute {
+    fn numbers<T: Pod>(number: Number, values: &[T]) -> Attribute {
+        let words = values
+            .iter()
+            .map(|value| bits(bytes_of(value), Endian::NATIVE));
+        Attribute::Numbers(number, words.collect())
+    }
     match value {
-        NcAttrValue::Chars(text) => Attribute::Text(text.clone()),
-        _ => Attribute::Numbers {
-            values: value.as_f64_vec().unwrap_or_default(),
-            is_f32: matches!(value, NcAttrValue::Floats(_)),
-        },
+        NcAttrValue::Chars(text) => Attribute::Texts(vec![text.clone()]),
+        NcAttrValue::Bytes(values) => numbers(Number::Signed(1), values),
+        NcAttrValue::Shorts(values) => numbers(Number::Signed(2), values),
+        NcAttrValue::Ints(values) => numbers(Number::Signed(4), values),
+        NcAttrValue::Int64s(values) => numbers(Number::Signed(8), values),
+        NcAttrValue::UBytes(values) => numbers(Number::Unsigned(1), values),
+        NcAttrValue::UShorts(values) => numbers(Number::Unsigned(2), values),
+        NcAttrValue::UInts(values) => numbers(Number::Unsigned(4), values),
+        NcAttrValue::UInt64s(values) => numbers(Number::Unsigned(8), values),
+        NcAttrValue::Floats(values) => numbers(Number::Float(DType::F32), values),
+        NcAttrValue::Doubles(values) => numbers(Number::Float(DType::F64), values),
+        _ => Attribute::Other,
     }
 }

@@ -209,7 +209,7 @@ fn element_type(descr: &str) -> Result<(DType, Endian)> {
         Some('>') => Endian::Big,
         _ => Endian::NATIVE,
     };
-    let (kind, size) = code.split_at_checked(1).unwrap_or_default();
+    let (kind, size) = sized(code).split_at_checked(1).unwrap_or_default();
     let width = 8 * size.parse::<u8>().map_or(0, u32::from);
     let name = match (kind, width) {
         ("f", 32) => return Ok((DType::F32, endian)),
@@ -226,6 +226,27 @@ fn element_type(descr: &str) -> Result<(DType, Endian)> {
         _ => "an unknown type".into(),
     };
     Err(unsupported_type(&format!("{name} ({})", quoted(descr))))
+}
+
+/// NumPy also takes C's letters and its own names for a type.
+fn sized(code: &str) -> &str {
+    match code {
+        "e" | "half" | "float16" => "f2",
+        "f" | "single" | "float32" => "f4",
+        "d" | "double" | "float" | "float64" => "f8",
+        "F" | "complex64" => "c8",
+        "D" | "complex128" => "c16",
+        "?" | "bool" => "b1",
+        "b" | "int8" => "i1",
+        "h" | "int16" => "i2",
+        "i" | "int32" => "i4",
+        "q" | "int64" => "i8",
+        "B" | "uint8" => "u1",
+        "H" | "uint16" => "u2",
+        "I" | "uint32" => "u4",
+        "Q" | "uint64" => "u8",
+        other => other,
+    }
 }
 
 fn unsupported_type(name: &str) -> Error {

@@ -2,6 +2,9 @@
 
 use crate::element::{DType, Endian};
 
+/// netCDF's default fill for both float types.
+pub(super) const NETCDF_FLOAT_FILL: f64 = 9.969_209_968_386_869e36;
+
 /// A stored type. Integers carry their size in bytes: 1, 2, 4 or 8.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Number {
@@ -35,6 +38,27 @@ impl Number {
             Self::Unsigned(_) => bits as f64,
             Self::Float(DType::F32) => f64::from(f32::from_bits(bits as u32)),
             Self::Float(DType::F64) => f64::from_bits(bits),
+        }
+    }
+
+    /// The value of `bits`, if it is a whole number.
+    pub fn integer(self, bits: u64) -> Option<i128> {
+        match self {
+            Self::Signed(size) => Some(sign_extended(bits, size).into()),
+            Self::Unsigned(_) => Some(bits.into()),
+            Self::Float(_) => (self.value(bits).fract() == 0.0).then(|| self.value(bits) as i128),
+        }
+    }
+
+    /// The bits of netCDF's default fill.
+    pub fn netcdf_fill(self) -> u64 {
+        match self {
+            Self::Signed(8) => (i64::MIN + 2) as u64,
+            Self::Signed(size) => (1 << (8 * size - 1)) + 1,
+            Self::Unsigned(8) => u64::MAX - 1,
+            Self::Unsigned(size) => (1 << (8 * size)) - 1,
+            Self::Float(DType::F32) => (NETCDF_FLOAT_FILL as f32).to_bits().into(),
+            Self::Float(DType::F64) => NETCDF_FLOAT_FILL.to_bits(),
         }
     }
 

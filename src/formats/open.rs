@@ -1,7 +1,7 @@
 //! Opens a file or a stream and picks its reader.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use crate::description::Description;
@@ -11,7 +11,7 @@ use crate::files::input::Input;
 
 use super::hints::Hints;
 use super::signature::{Signature, recognise};
-use super::source::{self, HEAD_BYTES, RandomAccess, Source};
+use super::source::{self, HEAD_BYTES, READING, RandomAccess, Source};
 use super::text::quoted;
 use super::{file_name, hdf5, netcdf3, npy, plausibility, raw, records};
 
@@ -56,12 +56,17 @@ fn check_shape(hints: &Hints) -> Result<()> {
 }
 
 fn open_source(source: Source, path: &Path, hints: &Hints) -> Result<Input<'static>> {
+    if let Some(offset) = hints.offset {
+        let source = source.without_first(offset)?;
+        return raw::open(&source, path, &hints.completed_for(&Signature::Unknown));
+    }
     let signature = recognise(&source.head, &source)?;
     let hints = &hints.completed_for(&signature);
     match signature {
         Signature::Npy => npy::open(&source, hints),
         Signature::Netcdf3 => netcdf3::open(source, hints),
         Signature::Hdf5 => hdf5::open(source, hints),
+        Signature::Headed(what) => Err(headed_error(what)),
         Signature::Foreign(what)
             if !hints.fits(source.length()) && !is_raw_despite_magic(&source.head, path, hints) =>
         {
@@ -80,6 +85,9 @@ fn open_stream<'a>(
     path: &Path,
     hints: &Hints,
 ) -> Result<Input<'a>> {
+    if let Some(offset) = hints.offset {
+        return open_stream_after(offset, reader, path, hints);
+    }
     let head = source::read_head(&mut reader)?;
     if head.is_empty() {
         return Err(Error::InvalidInput(format!(
@@ -91,6 +99,7 @@ fn open_stream<'a>(
     let is_bare = match signature {
         Signature::Npy => return npy::stream(head, reader, hints),
         Signature::Netcdf3 | Signature::Hdf5 => false,
+        Signature::Headed(what) => return Err(headed_error(what)),
         Signature::Foreign(_) if is_raw_despite_magic(&head, path, hints) => true,
         // Only the length can still show it to be raw.
         Signature::Foreign(_) if hints.shape.is_some() => false,
@@ -109,6 +118,34 @@ fn open_stream<'a>(
         }
     }
     open_source(Source::spool(head.as_slice().chain(reader))?, path, hints)
+}
+
+/// Takes what follows the first `offset` bytes as raw.
+fn open_stream_after<'a>(
+    offset: u64,
+    mut reader: impl Read + Send + 'a,
+    path: &Path,
+    hints: &Hints,
+) -> Result<Input<'a>> {
+    let skipped = io::copy(&mut reader.by_ref().take(offset), &mut io::sink()).during(READING)?;
+    let head = source::read_head(&mut reader)?;
+    if head.is_empty() {
+        return Err(source::nothing_after(offset, skipped));
+    }
+    let hints = &hints.completed_for(&Signature::Unknown);
+    match (&hints.shape, hints.dtype.or_else(|| file_name::dtype(path))) {
+        (Some(shape), Some(dtype)) if head.len() == HEAD_BYTES => {
+            raw::stream(head, reader, hints.describe(shape, dtype), hints)
+        }
+        _ => raw::open(&Source::spool(head.as_slice().chain(reader))?, path, hints),
+    }
+}
+
+fn headed_error(what: &str) -> Error {
+    Error::InvalidInput(format!(
+        "the input is {what}; or, if only bare floats follow its header, skip that with \
+         --offset BYTES"
+    ))
 }
 
 fn is_raw_despite_magic(head: &[u8], path: &Path, hints: &Hints) -> bool {

@@ -1,32 +1,35 @@
 //! Bare floats, with their type and shape from the hints, the file's name or the data.
 
-use std::io::{Cursor, Read};
+use std::io::{self, Cursor, Read, Take};
 use std::path::Path;
 
 use crate::description::{Description, shape_text};
-use crate::element::DType;
+use crate::element::{DType, Endian};
 use crate::error::{Error, Result};
 use crate::files::input::{Input, Values};
+use crate::files::stored::misfit;
 
 use super::hints::Hints;
 use super::inference::Flat;
+use super::sample::sample;
 use super::source::{RandomAccess, Source};
 use super::{file_name, plausibility};
 
 const KIND: &str = "raw data";
+const MAX_PADDING_BYTES: usize = 4096;
 
 pub(super) fn open(source: &Source, path: &Path, hints: &Hints) -> Result<Input<'static>> {
     hints.refuse_variable(KIND)?;
-    let length = source.length();
-    let sample = plausibility::sample(source)?;
+    let length = unpadded_length(source, path, hints)?;
+    let sample = sample(source)?;
     let mut notes = Vec::new();
     let dtype = match choose_dtype(length, path, hints, &mut notes) {
         Err(_) if hints.endian.is_none() && plausibility::could_be_text(&sample) => {
-            return Err(text_error());
+            return Err(plausibility::text_error(Endian::Little));
         }
         chosen => chosen?,
     };
-    refuse_implausible(&sample, dtype, hints)?;
+    notes.extend(check_plausible(&sample, dtype, hints)?);
     let mut description = hints.describe(hints.shape.as_deref().unwrap_or_default(), dtype);
     if hints.shape.is_none() {
         let (shape, origin) = choose_shape(source, &description, path)?;
@@ -45,14 +48,17 @@ pub(super) fn stream<'a>(
     hints: &Hints,
 ) -> Result<Input<'a>> {
     hints.refuse_variable(KIND)?;
-    let sample = plausibility::sample(&head.as_slice())?;
-    refuse_implausible(&sample, description.dtype, hints)?;
+    let notes = Vec::from_iter(check_plausible(&head, description.dtype, hints)?);
     hints.reconcile(&mut description)?;
-    Ok(Input::new(
-        description,
-        Values::Stream(Box::new(Cursor::new(head).chain(rest))),
-        Vec::new(),
-    ))
+    let all = Cursor::new(head).chain(rest);
+    let values: Box<dyn Read + Send> = match hints.offset {
+        Some(_) => Box::new(Unpadded {
+            values: all.take(description.byte_count()),
+            rest: None,
+        }),
+        None => Box::new(all),
+    };
+    Ok(Input::new(description, Values::Stream(values), notes))
 }
 
 pub(super) fn shape_note(description: &Description, origin: &str) -> String {
@@ -60,27 +66,61 @@ pub(super) fn shape_note(description: &Description, origin: &str) -> String {
     format!("shape {shape} {origin}; --shape overrides it")
 }
 
-fn refuse_implausible(sample: &[u8], dtype: DType, hints: &Hints) -> Result<()> {
-    if hints.endian.is_some() {
-        Ok(())
-    } else if plausibility::is_text(sample) {
-        Err(text_error())
-    } else if plausibility::is_big_endian(sample, dtype) {
-        Err(Error::InvalidInput(format!(
-            "the byte order looks wrong: the values are nonsense as little-endian {dtype} and \
-             ordinary as big-endian; give --endian big, or --endian little to take them as they are"
-        )))
-    } else {
-        Ok(())
+/// An explicit byte order says that the caller knows what the bytes are.
+fn check_plausible(sample: &[u8], dtype: DType, hints: &Hints) -> Result<Option<String>> {
+    match hints.endian {
+        Some(_) => Ok(None),
+        None => plausibility::check(sample, dtype, Endian::Little),
     }
 }
 
-fn text_error() -> Error {
-    Error::InvalidInput(
-        "the input looks like text, not binary floats; convert it (numpy.loadtxt, then \
-         numpy.save), or give --endian little if it is raw data after all"
-            .into(),
-    )
+/// Formats that have headers may also fill their last block with zeros.
+fn is_padding(rest: &[u8]) -> bool {
+    rest.len() < MAX_PADDING_BYTES && rest.iter().all(|&byte| byte == 0)
+}
+
+/// The length without padding, which only a stated offset, shape and type can reveal.
+fn unpadded_length(source: &Source, path: &Path, hints: &Hints) -> Result<u64> {
+    let (length, dtype) = (
+        source.length(),
+        hints.dtype.or_else(|| file_name::dtype(path)),
+    );
+    if let (Some(_), Some(shape), Some(dtype)) = (hints.offset, &hints.shape, dtype) {
+        let end = hints.describe(shape, dtype).byte_count().min(length);
+        if is_padding(&source.read_range(end..length.min(end + MAX_PADDING_BYTES as u64))?) {
+            return Ok(end);
+        }
+    }
+    Ok(length)
+}
+
+/// Drops padding after the values. Anything else stays, for the consumer to refuse.
+struct Unpadded<R> {
+    values: Take<R>,
+    rest: Option<Cursor<Vec<u8>>>,
+}
+
+impl<R: Read> Read for Unpadded<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.values.limit() > 0 {
+            return self.values.read(buffer);
+        }
+        let stream = self.values.get_mut();
+        let rest = match &mut self.rest {
+            Some(rest) => rest,
+            None => {
+                let mut rest = Vec::new();
+                stream
+                    .take(MAX_PADDING_BYTES as u64)
+                    .read_to_end(&mut rest)?;
+                if is_padding(&rest) {
+                    rest.clear();
+                }
+                self.rest.insert(Cursor::new(rest))
+            }
+        };
+        rest.chain(stream).read(buffer)
+    }
 }
 
 /// The type, checked against the length.
@@ -89,7 +129,7 @@ fn choose_dtype(length: u64, path: &Path, hints: &Hints, notes: &mut Vec<String>
     if let Some(shape) = &hints.shape {
         let fit = hints.dtype_that_fills(length);
         let Some(dtype) = fit.filter(|&fit| stated.is_none_or(|stated| stated == fit)) else {
-            return Err(length_mismatch("the input has", length, shape, stated, fit));
+            return Err(misfit("the input has", length, shape, stated));
         };
         if stated.is_none() {
             notes.push(format!(
@@ -119,34 +159,6 @@ fn choose_dtype(length: u64, path: &Path, hints: &Hints, notes: &mut Vec<String>
         )));
     }
     Ok(dtype)
-}
-
-/// Says that `length` bytes are not `shape` of `stated`, and names the type that would `fit`.
-pub(super) fn length_mismatch(
-    subject: &str,
-    length: u64,
-    shape: &[usize],
-    stated: Option<DType>,
-    fit: Option<DType>,
-) -> Error {
-    let size = |dtype| {
-        format!(
-            "{} bytes as {dtype}",
-            Description::new(shape, dtype).byte_count()
-        )
-    };
-    let needed = match stated {
-        Some(dtype) => size(dtype),
-        None => format!("{} or {}", size(DType::F32), size(DType::F64)),
-    };
-    let remedy = match fit {
-        Some(dtype) => format!("--dtype {dtype} would fit"),
-        None => "neither f32 nor f64 fits, so check --shape and that the input is complete".into(),
-    };
-    Error::InvalidInput(format!(
-        "{subject} {length} bytes, but shape {} needs {needed}; {remedy}",
-        shape_text(shape)
-    ))
 }
 
 fn named_shapes(path: &Path, dtype: DType, length: u64) -> impl Iterator<Item = Vec<usize>> {

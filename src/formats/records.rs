@@ -13,18 +13,22 @@ use crate::description::Description;
 use crate::element::{DType, Endian};
 use crate::error::{Error, Result};
 use crate::files::input::{Input, Values};
+use crate::files::stored::misfit;
 
 use super::hints::{Hints, endian_word};
 use super::inference::Flat;
+use super::mistaken::{Likely, likely};
 use super::number::{bits, sign_extended};
+use super::sample::sample;
 use super::source::{RandomAccess, ReadAhead, Source};
-use super::{file_name, raw, stream};
+use super::{file_name, plausibility, raw, stream};
 
 /// Without a shape, only records up to this long are taken for headers.
 const MAX_HEADER_BYTES: u64 = 1024;
 /// A longer run of empty records is taken for raw zeros.
 const MAX_EMPTY_RUN: usize = 8;
 const MAX_SUBRECORDS: usize = 1 << 20;
+const SAMPLED_RECORDS: usize = 1 << 13;
 const MAX_DISTINCT_LENGTHS: usize = 1 << 16;
 /// The opening marker of a record too long for gfortran to write in one piece.
 const FULL_SUBRECORD: i64 = -2_147_483_639;
@@ -251,7 +255,7 @@ pub(super) fn open(
     hints.refuse_variable("made of Fortran records")?;
     let stated = hints.dtype.or_else(|| file_name::dtype(path));
     let (dtype, lengths) = match &hints.shape {
-        Some(shape) => select_by_shape(survey, shape, stated, hints)?,
+        Some(shape) => select_by_shape(survey, shape, stated)?,
         None => select_longest(survey, stated)?,
     };
     let source = Arc::new(source);
@@ -259,11 +263,21 @@ pub(super) fn open(
     let first = records.next().transpose()?.unwrap_or_default();
     let count = survey.records_in(&lengths);
 
+    let mut notes = vec![summary(survey, count, dtype)];
+    let sample = sample_records(&source, survey.framing, &lengths)?;
+    let mut endian = survey.framing.endian;
+    match hints.endian {
+        None => notes.extend(plausibility::check(&sample, dtype, endian)?),
+        // A program may have swapped the values itself, which leaves the markers as they were.
+        Some(given) if likely(&sample, dtype, endian) == Some(Likely::OtherByteOrder) => {
+            endian = given;
+        }
+        Some(_) => {}
+    }
     let mut description = Description {
-        endian: survey.framing.endian,
+        endian,
         ..hints.describe(hints.shape.as_deref().unwrap_or_default(), dtype)
     };
-    let mut notes = vec![summary(survey, count, dtype)];
     if hints.shape.is_none() {
         let record = Joined::new(&source, &first);
         let mut shape = Flat::new(&record, dtype, description.endian)?.infer_shape()?;
@@ -306,6 +320,21 @@ fn selected(
     records.filter(move |record| !matches!(record, Ok(other) if !lengths.contains(&other.length)))
 }
 
+/// A sample of the values in the first records.
+fn sample_records(
+    source: &Arc<Source>,
+    framing: Framing,
+    lengths: &RangeInclusive<u64>,
+) -> Result<Vec<u8>> {
+    let mut all = Record::default();
+    for record in selected(Arc::clone(source), framing, lengths.clone()).take(SAMPLED_RECORDS) {
+        let record = record?;
+        all.parts.extend(record.parts);
+        all.length += record.length;
+    }
+    sample(&Joined::new(source, &all))
+}
+
 fn summary(survey: &Survey, count: u64, dtype: DType) -> String {
     let all: u64 = survey.counts.values().sum();
     format!(
@@ -324,12 +353,7 @@ fn summary(survey: &Survey, count: u64, dtype: DType) -> String {
 /// The type of the values and the lengths of the records that hold them.
 type Selection = (DType, RangeInclusive<u64>);
 
-fn select_by_shape(
-    survey: &Survey,
-    shape: &[usize],
-    stated: Option<DType>,
-    hints: &Hints,
-) -> Result<Selection> {
+fn select_by_shape(survey: &Survey, shape: &[usize], stated: Option<DType>) -> Result<Selection> {
     let needed = |dtype| Description::new(shape, dtype).byte_count();
     let select = |dtype: DType| {
         let lengths = survey.lengths_holding(needed(dtype))?;
@@ -355,10 +379,7 @@ fn select_by_shape(
                 "of the Fortran records ({}), the longest hold",
                 survey.listing()
             );
-            let fit = hints
-                .dtype_that_fills(held)
-                .filter(|&fit| Some(fit) != stated);
-            Err(raw::length_mismatch(&subject, held, shape, stated, fit))
+            Err(misfit(&subject, held, shape, stated))
         }
     }
 }

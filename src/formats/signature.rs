@@ -3,6 +3,7 @@
 use crate::container::MAGIC;
 use crate::error::Result;
 
+use super::headed;
 use super::source::RandomAccess;
 
 pub(super) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
@@ -15,6 +16,8 @@ pub(super) enum Signature {
     /// Not an array we read; the text says what it is and what to do. These magics are short
     /// enough for raw floats to start with one by chance.
     Foreign(&'static str),
+    /// Not an array we read, and beyond doubt. The text is as for `Foreign`.
+    Headed(&'static str),
     Unknown,
 }
 
@@ -25,6 +28,8 @@ pub(super) fn recognise(head: &[u8], whole: &impl RandomAccess) -> Result<Signat
         Ok(Signature::Netcdf3)
     } else if is_hdf5(whole)? {
         Ok(Signature::Hdf5)
+    } else if let Some(what) = headed::recognise(head, whole)? {
+        Ok(Signature::Headed(what))
     } else {
         Ok(foreign(head).map_or(Signature::Unknown, Signature::Foreign))
     }
@@ -70,6 +75,7 @@ fn foreign(head: &[u8]) -> Option<&'static str> {
         [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => {
             "a zip or .npz file; unzip it and give one of the arrays inside"
         }
+        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => headed::TIFF,
         [0x0e, 3, 0x13, 1, ..] => "an HDF4 file; convert it with `h4toh5`",
         [b'G', b'R', b'I', b'B', _, _, _, 1 | 2, ..] => {
             "a GRIB file; convert it with `grib_to_netcdf`"

@@ -1,11 +1,11 @@
 //! A file read at chosen offsets. Plain reads keep sampled and decoded pages out of our memory.
 
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-use crate::error::{During, Result};
+use crate::error::{During, Error, Result};
 use crate::files::input::{self, Values};
 
 pub(super) const READING: &str = "cannot read the input";
@@ -17,15 +17,21 @@ pub(super) const HEAD_BYTES: usize = 1 << 16;
 pub(super) trait RandomAccess {
     fn length(&self) -> u64;
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()>;
+
+    fn read_range(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; (range.end - range.start) as usize];
+        self.read_at(range.start, &mut bytes)?;
+        Ok(bytes)
+    }
 }
 
-impl RandomAccess for &[u8] {
+impl<T: AsRef<[u8]>> RandomAccess for T {
     fn length(&self) -> u64 {
-        self.len() as u64
+        self.as_ref().len() as u64
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        let mut rest = self.get(offset as usize..).unwrap_or_default();
+        let mut rest = self.as_ref().get(offset as usize..).unwrap_or_default();
         rest.read_exact(buffer).during(READING)
     }
 }
@@ -34,6 +40,8 @@ impl RandomAccess for &[u8] {
 pub(super) struct Source {
     pub file: File,
     pub head: Vec<u8>,
+    /// Bytes of the file that come before the input.
+    start: u64,
     length: u64,
 }
 
@@ -42,7 +50,25 @@ impl Source {
         let length = file.seek(SeekFrom::End(0)).during(READING)?;
         file.rewind().during(READING)?;
         let head = read_head(&mut file)?;
-        Ok(Self { file, head, length })
+        Ok(Self {
+            file,
+            head,
+            start: 0,
+            length,
+        })
+    }
+
+    pub fn without_first(self, bytes: u64) -> Result<Self> {
+        if bytes >= self.length {
+            return Err(nothing_after(bytes, self.length));
+        }
+        let length = self.length - bytes;
+        Ok(Self {
+            head: self.read_range(bytes..bytes + length.min(HEAD_BYTES as u64))?,
+            file: self.file,
+            start: self.start + bytes,
+            length,
+        })
     }
 
     /// Copies a stream to an unnamed temporary file.
@@ -55,7 +81,7 @@ impl Source {
         let map = input::map(&self.file)?;
         Ok(Values::Mapped(
             map,
-            range.start as usize..range.end as usize,
+            (self.start + range.start) as usize..(self.start + range.end) as usize,
         ))
     }
 }
@@ -69,8 +95,62 @@ impl RandomAccess for Source {
         if offset.saturating_add(buffer.len() as u64) <= self.head.len() as u64 {
             return self.head.as_slice().read_at(offset, buffer);
         }
-        self.file.read_exact_at(buffer, offset).during(READING)
+        self.file
+            .read_exact_at(buffer, self.start + offset)
+            .during(READING)
     }
+}
+
+/// A range of other bytes, counted from its start.
+pub(super) struct Section<'a> {
+    whole: &'a dyn RandomAccess,
+    range: Range<u64>,
+}
+
+impl<'a> Section<'a> {
+    pub fn new(whole: &'a dyn RandomAccess, range: Range<u64>) -> Self {
+        Self { whole, range }
+    }
+}
+
+impl RandomAccess for Section<'_> {
+    fn length(&self) -> u64 {
+        self.range.end - self.range.start
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        self.whole.read_at(self.range.start + offset, buffer)
+    }
+}
+
+/// Reads bytes from first to last.
+pub(super) struct InOrder<'a> {
+    bytes: &'a dyn RandomAccess,
+    offset: u64,
+}
+
+impl<'a> InOrder<'a> {
+    pub fn new(bytes: &'a dyn RandomAccess) -> Self {
+        Self { bytes, offset: 0 }
+    }
+}
+
+impl Read for InOrder<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = (self.bytes.length() - self.offset).min(buffer.len() as u64);
+        let part = &mut buffer[..length as usize];
+        self.bytes
+            .read_at(self.offset, part)
+            .map_err(io::Error::other)?;
+        self.offset += length;
+        Ok(part.len())
+    }
+}
+
+pub(super) fn nothing_after(offset: u64, length: u64) -> Error {
+    Error::InvalidInput(format!(
+        "the input has {length} bytes, so --offset {offset} leaves nothing to compress"
+    ))
 }
 
 /// Reads [`HEAD_BYTES`], or fewer if the input ends first.

@@ -1,24 +1,35 @@
-//! What netCDF and HDF5 share: choosing a variable, and its fills, packing and labels.
+//! What netCDF and HDF5 share: variables and their attributes, and the choice of one.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Read;
 use std::panic::{self, AssertUnwindSafe};
 
-use crate::description::{Description, shape_text};
+use crate::description::shape_text;
 use crate::element::{DType, Endian};
-use crate::error::{During, Error, Result};
+use crate::error::{Error, Result};
 
-use super::hints::{Hints, rounded_to};
-use super::number::{Number, bits};
-use super::source::READING;
-use super::stream::{self, BLOCK_BYTES, Stream};
+use super::number::Number;
 use super::text::{escaped, quoted};
 
 const MAX_LISTED: usize = 50;
 
+#[derive(Clone)]
 pub(super) enum Attribute {
-    Text(String),
-    Numbers { values: Vec<f64>, is_f32: bool },
+    Texts(Vec<String>),
+    /// The type, and the bits of each number.
+    Numbers(Number, Vec<u64>),
+    /// Lists of the addresses of HDF5 objects.
+    References(Vec<Vec<u64>>),
+    /// Of a type that is not read.
+    Other,
+}
+
+impl Attribute {
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Texts(texts) if texts.len() == 1 => Some(&texts[0]),
+            _ => None,
+        }
+    }
 }
 
 /// A variable as its file declares it.
@@ -28,92 +39,31 @@ pub(super) struct Variable {
     pub shape: Vec<usize>,
     /// The stored type, or the name of one that cannot be read.
     pub stored: Result<(Number, Endian), String>,
+    pub is_enumeration: bool,
     pub dimensions: Vec<String>,
     pub attributes: BTreeMap<String, Attribute>,
-    /// What the writing library leaves in places never written.
-    pub default_fill: Option<f64>,
+    /// The bits that the writing library leaves in places never written.
+    pub default_fills: Vec<u64>,
 }
 
 impl Variable {
     pub fn text(&self, attribute: &str) -> Option<&str> {
-        match self.attributes.get(attribute)? {
-            Attribute::Text(text) => Some(text),
-            Attribute::Numbers { .. } => None,
-        }
+        self.attributes.get(attribute)?.text()
     }
 
-    fn numbers(&self, attribute: &str) -> Vec<f64> {
-        match self.attributes.get(attribute) {
-            Some(Attribute::Numbers { values, .. }) => values.clone(),
-            Some(Attribute::Text(text)) => text.trim().parse().into_iter().collect(),
-            None => Vec::new(),
+    /// The type and bits of each number in an attribute, which may spell one as text.
+    pub fn numbers(&self, attribute: &str) -> Vec<(Number, u64)> {
+        if let Some(Attribute::Numbers(number, all)) = self.attributes.get(attribute) {
+            return all.iter().map(|&bits| (*number, bits)).collect();
         }
+        let spelled = self
+            .text(attribute)
+            .and_then(|text| text.trim().parse().ok());
+        Vec::from_iter(spelled.map(|value: f64| (Number::Float(DType::F64), value.to_bits())))
     }
 
     pub fn base_name(&self) -> &str {
         self.name.rsplit('/').next().unwrap_or_default()
-    }
-
-    /// The description, the conversion that gives its values, and notes for the user.
-    pub fn describe(&self, hints: &Hints) -> Result<(Description, Conversion, Vec<String>)> {
-        let mut conversion = Conversion::of(self)?;
-        let shape = if self.shape.is_empty() {
-            &[1][..]
-        } else {
-            &self.shape
-        };
-        let fills = conversion
-            .stored_fills
-            .iter()
-            .take(conversion.stored_fills.len() - conversion.default_fills)
-            .map(|&fill| conversion.physical(fill));
-        let mut description = Description {
-            endian: Endian::Little,
-            fills: fills.collect(),
-            name: Some(self.name.clone()),
-            units: self
-                .text("units")
-                .filter(|units| !units.is_empty())
-                .map(str::to_owned),
-            dimensions: self.dimensions.clone(),
-            ..Description::new(shape, conversion.dtype)
-        };
-        hints.reconcile(&mut description)?;
-        let declared = description.fills.len();
-        for &fill in conversion
-            .stored_fills
-            .iter()
-            .rev()
-            .take(conversion.default_fills)
-        {
-            let fill = conversion.physical(fill);
-            if fill.is_finite() && !description.fills.contains(&fill) {
-                description.fills.push(fill);
-            }
-        }
-        conversion.default_fills = description.fills.len() - declared;
-        description.check()?;
-
-        let mut notes = Vec::new();
-        if hints.variable.is_none() {
-            notes.push(format!(
-                "variable {} is the only gridded one",
-                conversion.name
-            ));
-        }
-        if let Some((scale, offset)) = conversion.packing {
-            notes.push(format!(
-                "unpacked to {} with scale_factor {scale} and add_offset {offset}, so bounds are \
-                 in physical units",
-                conversion.dtype
-            ));
-        } else if !matches!(conversion.number, Number::Float(_)) {
-            notes.push(format!(
-                "integers converted exactly to {}",
-                conversion.dtype
-            ));
-        }
-        Ok((description, conversion, notes))
     }
 }
 
@@ -152,8 +102,10 @@ pub(super) fn choose(variables: &[Variable], wanted: Option<&str>) -> Result<usi
             && variable.dimensions != [variable.base_name()]
             && !auxiliary.contains(variable.base_name())
     };
-    for rank in [2, 1] {
-        match &matching(&|variable| is_data(variable, rank))[..] {
+    // Enumerations are mostly flags that go with the data.
+    for (is_enumeration, rank) in [(false, 2), (false, 1), (true, 2), (true, 1)] {
+        let is_wanted = |it: &Variable| it.is_enumeration == is_enumeration && is_data(it, rank);
+        match &matching(&is_wanted)[..] {
             [] => {}
             [index] => return Ok(*index),
             several => return Err(ask_for_one(variables, several)),
@@ -188,158 +140,6 @@ fn listing(variables: &[Variable], indices: &[usize]) -> String {
         entries.push(format!("and {} more", indices.len() - MAX_LISTED));
     }
     entries.join(", ")
-}
-
-/// From stored numbers to little-endian floats in physical units.
-pub(super) struct Conversion {
-    /// The variable's name, ready for a message.
-    name: String,
-    pub number: Number,
-    endian: Endian,
-    /// Scale and offset.
-    packing: Option<(f64, f64)>,
-    dtype: DType,
-    stored_fills: Vec<f64>,
-    pub default_fills: usize,
-}
-
-impl Conversion {
-    fn of(variable: &Variable) -> Result<Self> {
-        let name = quoted(&variable.name);
-        let (declared, endian) = variable.stored.clone().map_err(|kind| {
-            Error::Unsupported(format!(
-                "variable {name} holds {kind}; choose one of integers, f32 or f64 with --var"
-            ))
-        })?;
-        let unsigned = variable
-            .text("_Unsigned")
-            .is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
-        let number = match declared {
-            Number::Signed(size) if unsigned => Number::Unsigned(size),
-            other => other,
-        };
-
-        let mut dtype = number.float_type();
-        let mut factor =
-            |key, neutral| match (variable.attributes.get(key), &variable.numbers(key)[..]) {
-                (None, _) => Ok(neutral),
-                (Some(attribute), &[value]) if value.is_finite() => {
-                    let is_f32 = matches!(attribute, Attribute::Numbers { is_f32: true, .. });
-                    if !is_f32 && value != neutral {
-                        dtype = DType::F64;
-                    }
-                    Ok(value)
-                }
-                _ => Err(Error::InvalidInput(format!(
-                    "the {key} of variable {name} is not one finite number; correct the attribute"
-                ))),
-            };
-        let packing = (factor("scale_factor", 1.0)?, factor("add_offset", 0.0)?);
-
-        let mut fills = variable.numbers("_FillValue");
-        // Bytes have too few values for netCDF to reserve one.
-        let has_default = fills.is_empty() && number == declared && number.size() > 1;
-        let default_fill = variable
-            .default_fill
-            .filter(|_| has_default)
-            .and_then(|fill| as_stored(number, fill));
-        fills.extend(variable.numbers("missing_value"));
-        fills.extend(default_fill);
-        Ok(Self {
-            name,
-            number,
-            endian,
-            packing: Some(packing).filter(|&packing| packing != (1.0, 0.0)),
-            dtype,
-            default_fills: default_fill.iter().len(),
-            stored_fills: fills
-                .into_iter()
-                .filter_map(|fill| as_stored(number, fill))
-                .collect(),
-        })
-    }
-
-    /// Whether the stored bytes are already the values.
-    pub fn is_identity(&self) -> bool {
-        self.keeps_bits() && self.endian == Endian::Little
-    }
-
-    fn keeps_bits(&self) -> bool {
-        self.packing.is_none() && matches!(self.number, Number::Float(_))
-    }
-
-    /// Rounds after each operation in the result's type, as netCDF4 for Python does.
-    #[inline]
-    fn physical(&self, stored: f64) -> f64 {
-        match (self.packing, self.dtype) {
-            (None, _) => stored,
-            (Some((scale, offset)), DType::F64) => stored * scale + offset,
-            (Some((scale, offset)), DType::F32) => {
-                (stored as f32 * scale as f32 + offset as f32).into()
-            }
-        }
-    }
-
-    pub fn apply(self, mut stored: Stream) -> Stream {
-        if self.is_identity() {
-            return stored;
-        }
-        stream::from_blocks(move || {
-            let mut block = Vec::with_capacity(BLOCK_BYTES);
-            let mut limited = stored.by_ref().take(BLOCK_BYTES as u64);
-            limited.read_to_end(&mut block).during(READING)?;
-            self.convert(block)
-        })
-    }
-
-    fn convert(&self, mut block: Vec<u8>) -> Result<Vec<u8>> {
-        if self.keeps_bits() {
-            match self.dtype {
-                DType::F32 => swap_bytes::<4>(&mut block),
-                DType::F64 => swap_bytes::<8>(&mut block),
-            }
-            return Ok(block);
-        }
-        let words = block.chunks_exact(self.number.size());
-        let mut floats = Vec::with_capacity(words.len() * self.dtype.size());
-        for word in words {
-            let bits = bits(word, self.endian);
-            let stored = self.number.value(bits);
-            if !self.number.is_exact(bits) && !self.stored_fills.contains(&stored) {
-                return Err(Error::Unsupported(format!(
-                    "variable {} holds a 64-bit integer near {stored:e} that f64 cannot hold \
-                     exactly; store it with a lossless compressor",
-                    self.name
-                )));
-            }
-            match self.dtype {
-                DType::F32 => floats.extend((self.physical(stored) as f32).to_le_bytes()),
-                DType::F64 => floats.extend(self.physical(stored).to_le_bytes()),
-            }
-        }
-        Ok(floats)
-    }
-}
-
-fn swap_bytes<const SIZE: usize>(block: &mut [u8]) {
-    for word in block.as_chunks_mut::<SIZE>().0 {
-        word.reverse();
-    }
-}
-
-/// A fill attribute as the variable would store it, if it can.
-fn as_stored(number: Number, fill: f64) -> Option<f64> {
-    let span = 2f64.powi(8 * number.size() as i32);
-    let is_integer_up_to =
-        |largest: f64| fill.fract() == 0.0 && (-span / 2.0..=largest).contains(&fill);
-    match number {
-        Number::Float(dtype) => Some(rounded_to(dtype, fill)),
-        Number::Signed(_) => is_integer_up_to(span / 2.0 - 1.0).then_some(fill),
-        // Under _Unsigned the attribute is still written signed.
-        Number::Unsigned(_) => {
-            is_integer_up_to(span - 1.0).then_some(if fill < 0.0 { fill + span } else { fill })
-        }
-    }
 }
 
 /// Runs a dependency's parser, turning a panic on damaged input into an error.

@@ -15,6 +15,8 @@ fn cases() -> Vec<(&'static str, Hints)> {
         ("earliest.h5", named("deflated")),
         ("earliest.h5", named("big")),
         ("latest.h5", named("growing_twice")),
+        ("features.h5", named("lzf")),
+        ("features.h5", named("lz4")),
     ]
 }
 

@@ -1,6 +1,9 @@
 //! Tests of the readers. `tests/fixtures/make.py` writes the files that other programs made.
 
 mod corruption;
+mod headed;
+mod missing;
+mod mistaken;
 mod npy;
 mod raw;
 mod records;
@@ -65,6 +68,19 @@ fn fixture(name: impl AsRef<Path>) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("tests/fixtures")
         .join(name)
+}
+
+/// The .npy files of the corpus.
+fn corpus() -> Vec<PathBuf> {
+    let folder = std::env::var_os("IPCOMP_CORPUS").expect("IPCOMP_CORPUS names the corpus");
+    let paths = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let fields: Vec<_> = paths
+        .filter(|path| path.extension() == Some("npy".as_ref()))
+        .collect();
+    assert!(!fields.is_empty());
+    fields
 }
 
 fn fixture_bytes(name: &str) -> Vec<u8> {
@@ -155,6 +171,15 @@ fn encode(values: &[f64], dtype: DType, endian: Endian) -> Vec<u8> {
 
 fn f32_bytes(values: &[f64]) -> Vec<u8> {
     encode(values, DType::F32, Endian::Little)
+}
+
+/// Fortran records with markers of four little-endian bytes.
+fn framed(records: &[&[u8]]) -> Vec<u8> {
+    let frame = |record: &&[u8]| {
+        let marker = (record.len() as u32).to_le_bytes();
+        [&marker, *record, &marker].concat()
+    };
+    records.iter().flat_map(frame).collect()
 }
 
 /// Asserts a refusal whose message has all of `words`.

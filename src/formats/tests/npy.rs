@@ -73,9 +73,26 @@ fn headers_of_other_writers_parse() {
 }
 
 #[test]
+fn types_may_be_spelled_by_letter_or_name() {
+    for (descr, dtype, endian) in [
+        ("<d", DType::F64, Endian::Little),
+        (">d", DType::F64, Endian::Big),
+        (">f", DType::F32, Endian::Big),
+        ("f", DType::F32, Endian::NATIVE),
+        ("float32", DType::F32, Endian::NATIVE),
+        ("double", DType::F64, Endian::NATIVE),
+    ] {
+        let text = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': (385,)}}");
+        let bytes = with_header(&text, &encode(&ramp(), dtype, endian));
+        assert_eq!(pipe(&bytes, &none()).unwrap().values(), ramp(), "{descr}");
+    }
+}
+
+#[test]
 fn other_types_are_named() {
     for (descr, name) in [
         ("<i4", "int32"),
+        ("<h", "int16"),
         ("|u1", "uint8"),
         ("<f2", "float16"),
         ("<f16", "float128"),

@@ -3,14 +3,6 @@ use crate::Order;
 
 const VARIANTS: [&str; 5] = ["little4", "big4", "little8", "big8", "split"];
 
-fn framed(records: &[&[u8]]) -> Vec<u8> {
-    let frame = |record: &&[u8]| {
-        let marker = (record.len() as u32).to_le_bytes();
-        [&marker, *record, &marker].concat()
-    };
-    records.iter().flat_map(frame).collect()
-}
-
 #[test]
 fn gfortran_files_give_their_values_without_markers_or_headers() {
     for variant in VARIANTS {

@@ -3,7 +3,6 @@ use std::f64::consts::TAU;
 use super::*;
 use crate::Order;
 use crate::formats::inference::Flat;
-use crate::formats::slabs::slabs;
 
 fn inferred(values: &[f64], dtype: DType) -> Vec<usize> {
     let endian = Endian::Big;
@@ -46,6 +45,26 @@ fn a_period_inside_an_axis_is_not_its_length() {
     };
     let values: Vec<_> = (0..100 * 192).map(value).collect();
     assert_eq!(inferred(&values, DType::F64), [100, 192]);
+}
+
+#[test]
+fn interleaved_components_are_the_fastest_axis() {
+    for components in [2, 3, 4] {
+        for offset in [0.0, 500.0] {
+            let value = |i: usize| {
+                let (t, lane) = ((i / components) as f64 / 300.0, (i % components) as f64);
+                offset * lane + (t * (1.0 + 0.3 * lane) + lane).sin()
+            };
+            let series: Vec<_> = (0..6000 * components).map(value).collect();
+            assert_eq!(inferred(&series, DType::F32), [6000, components]);
+        }
+        let vector = |value: f64| (0..components).map(move |lane| value + 9.0 * lane as f64);
+        let vectors: Vec<_> = field(&[60, 70]).into_iter().flat_map(vector).collect();
+        assert_eq!(inferred(&vectors, DType::F64), [60, 70, components]);
+        let name = format!("v_{components}x70x60.f32");
+        let loaded = open_as(&name, &f32_bytes(&vectors), &none()).unwrap();
+        assert_eq!(loaded.description.shape, [60, 70, components]);
+    }
 }
 
 #[test]
@@ -107,34 +126,9 @@ fn a_shape_in_the_name_is_used_if_the_data_agrees() {
 }
 
 #[test]
-fn slabs_tile_the_array_in_order_within_the_limit() {
-    for max_bytes in [4, 20, 44, 100, 308, 700, 5000] {
-        let mut indices = Vec::new();
-        for slab in slabs(vec![5, 7, 11], &[2, 3, 4], 4, max_bytes) {
-            let before = indices.len();
-            for z in slab[0].clone() {
-                for y in slab[1].clone() {
-                    indices.extend(slab[2].clone().map(|x| (z * 7 + y) * 11 + x));
-                }
-            }
-            assert!(4 * (indices.len() - before) as u64 <= max_bytes);
-        }
-        assert_eq!(indices, Vec::from_iter(0..385));
-    }
-}
-
-#[test]
 #[ignore = "needs IPCOMP_CORPUS"]
 fn corpus_fields_give_their_shape_and_byte_order() {
-    let folder = std::env::var_os("IPCOMP_CORPUS").expect("IPCOMP_CORPUS names the corpus");
-    let paths = fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    let fields: Vec<_> = paths
-        .filter(|path| path.extension() == Some("npy".as_ref()))
-        .collect();
-    assert!(!fields.is_empty());
-    for path in fields {
+    for path in corpus() {
         let field = load(Input::open(&path, &none()).unwrap()).unwrap();
         let dtype = field.description.dtype;
         let raw = open_as("a", &field.bytes, &typed(dtype)).unwrap();

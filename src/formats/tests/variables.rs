@@ -128,8 +128,7 @@ fn unsupported_features_are_named() {
         ("half", "float16"),
         ("complex", "compound"),
         ("huge", "64-bit integer"),
-        ("lzf", "LZF"),
-        ("roomy", "maximum shape"),
+        ("bzip2", "bzip2"),
         ("external", "external storage"),
         ("custom", "bit layout"),
         ("virtual", "virtual dataset"),
@@ -145,5 +144,70 @@ fn unsupported_features_are_named() {
     );
     for file in NETCDF_FILES {
         refused(open_fixture(file, &named("label")), &["'label'", "text"]);
+    }
+}
+
+#[test]
+fn attributes_of_a_named_type_are_read() {
+    let loaded = open_fixture("features.h5", &named("named")).unwrap();
+    assert_eq!(loaded.description.fills, [-3.0]);
+}
+
+#[test]
+fn an_enumeration_is_read_by_name_but_yields_to_data() {
+    assert_eq!(
+        open_fixture("flagged.h5", &none()).unwrap().values(),
+        ramp()[..77]
+    );
+    let mask = open_fixture("flagged.h5", &named("mask")).unwrap();
+    assert_eq!(mask.values()[5..9], [0.0, 0.0, 1.0, 1.0]);
+    assert!(mask.notes.contains("enumeration"));
+}
+
+#[test]
+fn chunks_read_the_same_under_any_cap_on_memory() {
+    for (file, name) in [
+        ("earliest.h5", "deflated"),
+        ("latest.h5", "growing"),
+        ("latest.h5", "growing_twice"),
+        ("latest.h5", "zstd"),
+        ("latest.h5", "sparse"),
+        ("netcdf4.nc", "late"),
+        ("features.h5", "edges"),
+        ("features.h5", "lzf"),
+        ("features.h5", "roomy"),
+        ("missing.nc4", "unfilled"),
+    ] {
+        let whole = open_fixture(file, &named(name)).unwrap().bytes;
+        for cap in [1, 200, 2000, 6000, 20_000] {
+            let hints = Hints {
+                memory: Some(cap),
+                ..named(name)
+            };
+            assert!(
+                open_fixture(file, &hints).unwrap().bytes == whole,
+                "{name} {cap}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_filter_that_needs_more_than_the_cap_says_how_much() {
+    for (name, least) in [("lz4", 2048), ("scaled", 6160)] {
+        let open = |cap| {
+            open_fixture(
+                "features.h5",
+                &Hints {
+                    memory: Some(cap),
+                    ..named(name)
+                },
+            )
+        };
+        refused(
+            open(least - 1),
+            &["memory cap", &format!("allow {least} bytes")],
+        );
+        open(least).unwrap();
     }
 }

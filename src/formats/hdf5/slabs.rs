@@ -1,20 +1,20 @@
 //! Cuts an array into boxes that follow each other in C order and fit in memory.
 
-use std::ops::Range;
+use crate::grid::Extent;
 
 /// Boxes grow to about this size, to spread the cost of a read.
-const TARGET_BYTES: u64 = 1 << 22;
+const TARGET_BYTES: usize = 1 << 22;
 
 /// Yields a range per axis. Each box is one index of the leading axes, a run of one axis, and
 /// all of the rest. It spans whole chunks along that axis if they fit in `max_bytes`, so that no
-/// chunk is decoded twice.
+/// chunk is needed twice.
 pub(super) fn slabs(
-    shape: Vec<u64>,
-    chunk: &[u64],
-    value_bytes: u64,
-    max_bytes: u64,
-) -> impl Iterator<Item = Vec<Range<u64>>> + use<> {
-    let layer_bytes = |axis: usize| shape[axis + 1..].iter().product::<u64>() * value_bytes;
+    shape: Vec<usize>,
+    chunk: &[usize],
+    value_bytes: usize,
+    max_bytes: usize,
+) -> impl Iterator<Item = Extent> + use<> {
+    let layer_bytes = |axis: usize| shape[axis + 1..].iter().product::<usize>() * value_bytes;
     let axis = (0..shape.len())
         .find(|&axis| layer_bytes(axis) <= max_bytes)
         .unwrap_or_default();
@@ -22,7 +22,7 @@ pub(super) fn slabs(
     let wanted = (TARGET_BYTES / layer / depth).max(1) * depth;
     let step = wanted.min(max_bytes / layer);
     let steps = shape[axis].div_ceil(step);
-    let count = shape[..axis].iter().product::<u64>() * steps;
+    let count = shape[..axis].iter().product::<usize>() * steps;
     (0..count).map(move |index| {
         let mut slab: Vec<_> = shape.iter().map(|&length| 0..length).collect();
         let start = index % steps * step;
@@ -34,4 +34,26 @@ pub(super) fn slabs(
         }
         slab
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slabs_tile_the_array_in_order_within_the_limit() {
+        for max_bytes in [4, 20, 44, 100, 308, 700, 5000] {
+            let mut indices = Vec::new();
+            for slab in slabs(vec![5, 7, 11], &[2, 3, 4], 4, max_bytes) {
+                let before = indices.len();
+                for z in slab[0].clone() {
+                    for y in slab[1].clone() {
+                        indices.extend(slab[2].clone().map(|x| (z * 7 + y) * 11 + x));
+                    }
+                }
+                assert!(4 * (indices.len() - before) <= max_bytes);
+            }
+            assert_eq!(indices, Vec::from_iter(0..385));
+        }
+    }
 }

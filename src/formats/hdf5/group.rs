@@ -1,0 +1,190 @@
+//! The links that lead from the root group to every other object.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::rc::Rc;
+
+use hdf5_reader::btree_v1::collect_btree_v1_leaves_storage;
+use hdf5_reader::btree_v2::BTreeV2Record;
+use hdf5_reader::io::Cursor;
+use hdf5_reader::local_heap::LocalHeap;
+use hdf5_reader::messages::link::{LinkMessage, LinkTarget};
+use hdf5_reader::messages::{HdfMessage, MSG_LINK, MSG_LINK_INFO, MSG_SYMBOL_TABLE};
+use hdf5_reader::symbol_table::SymbolTableNode;
+
+use super::error::Parsed;
+use super::file::{File, Object};
+
+/// The HDF5 library's own limit on the soft links in one path.
+const MAX_SOFT_LINKS: u32 = 16;
+
+struct Link {
+    name: String,
+    target: LinkTarget,
+    creation_order: Option<u64>,
+}
+
+impl From<LinkMessage> for Link {
+    fn from(message: LinkMessage) -> Self {
+        Self {
+            name: message.name,
+            target: message.target,
+            creation_order: message.creation_order,
+        }
+    }
+}
+
+/// A file's groups, each read once.
+pub(super) struct Groups<'a> {
+    file: &'a File,
+    links: BTreeMap<u64, Rc<[Link]>>,
+}
+
+impl<'a> Groups<'a> {
+    pub fn new(file: &'a File) -> Self {
+        Self {
+            file,
+            links: BTreeMap::new(),
+        }
+    }
+
+    /// The object at `path`, unless the path leads nowhere or to another file.
+    pub fn find(&mut self, path: &str) -> Parsed<Option<Object>> {
+        let address = self.follow(self.file.root()?, path, &mut { MAX_SOFT_LINKS })?;
+        address.map(|address| self.file.object(address)).transpose()
+    }
+
+    /// Visits each object below the root once, with its path, outer groups first.
+    pub fn walk(&mut self, mut visit: impl FnMut(String, Object) -> Parsed<()>) -> Parsed<()> {
+        let root = self.file.root()?;
+        let mut groups = VecDeque::from([(String::new(), root)]);
+        // Links can lead to an object twice, or back to a group.
+        let mut seen = BTreeSet::from([root]);
+        while let Some((prefix, group)) = groups.pop_front() {
+            for link in self.links(group)?.iter() {
+                let target = self.target(group, link, &mut { MAX_SOFT_LINKS })?;
+                let Some(address) = target.filter(|&address| seen.insert(address)) else {
+                    continue;
+                };
+                let (path, object) = (format!("{prefix}{}", link.name), self.file.object(address)?);
+                let kinds = [MSG_SYMBOL_TABLE, MSG_LINK_INFO, MSG_LINK];
+                if kinds.iter().any(|&kind| object.first(kind).is_some()) {
+                    groups.push_back((format!("{path}/"), address));
+                }
+                visit(path, object)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self, from: u64, path: &str, soft_links: &mut u32) -> Parsed<Option<u64>> {
+        let mut address = if path.starts_with('/') {
+            self.file.root()?
+        } else {
+            from
+        };
+        for name in path.split('/').filter(|name| !["", "."].contains(name)) {
+            let links = self.links(address)?;
+            let Some(link) = links.iter().find(|link| link.name == name) else {
+                return Ok(None);
+            };
+            match self.target(address, link, soft_links)? {
+                Some(next) => address = next,
+                None => return Ok(None),
+            }
+        }
+        Ok(Some(address))
+    }
+
+    fn target(&mut self, group: u64, link: &Link, soft_links: &mut u32) -> Parsed<Option<u64>> {
+        match &link.target {
+            LinkTarget::Hard { address } => Ok(Some(*address)),
+            LinkTarget::Soft { path } if *soft_links > 0 => {
+                *soft_links -= 1;
+                self.follow(group, path, soft_links)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn links(&mut self, group: u64) -> Parsed<Rc<[Link]>> {
+        if !self.links.contains_key(&group) {
+            let links = read_links(self.file, &self.file.object(group)?)?;
+            self.links.insert(group, links.into());
+        }
+        Ok(Rc::clone(&self.links[&group]))
+    }
+}
+
+/// In the order of their creation where the file records it, or else of their names.
+fn read_links(file: &File, group: &Object) -> Parsed<Vec<Link>> {
+    let mut links = Vec::new();
+    for kind in [MSG_SYMBOL_TABLE, MSG_LINK_INFO, MSG_LINK] {
+        for body in group.all(kind) {
+            match file.parse(kind, body)? {
+                HdfMessage::SymbolTable(table) => {
+                    links.extend(in_symbol_table(
+                        file,
+                        table.btree_address,
+                        table.heap_address,
+                    )?);
+                }
+                HdfMessage::LinkInfo(info) => {
+                    if let Some(heap) = file.defined(info.fractal_heap_address) {
+                        links.extend(in_heap(file, info.btree_name_index_address, heap)?);
+                    }
+                }
+                HdfMessage::Link(link) => links.push(link.into()),
+                _ => {}
+            }
+        }
+    }
+    links.sort_by(|a, b| (a.creation_order, &a.name).cmp(&(b.creation_order, &b.name)));
+    Ok(links)
+}
+
+fn in_heap(file: &File, index: u64, heap: u64) -> Parsed<Vec<Link>> {
+    let mut heap = file.heap(heap)?;
+    let mut links = Vec::new();
+    for record in file.records(index)? {
+        if let BTreeV2Record::LinkNameHash { heap_id, .. } = record
+            && let HdfMessage::Link(link) = file.parse(MSG_LINK, &heap.get(&heap_id)?)?
+        {
+            links.push(link.into());
+        }
+    }
+    Ok(links)
+}
+
+fn in_symbol_table(file: &File, index: u64, heap: u64) -> Parsed<Vec<Link>> {
+    const SOFT_LINK: u32 = 2;
+    let (storage, wide, long) = (file.storage(), file.address_bytes, file.length_bytes);
+    let heap = LocalHeap::parse_at_storage(storage, heap, wide, long)?;
+    let names = storage.read_range(heap.data_segment_address, heap.data_segment_size as usize)?;
+    let text = |offset| {
+        Cursor::new(&names)
+            .at_offset(offset)?
+            .read_null_terminated_string()
+    };
+    let mut links = Vec::new();
+    for (_, node) in collect_btree_v1_leaves_storage(storage, index, wide, long, None, &[], None)? {
+        let count = Cursor::new(&storage.read_range(node, 8)?[6..]).read_u16_le()?;
+        let length = 8 + usize::from(count) * (2 * usize::from(wide) + 24);
+        let bytes = storage.read_range(node, length)?;
+        for entry in SymbolTableNode::parse(&mut Cursor::new(&bytes), wide, long)?.entries {
+            let target = match entry.cache_type {
+                SOFT_LINK => LinkTarget::Soft {
+                    path: text(Cursor::new(&entry.scratch).read_u32_le()?.into())?,
+                },
+                _ => LinkTarget::Hard {
+                    address: entry.object_header_address,
+                },
+            };
+            links.push(Link {
+                name: text(entry.link_name_offset)?,
+                target,
+                creation_order: None,
+            });
+        }
+    }
+    Ok(links)
+}

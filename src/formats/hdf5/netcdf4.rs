@@ -1,0 +1,115 @@
+//! The conventions that netCDF-4 adds to HDF5: dimensions, their lengths, and default fills.
+
+use crate::formats::variable::{self, Attribute, Variable};
+
+use super::dataset::{Dataset, UNLIMITED};
+use super::datatype::Datatype;
+
+/// netCDF-4 stores a dimension without coordinates as a dataset with this NAME.
+const BARE_DIMENSION: &str = "This is a netCDF dimension but not a netCDF variable";
+/// netCDF-4 puts this before a variable's name when a dimension has that name too.
+const CLASH_PREFIX: &str = "_nc4_non_coord_";
+/// Attributes, of the root or of a dataset, that only netCDF writes.
+pub(super) const MARKS: [&str; 4] = [
+    "_NCProperties",
+    "_nc3_strict",
+    "_Netcdf4Dimid",
+    "_Netcdf4Coordinates",
+];
+
+fn text<'a>(dataset: &'a Dataset, attribute: &str) -> Option<&'a str> {
+    dataset.attributes.get(attribute)?.text()
+}
+
+fn base_name(dataset: &Dataset) -> &str {
+    dataset.path.rsplit('/').next().unwrap_or_default()
+}
+
+pub(super) fn is_bare_dimension(dataset: &Dataset) -> bool {
+    text(dataset, "NAME").is_some_and(|name| name.starts_with(BARE_DIMENSION))
+}
+
+pub(super) fn is_marked(dataset: &Dataset) -> bool {
+    is_bare_dimension(dataset)
+        || MARKS
+            .iter()
+            .any(|&mark| dataset.attributes.contains_key(mark))
+}
+
+fn is_scale(dataset: &Dataset) -> bool {
+    dataset.shape.len() == 1 && text(dataset, "CLASS") == Some("DIMENSION_SCALE")
+}
+
+/// For each axis, the address of the dataset that stands for its dimension.
+pub(super) fn dimension_scales(dataset: &Dataset) -> Vec<Option<u64>> {
+    match dataset.attributes.get("DIMENSION_LIST") {
+        _ if is_scale(dataset) => vec![Some(dataset.address())],
+        Some(Attribute::References(lists)) => {
+            lists.iter().map(|scales| scales.first().copied()).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// The variable that `dataset` holds, as far as it shows without the others.
+pub(super) fn declared(dataset: &Dataset) -> Variable {
+    let name = base_name(dataset);
+    let groups = &dataset.path[..dataset.path.len() - name.len()];
+    let stored = dataset.datatype.number();
+    // Zero is HDF5's own default, and no sign of missing data.
+    let is_marker = |&fill: &u64| matches!(stored, Ok((number, _)) if number.value(fill) != 0.0);
+    Variable {
+        name: format!("{groups}{}", name.trim_start_matches(CLASH_PREFIX)),
+        shape: variable::axis_lengths(&dataset.shape),
+        is_enumeration: matches!(dataset.datatype, Datatype::Enumeration(..)),
+        dimensions: Vec::from_iter(is_scale(dataset).then(|| name.to_owned())),
+        attributes: dataset.attributes.clone(),
+        default_fills: Vec::from_iter(dataset.fill.filter(is_marker)),
+        stored,
+    }
+}
+
+/// The variable that `dataset` holds, with the dimensions that `all` datasets give it.
+pub(super) fn variable(dataset: &Dataset, all: &[Dataset], is_netcdf: bool) -> Variable {
+    let mut variable = declared(dataset);
+    variable.dimensions = dimension_names(dataset, all).unwrap_or_default();
+    if is_netcdf {
+        variable.shape = variable::axis_lengths(&padded_shape(dataset, all));
+        if let Ok((number, _)) = variable.stored {
+            variable.default_fills.push(number.netcdf_fill());
+        }
+    }
+    variable
+}
+
+fn dimension_names(dataset: &Dataset, all: &[Dataset]) -> Option<Vec<String>> {
+    let name = |scale: Option<u64>| {
+        let dimension = all.iter().find(|other| Some(other.address()) == scale)?;
+        Some(base_name(dimension).to_owned())
+    };
+    let labels = || match dataset.attributes.get("DIMENSION_LABELS")? {
+        Attribute::Texts(labels) => Some(labels.clone()),
+        _ => None,
+    };
+    let is_complete = |names: &Vec<String>| names.len() == dataset.shape.len();
+    let from_scales: Option<Vec<_>> = dimension_scales(dataset).into_iter().map(name).collect();
+    from_scales
+        .filter(is_complete)
+        .or_else(labels)
+        .filter(is_complete)
+}
+
+/// An unlimited dimension is as long as its longest variable, and shorter ones read as padded.
+fn padded_shape(dataset: &Dataset, all: &[Dataset]) -> Vec<u64> {
+    let mut shape = dataset.shape.clone();
+    let axes = shape.iter_mut().zip(&dataset.maximum);
+    for ((length, &maximum), scale) in axes.zip(dimension_scales(dataset)) {
+        if maximum == UNLIMITED && scale.is_some() {
+            *length = (all.iter().filter(|other| !is_bare_dimension(other)))
+                .flat_map(|other| dimension_scales(other).into_iter().zip(&other.shape))
+                .filter_map(|(other, &length)| (other == scale).then_some(length))
+                .fold(*length, u64::max);
+        }
+    }
+    shape
+}

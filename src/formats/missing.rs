@@ -1,0 +1,221 @@
+//! Which stored numbers of a variable are not data: its fills, and those outside its valid range.
+
+use crate::element::DType;
+
+use super::hints::rounded_to;
+use super::number::{NETCDF_FLOAT_FILL, Number};
+use super::packing::Packing;
+use super::variable::{Attribute, Variable};
+
+struct Fill {
+    bits: u64,
+    delivered: f64,
+    is_default: bool,
+}
+
+pub(super) struct Fills {
+    fills: Vec<Fill>,
+    /// What fills are delivered as if data could unpack to the same number.
+    stand_ins: Vec<f64>,
+    /// The bits that netCDF gives for a point that was never written.
+    pub unwritten: u64,
+}
+
+impl Fills {
+    pub fn of(variable: &Variable, packing: &Packing, notes: &mut Vec<String>) -> Self {
+        let number = packing.number;
+        let stored = |key| (variable.numbers(key).into_iter()).filter_map(|n| packing.stored(n));
+        let fill_value = stored("_FillValue").next();
+        // Bytes have too few values for netCDF to reserve one.
+        let has_default = fill_value.is_none() && number.size() > 1;
+        let defaults = variable.default_fills.iter().filter(|_| has_default);
+        let declared = stored("_FillValue").chain(stored("missing_value"));
+        let mut all = Self {
+            fills: Vec::new(),
+            stand_ins: Vec::new(),
+            unwritten: fill_value.unwrap_or(packing.declared.netcdf_fill()),
+        };
+        let tagged = declared.map(|bits| (bits, false));
+        for (bits, is_default) in tagged.chain(defaults.map(|&bits| (bits, true))) {
+            if all.delivered_for(bits).is_some() {
+                continue;
+            }
+            let mut delivered = packing.physical(number.value(bits));
+            if delivered.is_finite() && is_ambiguous(packing, bits) {
+                let multiple = (all.stand_ins.len() + 1) as f64;
+                delivered = rounded_to(packing.dtype, multiple * NETCDF_FLOAT_FILL);
+                all.stand_ins.push(delivered);
+                if !is_default {
+                    notes.push(format!(
+                        "the fill value {:e} becomes {delivered:e}, as in {} it could equal a \
+                         valid value",
+                        number.value(bits),
+                        packing.dtype
+                    ));
+                }
+            }
+            // Either zero equals a fill of zero.
+            let is_zero = matches!(number, Number::Float(_)) && number.value(bits) == 0.0;
+            let other_zero = is_zero.then_some(bits ^ 1 << (8 * number.size() - 1));
+            let spellings = [bits].into_iter().chain(other_zero);
+            all.fills.extend(spellings.map(|bits| Fill {
+                bits,
+                delivered,
+                is_default,
+            }));
+        }
+        all
+    }
+
+    pub fn declared(&self) -> impl Iterator<Item = f64> {
+        self.fills
+            .iter()
+            .filter(|fill| !fill.is_default)
+            .map(|fill| fill.delivered)
+    }
+
+    pub fn defaults(&self) -> impl Iterator<Item = f64> {
+        self.fills
+            .iter()
+            .filter(|fill| fill.is_default)
+            .map(|fill| fill.delivered)
+    }
+
+    #[inline]
+    pub fn delivered_for(&self, bits: u64) -> Option<f64> {
+        Some(self.fills.iter().find(|fill| fill.bits == bits)?.delivered)
+    }
+
+    #[inline]
+    pub fn is_stand_in(&self, value: f64) -> bool {
+        self.stand_ins.contains(&value)
+    }
+}
+
+/// Whether another stored number gives the same value. Unpacking keeps the order, so a neighbour
+/// would be one.
+fn is_ambiguous(packing: &Packing, bits: u64) -> bool {
+    let stored = packing.number.value(bits);
+    let neighbours = match packing.number {
+        Number::Float(dtype) => beside(dtype, stored),
+        _ if stored.abs() < 2f64.powi(53) => [stored - 1.0, stored + 1.0],
+        _ => beside(DType::F64, stored),
+    };
+    let is_alike = |other| packing.physical(other) == packing.physical(stored);
+    !packing.number.is_exact(bits) || neighbours.into_iter().any(is_alike)
+}
+
+/// The next lower and the next higher value of `dtype`.
+fn beside(dtype: DType, value: f64) -> [f64; 2] {
+    match dtype {
+        DType::F32 => [
+            (value as f32).next_down().into(),
+            (value as f32).next_up().into(),
+        ],
+        DType::F64 => [value.next_down(), value.next_up()],
+    }
+}
+
+/// The least and the greatest valid number. An open end is infinite.
+pub(super) struct ValidRange {
+    stored: [f64; 2],
+    delivered: [f64; 2],
+    /// The nearest values outside, for numbers below and above the stored range.
+    outside: [f64; 2],
+}
+
+impl ValidRange {
+    const OPEN: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+
+    pub fn of(variable: &Variable, packing: &Packing, notes: &mut Vec<String>) -> Option<Self> {
+        let mut limits = |key, count| {
+            let limits = stored_limits(variable.attributes.get(key)?, packing, count);
+            let note = |why: &&str| notes.push(format!("{key} is ignored, as it {why}"));
+            limits.inspect_err(note).ok()
+        };
+        let stored = match limits("valid_range", 2) {
+            Some(both) => [both[0], both[1]],
+            None => [("valid_min", 0), ("valid_max", 1)]
+                .map(|(key, end)| limits(key, 1).map_or(Self::OPEN[end], |limit| limit[0])),
+        };
+        if stored[0] > stored[1] {
+            notes.push("the valid range is ignored, as it is empty".into());
+        }
+        if stored[0] > stored[1] || stored == Self::OPEN {
+            return None;
+        }
+        // The end of the stored range that becomes each end of the delivered one, and the reverse.
+        let ends = if packing.is_descending() {
+            [1, 0]
+        } else {
+            [0, 1]
+        };
+        let delivered = [0, 1].map(|end| match stored[ends[end]] {
+            limit if limit.is_finite() => packing.physical(limit),
+            _ => Self::OPEN[end],
+        });
+        let outside = ends.map(|end| beside(packing.dtype, delivered[end])[end]);
+        Some(Self {
+            stored,
+            delivered,
+            outside,
+        })
+    }
+
+    pub fn delivered(&self) -> (f64, f64) {
+        self.delivered.into()
+    }
+
+    /// Moves an invalid number out of the range if it has unpacked to a `value` at its end.
+    #[inline]
+    pub fn kept_apart(&self, stored: f64, value: f64) -> f64 {
+        let is_inside = (self.delivered[0]..=self.delivered[1]).contains(&value);
+        match stored {
+            _ if is_inside && stored < self.stored[0] => self.outside[0],
+            _ if is_inside && stored > self.stored[1] => self.outside[1],
+            _ => value,
+        }
+    }
+}
+
+/// An attribute's `count` limits as stored numbers, or why they are none.
+fn stored_limits(
+    attribute: &Attribute,
+    packing: &Packing,
+    count: usize,
+) -> Result<Vec<f64>, &'static str> {
+    let (kind, limits) = match attribute {
+        Attribute::Numbers(kind, limits) if limits.len() == count => (*kind, limits),
+        _ if count == 1 => return Err("is not one number"),
+        _ => return Err("is not two numbers"),
+    };
+    if limits
+        .iter()
+        .all(|&bits| looks_physical(packing, kind, bits))
+    {
+        return Err("may be in unpacked units, where CF asks for stored ones");
+    }
+    let exact = |&bits: &u64| {
+        let stored = packing.number.value(packing.stored((kind, bits))?);
+        let is_rounded = matches!(packing.number, Number::Float(_)) && stored != kind.value(bits);
+        (!is_rounded).then_some(stored)
+    };
+    let stored: Option<_> = limits.iter().map(exact).collect();
+    stored.ok_or("does not fit the variable's type")
+}
+
+/// Whether a limit for packed integers is a float among the values that they can unpack to. Some
+/// producers write such limits, and taken as stored numbers they would exclude nearly all data.
+fn looks_physical(packing: &Packing, kind: Number, bits: u64) -> bool {
+    let span = 2f64.powi(8 * packing.number.size() as i32);
+    let middle = match packing.number {
+        Number::Float(_) => return false,
+        Number::Signed(_) => 0.0,
+        Number::Unsigned(_) => span / 2.0,
+    };
+    // Limits are often rounded outwards, so twice the span counts.
+    let [a, b] = [middle - span, middle + span].map(|end| packing.physical(end));
+    packing.is_packed()
+        && matches!(kind, Number::Float(_))
+        && (a.min(b)..=a.max(b)).contains(&kind.value(bits))
+}
