@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipcomp import _core
+from ipcomp._address_space import economize
 from ipcomp._request import Box, Target
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -41,6 +42,7 @@ def dtype_of(archive: _core.Archive) -> np.dtype[np.floating[Any]]:
 
 
 def allocate(archive: _core.Archive, box: Box) -> Floats:
+    economize()
     return np.empty(box.shape, dtype_of(archive), order="F" if archive.is_fortran else "C")
 
 

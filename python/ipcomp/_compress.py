@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipcomp import _core
+from ipcomp._address_space import economize
 from ipcomp._arrays import bytes_of, check_dtype, is_fortran, unmasked
 from ipcomp._checks import real_number, text, thread_count, whole_number
 from ipcomp._errors import ArgumentError
@@ -132,6 +133,7 @@ def compress(
         dims=tuple(text("a dimension's name", dim) for dim in _listed(dims)),
         threads=thread_count(1 if is_lazy and threads is None else threads),
     )
+    economize()
     archive, fields = (_compress_lazy if is_lazy else _compress_here)(values, recipe, destination)
     summary = summarize(fields)
     if report is not None:

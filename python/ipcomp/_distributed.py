@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipcomp import _core
+from ipcomp._address_space import economize
 from ipcomp._arrays import bytes_of, unmasked
 from ipcomp._errors import ArgumentError
 from ipcomp._recipe import Recipe
@@ -90,6 +91,7 @@ def _compress_chunk(
             f"the Dask array claims a block of shape {tuple(expected)} but has one of "
             f"{block.shape}; correct its chunks"
         )
+    economize()
     result = np.empty((1,) * block.ndim, object)
     result[(0,) * block.ndim] = step(number, bytes_of(np.require(block, requirements=["C", "A"])))
     return result

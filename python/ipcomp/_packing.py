@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ipcomp import _core
 from ipcomp._errors import ArgumentError
+from ipcomp._summary import log
 
 _FILLS = ("_FillValue", "missing_value")
 _KEYS = (
@@ -17,6 +18,8 @@ _KEYS = (
     *("scale_factor", "add_offset", "_Unsigned", "valid_range", "valid_min", "valid_max"),
 )
 _NEUTRAL = (1.0, 0.0)
+# Multiples of it stand for the fills that data could unpack to.
+_NETCDF_FILL = 9.969209968386869e36
 
 _Attributes: TypeAlias = Mapping[Any, Any]
 _Range: TypeAlias = tuple[float, float] | None
@@ -32,8 +35,9 @@ class Packing:
     """Scale and offset."""
     markers: tuple[tuple[Any, float], ...] = ()
     """Each fill as it is stored, and what stands for it after unpacking."""
+    stored_range: _Range = None
     valid_range: _Range = None
-    """In physical units."""
+    """The least and greatest valid number, as stored and in physical units."""
 
     @staticmethod
     def of(dtype: np.dtype[Any], attrs: _Attributes, encoding: _Attributes) -> "Packing":
@@ -60,10 +64,17 @@ class Packing:
         stored = np.asarray(values)
         if stored.dtype.kind == "i" and self.stored.kind == "u":
             stored = stored.view(stored.dtype.str.replace("i", "u"))
-        if stored.dtype.kind != "f" and stored.dtype.itemsize == 8:
-            self._check_exact(stored)
         floats = self._physical(stored)
+        self._keep_apart(stored, floats)
+        is_data = ~np.isin(stored, np.array([marker for marker, _ in self.markers], self.stored))
+        if stored.dtype.kind != "f" and stored.dtype.itemsize == 8:
+            _check_exact(stored[is_data])
         for marker, fill in self.markers:
+            if abs(fill) >= _NETCDF_FILL and math.isfinite(fill) and fill in floats[is_data]:
+                raise ArgumentError(
+                    f"the array holds {fill:g} as data, which is needed to mark its missing "
+                    "values; unpack it first, with xarray.decode_cf"
+                )
             floats[stored == marker] = fill
         if np.ma.is_masked(values):
             floats[np.ma.getmaskarray(values)] = np.nan
@@ -71,74 +82,95 @@ class Packing:
 
     def _physical(self, stored: Any) -> NDArray[Any]:
         """Rounds after each operation in the result's type, as netCDF4 for Python does."""
-        floats = np.array(stored, self.unpacked)
-        if self.factors != _NEUTRAL:
-            scale, offset = np.array(self.factors, self.unpacked)
-            with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
+            floats = np.array(stored, self.unpacked)
+            if self.factors != _NEUTRAL:
+                scale, offset = np.array(self.factors, self.unpacked)
                 floats *= scale
                 floats += offset
         return floats
 
-    def _check_exact(self, integers: NDArray[Any]) -> None:
-        with np.errstate(invalid="ignore"):
-            inexact = integers[integers.astype("f8").astype(integers.dtype) != integers]
-        inexact = inexact[~np.isin(inexact, np.array([m for m, _ in self.markers], self.stored))]
-        if inexact.size:
-            raise ArgumentError(
-                f"the array holds the integer {inexact[0]}, which float64 cannot hold exactly; "
-                "store it with a lossless compressor"
-            )
+    def _is_ambiguous(self, marker: Any) -> bool:
+        """Whether another number unpacks to the same. If any does, a neighbour does."""
+        number = marker.item()
+        if self.stored.kind == "f":
+            neighbours = _beside(marker)
+        elif abs(number) < 2**53:
+            neighbours = np.array([number - 1, number + 1])
+        else:
+            neighbours = _beside(np.float64(number))
+        fill = self._physical(marker)
+        is_shared = float(number) != number or fill in self._physical(neighbours)
+        return bool(np.isfinite(fill) and is_shared)
 
-    def _fill_for(self, marker: Any, markers: list[Any]) -> float:
-        """Its unpacked value, unless rounding gives a valid number the same."""
-        fill = float(self._physical(marker))
-        if self.factors == _NEUTRAL:
-            return fill
-        # Unpacking keeps the order, so only the nearest valid numbers can collide.
-        for direction in (-1, 1):
-            near = marker
-            while near is not None and near in markers and math.isfinite(near):
-                near = _next(near, direction)
-            if near is not None and self._physical(near) == fill:
-                return math.nan
-        return fill
+    def _markers_in(self, attrs: _Attributes) -> tuple[tuple[Any, float], ...]:
+        fills: dict[Any, float] = {}
+        stand_in = 0.0
+        for number in (number for key in _FILLS for number in _numbers(attrs, key)):
+            marker = _as_stored(number, self.stored)
+            if marker is None or marker in fills:
+                continue
+            if self._is_ambiguous(marker):
+                stand_in += _NETCDF_FILL
+                fills[marker] = float(self.unpacked.type(stand_in))
+            else:
+                fills[marker] = float(self._physical(marker))
+        return tuple(fills.items())
 
-    def _range_in(self, attrs: _Attributes) -> _Range:
-        ends = list(_numbers(attrs, "valid_range"))
-        if len(ends) != 2:
-            ends = [
-                next(iter(_numbers(attrs, key)), np.float64(absent))
-                for key, absent in [("valid_min", -math.inf), ("valid_max", math.inf)]
-            ]
-        if np.isinf(ends).all():
-            return None
-        # Some packed files give the range in physical units, which shows in its type.
-        is_physical = self.stored.kind != "f" and all(end.dtype.kind == "f" for end in ends)
-        least, greatest = (
-            float(end if is_physical else _unsigned(end, self.stored)) for end in ends
+    def _limits(self, attrs: _Attributes, key: str, count: int) -> list[float]:
+        """An attribute's limits as stored numbers, or none if it cannot be trusted."""
+        numbers = _numbers(attrs, key)
+        limits = [_as_stored(number, self.stored) for number in numbers]
+        is_rounded = self.stored.kind == "f" and not np.array_equal(limits, numbers)
+        if len(numbers) != count or None in limits or is_rounded or self._are_physical(numbers):
+            if key in attrs:
+                log.warning("%s is ignored, as it does not fit the stored numbers", key)
+            return []
+        return [float(limit) for limit in limits]
+
+    def _are_physical(self, limits: NDArray[Any]) -> bool:
+        """Some producers give limits for packed integers as floats among the unpacked values."""
+        if self.factors == _NEUTRAL or self.stored.kind == "f" or limits.dtype.kind != "f":
+            return False
+        span = 2.0 ** (8 * self.stored.itemsize)
+        middle = span / 2 if self.stored.kind == "u" else 0
+        # Limits are often rounded outwards, so twice the span counts.
+        least, greatest = sorted(self._physical([middle - span, middle + span]))
+        return bool(((least <= limits) & (limits <= greatest)).all())
+
+    def _with_range_in(self, attrs: _Attributes) -> "Packing":
+        least, greatest = self._limits(attrs, "valid_range", 2) or (
+            *(self._limits(attrs, "valid_min", 1) or [-math.inf]),
+            *(self._limits(attrs, "valid_max", 1) or [math.inf]),
         )
-        if not least <= greatest:
-            return None
-        if is_physical:
-            return least, greatest
-        with np.errstate(over="ignore"):
-            least, greatest = sorted(self._physical([least, greatest]).tolist())
-        return least, greatest
+        if not least <= greatest or (least, greatest) == (-math.inf, math.inf):
+            return self
+        ends = np.array([least, greatest])
+        ends = np.where(
+            np.isinf(ends), -ends if self.factors[0] < 0 else ends, self._physical(ends)
+        )
+        low, high = sorted(ends.tolist())
+        return replace(self, stored_range=(least, greatest), valid_range=(low, high))
+
+    def _keep_apart(self, stored: NDArray[Any], floats: NDArray[Any]) -> None:
+        """Moves invalid numbers out of the range if they have unpacked to one of its ends."""
+        if self.stored_range is None or self.valid_range is None:
+            return
+        low, high = np.array(self.valid_range, self.unpacked)
+        outside = [_beside(low)[0], _beside(high)[1]][:: -1 if self.factors[0] < 0 else 1]
+        is_inside = (low <= floats) & (floats <= high)
+        floats[is_inside & (stored < self.stored_range[0])] = outside[0]
+        floats[is_inside & (stored > self.stored_range[1])] = outside[1]
 
 
 def _declared(dtype: np.dtype[Any], attrs: _Attributes, encoding: _Attributes) -> Packing:
     packing = _scaling(dtype, attrs)
-    declared = [number for key in _FILLS for number in _numbers(attrs, key)]
-    markers = [m for number in declared if (m := _as_stored(number, packing.stored)) is not None]
+    packing = replace(packing, markers=packing._markers_in(attrs))
+    if packing.changes_values or np.dtype(encoding.get("dtype", "O")).kind not in "iuf":
+        return packing._with_range_in(attrs)
     # xarray leaves the range as the file has it, even once it has unpacked the values.
-    original = packing
-    if not packing.changes_values and np.dtype(encoding.get("dtype", "O")).kind in "iuf":
-        original = replace(_scaling(np.dtype(encoding["dtype"]), encoding), unpacked=dtype)
-    return replace(
-        packing,
-        markers=tuple((marker, packing._fill_for(marker, markers)) for marker in markers),
-        valid_range=original._range_in(attrs),
-    )
+    original = replace(_scaling(np.dtype(encoding["dtype"]), encoding), unpacked=dtype)
+    return replace(packing, valid_range=original._with_range_in(attrs).valid_range)
 
 
 def _scaling(dtype: np.dtype[Any], attrs: _Attributes) -> Packing:
@@ -173,25 +205,33 @@ def _numbers(attrs: _Attributes, key: str) -> NDArray[Any]:
     return numbers if numbers.dtype.kind in "iuf" else np.empty(0)
 
 
-def _unsigned(number: Any, stored: np.dtype[Any]) -> Any:
-    """Under _Unsigned, attributes are still written signed."""
-    value, span = number.item(), 2 ** (8 * stored.itemsize)
-    return value + span if stored.kind == "u" and -span // 2 <= value < 0 else value
-
-
 def _as_stored(number: Any, stored: np.dtype[Any]) -> Any:
-    """A fill as the array would hold it, if it can."""
+    """An attribute's number as the array would hold it, if it can. A float is rounded."""
     if stored.kind == "f":
         with np.errstate(over="ignore"):
             return stored.type(number)
-    value, limits = _unsigned(number, stored), np.iinfo(stored)
-    return stored.type(value) if limits.min <= value <= limits.max and value % 1 == 0 else None
+    value, span = number.item(), 2 ** (8 * stored.itemsize)
+    if value % 1 != 0:
+        return None
+    # Under _Unsigned, attributes are written either way.
+    value = int(value) + (span if stored.kind == "u" and -span // 2 <= value < 0 else 0)
+    return stored.type(value) if np.iinfo(stored).min <= value <= np.iinfo(stored).max else None
 
 
-def _next(number: Any, direction: int) -> Any:
-    """The neighbour of a stored number, if its type has one."""
-    if number.dtype.kind == "f":
-        with np.errstate(all="ignore"):
-            return np.nextafter(number, number.dtype.type(direction * math.inf))
-    value, limits = int(number) + direction, np.iinfo(number.dtype)
-    return number.dtype.type(value) if limits.min <= value <= limits.max else None
+def _check_exact(integers: NDArray[Any]) -> None:
+    floats = integers.astype("f8")
+    with np.errstate(invalid="ignore"):
+        is_inexact = (floats.astype(integers.dtype) != integers) | (
+            floats >= np.iinfo(integers.dtype).max
+        )
+    if is_inexact.any():
+        raise ArgumentError(
+            f"the array holds the integer {integers[is_inexact][0]}, which float64 cannot hold "
+            "exactly; store it with a lossless compressor"
+        )
+
+
+def _beside(value: Any) -> NDArray[Any]:
+    """The next lower and the next higher float of the same type."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.nextafter(value, np.array([-np.inf, np.inf], value.dtype)))

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
-_log = logging.getLogger("ipcomp")
+log = logging.getLogger("ipcomp")
 _TREATMENT = "kept exactly and left out of the range"
 
 
@@ -31,16 +31,16 @@ def summarize(fields: dict[str, Any]) -> Summary:
     fields = {key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()}
     summary = Summary(**fields)
     for fill in summary.detected_fills:
-        _log.info("%r looks like a fill value, so it is %s", fill, _TREATMENT)
+        log.info("%r looks like a fill value, so it is %s", fill, _TREATMENT)
     for marker in summary.suspected_markers:
-        _log.warning(
+        log.warning(
             "%r repeats far outside the other values, so it is %s; "
             "if it stands for missing data, give it as fill",
             marker,
             _TREATMENT,
         )
     if summary.outside_valid_range:
-        _log.warning(
+        log.warning(
             "values outside the valid range (%d) are %s", summary.outside_valid_range, _TREATMENT
         )
     return summary

@@ -12,6 +12,7 @@ mod report;
 mod arguments;
 mod streams;
 
+mod address_space;
 mod descriptor;
 mod examples;
 mod size;
@@ -27,6 +28,7 @@ use report::Reporter;
 
 pub fn main() -> ExitCode {
     let Arguments { command, common } = Arguments::parse();
+    address_space::economize();
     let mut reporter = Reporter::new(&common);
     let Err(error) = commands::run(command, &common, &mut reporter) else {
         return ExitCode::SUCCESS;

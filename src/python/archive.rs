@@ -4,6 +4,7 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use numpy::PyReadwriteArray1;
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
@@ -14,7 +15,7 @@ use super::refiner::Refiner;
 use super::sources::{RangeReader, open_digested};
 use crate::container::{Bytes, FileSource};
 use crate::error::During;
-use crate::{DType, Order, Result, Source};
+use crate::{DType, Error, Order, Result, Source};
 
 #[pyclass(frozen, module = "ipcomp._core")]
 pub(super) struct Archive {
@@ -153,6 +154,12 @@ impl Archive {
     fn refiner(&self, py: Python, spans: Spans, threads: Option<usize>) -> PyResult<Refiner> {
         let cancel = Cancel::default();
         let archive = self.on(threads, &cancel);
-        detached(py, || Refiner::new(&archive, region(spans), cancel)).map_err(reading)
+        detached(py, || Refiner::new(&archive, region(spans), cancel)).map_err(|error| {
+            match error {
+                // So the library says that the values themselves do not fit.
+                Error::Unsupported(message) => PyMemoryError::new_err(message),
+                other => reading(other),
+            }
+        })
     }
 }

@@ -111,6 +111,11 @@ fn a_name_that_promises_another_format_is_refused_unless_a_format_is_given() {
         shell.ok(&format!("{line} --format raw"));
         assert!(shell.read(name) == raw);
     }
+    shell.refuses(
+        2,
+        "ipcomp preview -f out.ipc b.ipc",
+        &["an archive", ".png"],
+    );
     for name in ["b.bin", "b.dat", "b.0012", "nc", "b.nc.f64"] {
         shell.ok(&format!("ipcomp retrieve out.ipc {name}"));
         assert!(shell.read(name) == raw);

@@ -26,7 +26,7 @@ def run_script(script, *arguments):
     """Its output. It must end cleanly; the timeout only turns a hang into a failure."""
     command = [sys.executable, "-c", PRELUDE + textwrap.dedent(script), *arguments]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
-    assert (ended.returncode, ended.stderr) == (0, "")
+    assert ended.returncode == 0 and not ended.stderr, (ended.returncode, ended.stderr)
     return ended.stdout
 
 

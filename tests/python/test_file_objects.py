@@ -50,14 +50,15 @@ def test_forked_workers_read_one_file(opening, path):
         path = sys.argv[1]
         file = {opening}
         archive, expected = ipcomp.open(file), ipcomp.open(path).retrieve(eb=0.1)
+        os.lseek(file.fileno(), 7, os.SEEK_SET)
         def is_right(number):
-            os.lseek(file.fileno(), number, os.SEEK_SET)
             opened = ipcomp.open(file) if number % 2 else archive
             return np.array_equal(opened.retrieve(eb=0.1, region=(39, 49)), expected[39, 49])
         with multiprocessing.get_context("fork").Pool(4) as pool:
-            print(sum(pool.map(is_right, range(24), 1)))
+            print(sum(pool.map(is_right, range(24), 1)), os.lseek(file.fileno(), 0, os.SEEK_CUR))
     """
-    assert run_script(script, path) == "24\n"
+    # All share that position, so a read that moved it could disturb another.
+    assert run_script(script, path) == "24 7\n"
 
 
 def test_a_position_that_another_process_moves_is_named_as_the_cause(path):

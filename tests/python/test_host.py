@@ -71,7 +71,8 @@ def test_the_hosts_floating_point_mode_changes_no_bit_and_is_restored(tmp_path):
     command = ["cc", "-shared", "-fPIC", "-xc", "-", "-o", tmp_path / "mode.so"]
     subprocess.run(command, input=MODE, text=True, check=True)
     script = """
-        import ctypes, pickle, dask.array as da, xarray as xr
+        import ctypes, logging, dask.array as da, xarray as xr
+        logging.disable()
         os.chdir(sys.argv[1])
         host, wave = ctypes.CDLL("./mode.so"), field((20, 30))
         tiny, fill = (wave * 1e-39).astype("f4"), np.float32(-1e-38)

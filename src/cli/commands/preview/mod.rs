@@ -13,11 +13,19 @@ use serde_json::json;
 use crate::cli::arguments::{Common, Preview};
 use crate::cli::output::Output;
 use crate::cli::report::Reporter;
+use crate::cli::status::wrong_usage;
 use crate::cli::{reading, streams, text};
 use sampler::Sampler;
 
 pub fn run(arguments: Preview, common: &Common, reporter: &mut Reporter) -> Result<()> {
     let output = Output::open(&arguments.out, &[&arguments.archive], common.force)?;
+    // As from a glob of two archives.
+    if (arguments.out.extension()).is_some_and(|name| name.eq_ignore_ascii_case("ipc")) {
+        return Err(wrong_usage(format!(
+            "{:?} is named as an archive, but preview writes a picture; name a .png file",
+            arguments.out
+        )));
+    }
     let request = arguments
         .fidelity
         .target()
@@ -40,7 +48,7 @@ pub fn run(arguments: Preview, common: &Common, reporter: &mut Reporter) -> Resu
     )
     .map_err(|error| with_bitrate_over(values, error))?;
 
-    let mut sampler = Sampler::new(plan.description());
+    let mut sampler = Sampler::new(plan.description())?;
     plan.write_to(&mut sampler)?;
     if sampler.skips_values() {
         reporter

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::sampler::Sampler;
+use super::sampler::{Sampler, buffer};
 
 /// Viridis has no grey.
 const MISSING: [u8; 3] = [200, 200, 200];
@@ -14,7 +14,7 @@ const BAND_HEIGHT: usize = 32;
 pub fn png(slice: &Sampler, range: Option<(f64, f64)>, fills: &[f64]) -> Result<Vec<u8>> {
     let (rows, width) = slice.size();
     let height = if rows == 1 { BAND_HEIGHT } else { rows };
-    let mut pixels = Vec::with_capacity(3 * width * height);
+    let mut pixels = buffer(3 * width * height)?;
     for row in 0..height {
         for column in 0..width {
             let value = slice.value(row % rows, column);

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use anyhow::{Context, Result};
 use ipcomp::{DType, Description, Endian, Order};
 
 const LONGEST_SIDE: usize = 4096;
@@ -36,17 +37,17 @@ pub struct Sampler {
 
 impl Sampler {
     /// At most two axes of `slice` are longer than 1. A lone one runs from left to right.
-    pub fn new(slice: Description) -> Self {
+    pub fn new(slice: Description) -> Result<Self> {
         let mut lengths = slice.shape.iter().rev().filter(|&&length| length > 1);
         let mut next_axis = || Axis::new(*lengths.next().unwrap_or(&1));
         let (columns, rows) = (next_axis(), next_axis());
-        Self {
+        Ok(Self {
+            kept: buffer(rows.pixels * columns.pixels * slice.dtype.size())?,
             slice,
             rows,
             columns,
             bytes_seen: 0,
-            kept: Vec::new(),
-        }
+        })
     }
 
     /// The numbers of rows and columns.
@@ -87,6 +88,14 @@ impl Sampler {
         let line_start = pixel / fast.pixels * slow.step * fast.length;
         (line_start + pixel % fast.pixels * fast.step) * size + byte
     }
+}
+
+/// Room for bytes of an image, which may be more than the system grants.
+pub fn buffer(bytes: usize) -> Result<Vec<u8>> {
+    let mut buffer = Vec::new();
+    (buffer.try_reserve_exact(bytes).ok())
+        .context("out of memory for the image; give a smaller --region")?;
+    Ok(buffer)
 }
 
 impl Write for Sampler {
