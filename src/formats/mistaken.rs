@@ -266,7 +266,7 @@ impl Words {
                 self.share(is_round) > 0.5 && self.moderate_share(24) > 0.95
             }
             kinds if is_widened => kinds >= 4,
-            kinds => kinds >= 4 && wild_share(&lower, 4) > wild_share(&upper, 4) + 0.5,
+            kinds => kinds >= 4 && is_noise(lower),
         }
     }
 
@@ -313,6 +313,17 @@ impl Words {
                 .map(|(a, b)| bit_length(a.abs_diff(*b))),
         )
     }
+}
+
+/// Whether words of 4 bytes have exponents of any size, unlike the columns of a table.
+fn is_noise(mut words: Vec<u64>) -> bool {
+    let is_wild = wild_share(&words, 4) > 0.6;
+    words.sort_unstable();
+    words.dedup();
+    let exponents = || words.iter().map(|&word| exponent(word, 4));
+    is_wild
+        && 5 * distinct(exponents()) >= 2 * words.len().min(256)
+        && share(exponents().map(|exponent| exponent.abs_diff(127) > 60)) > 0.3
 }
 
 /// The share of neighbours that, as floats of `size` bytes, are of very unlike size.

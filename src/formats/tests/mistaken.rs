@@ -159,6 +159,14 @@ fn unusual_floats_are_not_mistaken() {
         smooth(|v| (-400.0 * v * v).exp()),
         (0..6000).map(|i| 1.7e9 + f64::from(i)).collect(),
         rounded(1.0),
+        smooth(|v| v)
+            .into_iter()
+            .flat_map(|v| [1e9 + 1e6 * v, 280.0 + v, 1e-25 * v, 900.0 + v])
+            .collect(),
+        smooth(|v| v)
+            .into_iter()
+            .flat_map(|v| [0.0, 280.0 + v, 3.0 + v, 900.0 + v])
+            .collect(),
         rounded(1e-12),
     ];
     fields.extend([1e-32, 1e-40, 1e-44, 1e-290, 1e-310, 1e-322].map(|scale| smooth(|v| v * scale)));
