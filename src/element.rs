@@ -1,7 +1,6 @@
 //! The element types and their byte orders.
 
 use std::fmt;
-use std::ops::{Add, Mul, Sub};
 
 /// The type of an array's values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,22 +72,8 @@ pub trait Float: bytemuck::Pod + PartialOrd + Default + fmt::Debug + Send + Sync
     fn with_ordinal(ordinal: i64) -> Self;
 }
 
-/// The arithmetic of a sweep: `f64` for values, `f32` where only errors are measured.
-pub(crate) trait Real:
-    Float + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
-{
-    fn from_integer(value: i32) -> Self;
-}
-
 macro_rules! float {
     ($float:ident, $unsigned:ty, $signed:ty, $dtype:expr) => {
-        impl Real for $float {
-            #[inline(always)]
-            fn from_integer(value: i32) -> Self {
-                value as Self
-            }
-        }
-
         impl Float for $float {
             const DTYPE: DType = $dtype;
             const NAN: Self = $float::NAN;

@@ -34,6 +34,52 @@ pub(crate) fn strides(shape: &[usize]) -> Vec<usize> {
         .collect()
 }
 
+/// Every `step`-th index of an axis, from `first` on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Every {
+    pub(crate) first: usize,
+    pub(crate) step: usize,
+}
+
+impl Every {
+    pub(crate) const ALL: Self = Self { first: 0, step: 1 };
+
+    /// The index of point `number`.
+    pub(crate) fn index(self, number: usize) -> usize {
+        self.first + number * self.step
+    }
+
+    pub(crate) fn count_in(self, length: usize) -> usize {
+        length.saturating_sub(self.first).div_ceil(self.step)
+    }
+
+    /// The numbers of the points among `indices`.
+    pub(crate) fn numbers_in(self, indices: Range<usize>) -> Range<usize> {
+        self.count_in(indices.start)..self.count_in(indices.end)
+    }
+}
+
+/// For an array of `shape` that is built by doubling `axes` in turn: how many of those doublings
+/// the `points` need, and the spacing of the grid that they make.
+pub(crate) fn coarsest_grid(
+    shape: &[usize],
+    points: &[Every],
+    axes: impl DoubleEndedIterator<Item = usize> + ExactSizeIterator,
+) -> (usize, Vec<usize>) {
+    let (mut needed, mut spacing) = (axes.len(), vec![1usize; shape.len()]);
+    for axis in axes.rev() {
+        let Some((every, &length)) = points.get(axis).zip(shape.get(axis)) else {
+            break;
+        };
+        let wider = spacing[axis].saturating_mul(2);
+        if every.first % wider != 0 || every.step % wider != 0 && every.count_in(length) > 1 {
+            break;
+        }
+        (needed, spacing[axis]) = (needed - 1, wider);
+    }
+    (needed, spacing)
+}
+
 /// An array cut into chunks of one shape, smaller at the far edges, numbered in C order.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ChunkGrid {
@@ -48,6 +94,8 @@ impl ChunkGrid {
     /// chunk is then a few long runs of the file, and a pipe holds one slab of chunks at a time.
     pub(crate) fn even(shape: &[usize], target: usize) -> Self {
         const THICK: usize = 64;
+        /// Reading in steps skips the finer passes where a chunk starts at a multiple of the step.
+        const MOST_ALIGNMENT: usize = 16;
         let mut room = target;
         let mut chunk = Vec::new();
         for (axis, &length) in shape.iter().enumerate() {
@@ -59,7 +107,12 @@ impl ChunkGrid {
             if room == target && slab_thickness >= thick.div_ceil(4) {
                 thick = thick.min(slab_thickness);
             }
-            let side = length.div_ceil(length.div_ceil((room / slice).max(thick)));
+            let most = (room / slice).max(thick);
+            let alignment = (1 << (most / 4).max(1).ilog2()).min(MOST_ALIGNMENT);
+            let side = match length.div_ceil(most / alignment * alignment) {
+                count if length > most => length.div_ceil(count).next_multiple_of(alignment),
+                _ => length,
+            };
             room /= side;
             chunk.push(side);
         }
@@ -188,8 +241,8 @@ mod tests {
     fn default_chunks_are_large_and_even() {
         let chunk = |shape: &[usize]| ChunkGrid::even(shape, 1 << 24).chunk;
         assert_eq!(chunk(&[160, 160, 160]), [160, 160, 160]);
-        assert_eq!(chunk(&[256, 384, 384]), [86, 384, 384]);
-        assert_eq!(chunk(&[(1 << 24) + 2]), [(1 << 23) + 1]);
+        assert_eq!(chunk(&[256, 384, 384]), [96, 384, 384]);
+        assert_eq!(chunk(&[(1 << 24) + 2]), [(1 << 23) + 16]);
         assert_eq!(chunk(&[4096, 4096, 4096]), [64, 64, 4096]);
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..2000 {

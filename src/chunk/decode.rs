@@ -6,43 +6,65 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::blocks::PIECE_VALUES;
-use super::blocks::base::{Base, Predicted};
+use super::blocks::base::Base;
 use super::blocks::loaded::{Loaded, stray_block};
 use super::bounds::patches::Patches;
+use super::thinning::{Span, Thinning};
 use super::values::overlay::Overlay;
 use crate::element::Float;
 use crate::error::Result;
-use crate::grid::cut;
-use crate::loader::{BlockTable, Role};
+use crate::grid::{Every, coarsest_grid, cut, squeeze};
+use crate::loader::{Beyond, BlockTable, Role};
 use crate::machine::scratch::Scratch;
 
-const TASK_VALUES: usize = 1 << 16;
+/// Values handed over at a time. Fewer would make writes short; more would leave the cache.
+const STRETCH_VALUES: usize = 1 << 15;
 
 type Emit<'a, T> = dyn Fn(usize, &mut [T]) + Sync + 'a;
 
-pub(crate) enum ChunkDecoder<T> {
+pub(crate) struct ChunkDecoder<T> {
+    shape: Vec<usize>,
+    kind: Kind<T>,
+}
+
+enum Kind<T> {
     Verbatim(Vec<T>),
     Constant(T, Overlay<T>),
     Predicted(Box<PredictedDecoder<T>>),
 }
 
-pub(crate) struct PredictedDecoder<T> {
+struct PredictedDecoder<T> {
     loaded: Loaded<T>,
     /// By block number: its group's units once it is read, or its patches.
     units_after: BTreeMap<usize, usize>,
     patches: BTreeMap<usize, Patches>,
 }
 
+/// What to reconstruct of a chunk.
+pub(crate) struct Wanted {
+    /// The points on each axis that is longer than 1.
+    pub(crate) points: Vec<Every>,
+    /// Those that matter, by their numbers among the points. Others may come too.
+    pub(crate) numbers: Range<usize>,
+    /// The measured plan, if any, that the guarantee rests on.
+    pub(crate) measured: Option<usize>,
+    pub(crate) beyond: Beyond,
+}
+
 impl<T: Float> ChunkDecoder<T> {
     pub(crate) fn new(base_block: &[u8], shape: &[usize]) -> Result<Self> {
-        Ok(match Base::read(base_block, shape)? {
-            Base::Verbatim(values) => Self::Verbatim(values),
-            Base::Constant(value, overlay) => Self::Constant(value, overlay),
-            Base::Predicted(chunk) => Self::Predicted(Box::new(PredictedDecoder {
+        let kind = match Base::read(base_block, shape)? {
+            Base::Verbatim(values) => Kind::Verbatim(values),
+            Base::Constant(value, overlay) => Kind::Constant(value, overlay),
+            Base::Predicted(chunk) => Kind::Predicted(Box::new(PredictedDecoder {
                 loaded: Loaded::new(*chunk, shape),
                 units_after: BTreeMap::new(),
                 patches: BTreeMap::new(),
             })),
+        };
+        Ok(Self {
+            shape: squeeze(shape),
+            kind,
         })
     }
 
@@ -53,40 +75,50 @@ impl<T: Float> ChunkDecoder<T> {
         table: &BlockTable,
         mut blocks: impl Iterator<Item = (usize, &'a [u8])>,
     ) -> Result<()> {
-        match self {
-            Self::Predicted(decoder) => decoder.absorb(table, blocks),
+        match &mut self.kind {
+            Kind::Predicted(decoder) => decoder.absorb(table, blocks),
             _ => blocks.next().map_or(Ok(()), |_| Err(stray_block())),
         }
     }
 
-    /// Hands over stretches of values that cover `wanted`, with their starts, roughly in order.
-    /// `measured` is the measured plan, if any, that the guarantee rests on.
-    pub(crate) fn reconstruct(
-        &self,
-        table: &BlockTable,
-        measured: Option<usize>,
-        wanted: Range<usize>,
-        emit: &Emit<'_, T>,
-    ) {
-        let in_stretches = |make: &Emit<'_, T>| {
-            cut(wanted.clone(), TASK_VALUES)
-                .par_bridge()
-                .for_each(|stretch| {
-                    let mut out = Scratch::new(stretch.len());
-                    make(stretch.start, &mut out);
-                    emit(stretch.start, &mut out);
-                });
-        };
-        match self {
-            Self::Verbatim(values) => {
-                in_stretches(&|first, out| out.copy_from_slice(&values[first..][..out.len()]))
-            }
-            Self::Constant(value, overlay) => in_stretches(&|first, out| {
+    /// Hands over stretches of the wanted points, with the numbers of their first, roughly in order.
+    pub(crate) fn reconstruct(&self, table: &BlockTable, wanted: &Wanted, emit: &Emit<'_, T>) {
+        match &self.kind {
+            Kind::Verbatim(values) => self.copy(wanted, emit, &|first, out| {
+                out.copy_from_slice(&values[first..][..out.len()]);
+            }),
+            Kind::Constant(value, overlay) => self.copy(wanted, emit, &|first, out| {
                 out.fill(*value);
                 overlay.apply(first, out);
             }),
-            Self::Predicted(decoder) => decoder.reconstruct(table, measured, wanted, emit),
+            Kind::Predicted(decoder) => decoder.reconstruct(&self.shape, table, wanted, emit),
         }
+    }
+
+    fn copy(&self, wanted: &Wanted, emit: &Emit<'_, T>, make: &Emit<'_, T>) {
+        let thinning = wanted.thinning(&self.shape, &vec![1; self.shape.len()]);
+        let stretches = cut(wanted.in_grid(thinning.as_ref()), STRETCH_VALUES);
+        stretches.par_bridge().for_each(|stretch| match &thinning {
+            Some(thinning) => thinning.pick(stretch, &|span, out| make(span.position, out), emit),
+            None => {
+                let mut out = Scratch::new(stretch.len());
+                make(stretch.start, &mut out);
+                emit(stretch.start, &mut out);
+            }
+        });
+    }
+}
+
+impl Wanted {
+    fn thinning(&self, shape: &[usize], spacing: &[usize]) -> Option<Thinning> {
+        let is_thin = self.points.iter().any(|&points| points != Every::ALL);
+        is_thin.then(|| Thinning::new(shape, &self.points, spacing))
+    }
+
+    fn in_grid(&self, thinning: Option<&Thinning>) -> Range<usize> {
+        thinning.map_or(self.numbers.clone(), |thinning| {
+            thinning.in_grid(self.numbers.clone())
+        })
     }
 }
 
@@ -98,94 +130,122 @@ impl<T: Float> PredictedDecoder<T> {
     ) -> Result<()> {
         let mut pending = self.loaded.nothing_pending();
         for (number, bytes) in blocks {
-            let group = match table.blocks[number].role {
+            match table.blocks[number].role {
                 Role::Measured { .. } => {
-                    self.patches
-                        .insert(number, Patches::read(bytes, self.loaded.chunk.len)?);
-                    continue;
+                    let patches = Patches::read(bytes, self.loaded.chunk.len)?;
+                    self.patches.insert(number, patches);
                 }
-                Role::Planes { group, .. } => Some(group),
-                Role::Tail { .. } => None,
+                Role::Planes { group, .. } => {
+                    let units = self.loaded.read_planes(group, bytes, &mut pending)?;
+                    self.units_after.insert(number, units);
+                }
+                Role::Tail { .. } => self.loaded.read_tail(bytes, &mut pending)?,
                 Role::Base => return Err(stray_block()),
-            };
-            let units = self.loaded.read_block(group, bytes, &mut pending)?;
-            self.units_after.insert(number, units);
+            }
         }
         self.loaded.decode_planes(pending)
     }
 
-    /// The steps of `encode`, in reverse.
+    /// Sweeps as far as the wanted points need, and finishes those.
     fn reconstruct(
         &self,
+        shape: &[usize],
         table: &BlockTable,
-        measured: Option<usize>,
-        wanted: Range<usize>,
+        wanted: &Wanted,
         emit: &Emit<'_, T>,
     ) {
         let (loaded, chunk) = (&self.loaded, &self.loaded.chunk);
-        let adjust = match measured {
-            Some(number) => self.hold_to_plan(table, number),
-            None => self.add_tail(),
-        };
-        loaded.with_sweep(&loaded.units(), |sweep| {
-            sweep.stream(wanted, &|first, values| {
+        let axes = chunk.scheme.passes.iter().map(|pass| pass.axis());
+        let (passes, spacing) = coarsest_grid(shape, &wanted.points, axes);
+        let (thinning, root) = (wanted.thinning(shape, &spacing), [chunk.root.widen()]);
+        // Blocks beyond a plan were never measured, so they are held to the plan's own values.
+        let planned = (wanted.measured.filter(|_| wanted.beyond != Beyond::Nothing)).map(|last| {
+            loaded.with_sweep(&self.units_before(table, last), |sweep| {
+                sweep.grid(0..passes, &root)
+            })
+        });
+        let finish_stretch = |first: usize, values: &[f64]| {
+            let Some(thinning) = &thinning else {
                 let mut out = Scratch::new(values.len());
-                round(chunk, adjust.as_deref(), first, values, &mut out);
-                if measured.is_none() {
-                    loaded.correct(first, &mut out);
-                }
-                chunk.overlay.apply(first, &mut out);
-                emit(first, &mut out);
-            });
+                let planned = planned.as_ref().map(|planned| &planned[first..]);
+                self.finish(wanted, first, values, planned, &mut out);
+                return emit(first, &mut out);
+            };
+            let finish_span = |span: &Span, out: &mut [T]| {
+                let spread = |first: usize, values: &[f64]| {
+                    let mut spread = Scratch::new(out.len());
+                    span.spread(first, values, &mut spread);
+                    spread
+                };
+                let (values, planned) = (
+                    spread(first, values),
+                    planned.as_ref().map(|planned| spread(0, planned)),
+                );
+                self.finish(wanted, span.position, &values, planned.as_deref(), out);
+            };
+            thinning.pick(first..first + values.len(), &finish_span, emit);
+        };
+        loaded.with_sweep(loaded.units(), |sweep| {
+            let stretch = wanted.in_grid(thinning.as_ref());
+            sweep.stream(0..passes, &root, stretch, STRETCH_VALUES, &finish_stretch);
         });
     }
 
-    fn add_tail(&self) -> Option<Box<Emit<'_, f64>>> {
-        let add = |first: usize, values: &mut [f64]| self.loaded.add_tail(first, values);
-        self.loaded.has_tail().then(|| Box::new(add) as _)
-    }
-
-    /// What makes the sweep's values meet the bound of the measured plan in block `last`.
-    fn hold_to_plan(&self, table: &BlockTable, last: usize) -> Option<Box<Emit<'_, f64>>> {
-        let (patches, loaded) = (self.patches.get(&last)?, self.loaded.units());
-        let mut planned = vec![0; loaded.len()];
-        for (&number, &units) in self.units_after.range(..last) {
+    /// By group: the units read in blocks before number `last`.
+    fn units_before(&self, table: &BlockTable, last: usize) -> Vec<usize> {
+        let mut units = vec![0; self.loaded.units().len()];
+        for (&number, &after) in self.units_after.range(..last) {
             if let Role::Planes { group, .. } = table.blocks[number].role {
-                planned[group] = units;
+                units[group] = after;
             }
         }
-        if planned == loaded {
-            return Some(Box::new(|first, values| patches.apply(first, values)));
+        units
+    }
+
+    /// The steps of `encode` in reverse, from the sweep's `values` from position `first` on.
+    fn finish(
+        &self,
+        wanted: &Wanted,
+        first: usize,
+        values: &[f64],
+        planned: Option<&[f64]>,
+        out: &mut [T],
+    ) {
+        let (loaded, chunk) = (&self.loaded, &self.loaded.chunk);
+        let patches = wanted.measured.and_then(|number| self.patches.get(&number));
+        let mut buffer = Scratch::new(PIECE_VALUES);
+        for piece in cut(first..first + values.len(), PIECE_VALUES) {
+            let here = piece.start - first..piece.end - first;
+            let (values, adjusted) = (&values[here.clone()], &mut buffer[..piece.len()]);
+            let is_adjusted = match (patches, planned) {
+                (Some(patches), Some(planned)) => {
+                    let room = if wanted.beyond == Beyond::Threshold {
+                        patches.threshold
+                    } else {
+                        patches.leeway()
+                    };
+                    adjusted.copy_from_slice(&planned[here.clone()]);
+                    patches.apply(piece.start, adjusted);
+                    approach(adjusted, values, room);
+                    true
+                }
+                (Some(patches), None) => patches.patched(piece.start, values, adjusted),
+                (None, _) => loaded.with_tail(piece.start, values, adjusted),
+            };
+            (chunk.output).round(if is_adjusted { adjusted } else { values }, &mut out[here]);
         }
-        // Blocks beyond the plan were never measured, so they move a value only within the leeway.
-        let mut anchors = Scratch::new(self.loaded.chunk.len);
-        (self.loaded).with_sweep(&planned, |sweep| sweep.fill(&mut anchors));
-        patches.apply(0, &mut anchors);
-        Some(Box::new(move |first, values| {
-            patches.clamp(&anchors[first..], values)
-        }))
+        if patches.is_none() {
+            loaded.correct(first, out);
+        }
+        chunk.overlay.apply(first, out);
     }
 }
 
-/// Rounds the sweep's `values`, from number `first` on, to output, after `adjust` has had them.
-fn round<T: Float>(
-    chunk: &Predicted<T>,
-    adjust: Option<&Emit<'_, f64>>,
-    first: usize,
-    values: &[f64],
-    out: &mut [T],
-) {
-    let Some(adjust) = adjust else {
-        return chunk.output.round(values, out);
-    };
-    let mut adjusted = Scratch::new(PIECE_VALUES);
-    for piece in cut(first..first + values.len(), PIECE_VALUES) {
-        let (here, adjusted) = (
-            piece.start - first..piece.end - first,
-            &mut adjusted[..piece.len()],
-        );
-        adjusted.copy_from_slice(&values[here.clone()]);
-        adjust(piece.start, adjusted);
-        chunk.output.round(adjusted, &mut out[here]);
+/// Moves each of `values` to its goal, but by at most `room`.
+fn approach(values: &mut [f64], goals: &[f64], room: f64) {
+    for (value, &goal) in values.iter_mut().zip(goals) {
+        let (least, greatest) = (*value - room, *value + room);
+        let above = if goal > least { goal } else { least };
+        *value = if above < greatest { above } else { greatest };
     }
 }

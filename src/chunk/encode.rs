@@ -56,12 +56,12 @@ fn encode_blocks<T: Float>(
             settings.bound,
         )));
     }
-    let (mut chunk, finenesses) = choose_predictor(&coded, overlay, shape, settings)?;
-    let Some(quantized) = quantize(&mut chunk, finenesses, coded.values(), settings) else {
+    let mut chunk = choose_predictor(&coded, overlay, shape, settings)?;
+    let Some(quantized) = quantize(&mut chunk, coded.values(), settings) else {
         return Ok(None);
     };
     let base = chunk.to_bytes()?;
-    let plane_blocks = code_planes(&chunk, settings, base.len());
+    let plane_blocks = code_planes(&chunk, &quantized.codes, settings, base.len());
     let bounds = Bounds::new(&chunk, &quantized, settings.bound);
     let measured = measure_plans(&chunk, &quantized, &bounds, &plane_blocks, settings);
     let blocks = list_blocks(
@@ -84,6 +84,7 @@ fn exact(base: Vec<u8>, finest: f64) -> Draft {
         cast: least,
         ceiling: least,
         finest,
+        doublings: Vec::new(),
     };
     (table, vec![(Role::Base, vec![base])])
 }

@@ -5,6 +5,8 @@
 mod decode;
 mod encode;
 
+mod thinning;
+
 mod bounds;
 
 mod blocks;
@@ -13,7 +15,7 @@ mod settings;
 
 mod values;
 
-pub(crate) use decode::ChunkDecoder;
+pub(crate) use decode::{ChunkDecoder, Wanted};
 pub(crate) use encode::{EncodedChunk, encode};
 pub use settings::Effort;
 pub(crate) use settings::{Parameters, Settings};

@@ -2,6 +2,7 @@
 
 use super::values::exclusions::Exclusions;
 use crate::coder::unit::Modelling;
+use crate::predictor::Search;
 
 /// What all chunks of an array are compressed with.
 #[derive(Clone, Debug)]
@@ -18,9 +19,9 @@ pub(crate) struct Settings {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Effort {
-    /// No measured plans and no context coding, so archives and coarse retrievals are larger.
+    /// No measured plans, cross prediction or context coding, so archives and coarse retrievals are larger.
     Fast,
-    /// Measured plans at powers of ten, and the quick context coder.
+    /// Three measured plans to a decade, cross prediction, and the quick context coder.
     #[default]
     Default,
     /// More measured plans, and the adaptive coder throughout. Retrieval is much slower too.
@@ -29,9 +30,7 @@ pub enum Effort {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Parameters {
-    /// Points sampled per pass, over the square root of its size.
-    pub(crate) sampling: f64,
-    pub(crate) adapts_stencils: bool,
+    pub(crate) search: Search,
     /// How much finer a pass's step gets with each halving of the points, where codes are sparse.
     pub(crate) coarse_tightening: f64,
     /// The share of size that the raw tail may cost.
@@ -48,33 +47,40 @@ pub(crate) struct Parameters {
 pub(crate) struct PlanParameters {
     /// The share of a chunk's bytes that one plan's patches should take.
     pub(crate) patch_share: f64,
-    /// Values that may be swept in the whole array beyond one sweep for each power of ten.
-    pub(crate) spare_values: f64,
-    /// Bounds between two powers of ten, falling, that spare sweeps measure.
+    /// The bounds to aim at between two powers of ten, falling.
     pub(crate) between: &'static [f64],
+    /// Such a plan is left out unless it reads this many times the bytes of the one before.
+    pub(crate) least_growth: f64,
 }
 
 impl Effort {
     pub(crate) fn parameters(self) -> Parameters {
         let plans = PlanParameters {
-            patch_share: 0.006,
-            spare_values: 4e6,
-            between: &[3.0],
+            patch_share: 0.003,
+            between: &[5.0, 2.0],
+            least_growth: 1.12,
         };
-        // The allowances per array cost some tens of milliseconds, whatever its size.
-        let default = Parameters {
+        let search = Search {
             sampling: 2.0,
-            adapts_stencils: true,
+            adapts: true,
+            cross_pairs: 3,
+        };
+        let default = Parameters {
+            search,
             coarse_tightening: 0.15,
             tail_allowance: 0.025,
             adaptive_per_value: 1.0 / 1024.0,
-            adaptive_per_array: 2e5,
+            adaptive_per_array: 0.0,
             modelling: Modelling::Classes,
             plans: Some(plans),
         };
         match self {
             Self::Fast => Parameters {
-                sampling: 0.5,
+                search: Search {
+                    sampling: 0.5,
+                    cross_pairs: 0,
+                    ..search
+                },
                 tail_allowance: 0.1,
                 adaptive_per_value: 0.0,
                 adaptive_per_array: 0.0,
@@ -84,12 +90,16 @@ impl Effort {
             },
             Self::Default => default,
             Self::Max => Parameters {
-                sampling: 16.0,
+                search: Search {
+                    sampling: 16.0,
+                    cross_pairs: 5,
+                    ..search
+                },
                 tail_allowance: 0.01,
                 modelling: Modelling::Adaptive,
                 plans: Some(PlanParameters {
-                    spare_values: f64::INFINITY,
-                    between: &[5.0, 2.0],
+                    between: &[7.0, 5.0, 3.0, 2.0, 1.4],
+                    least_growth: 1.03,
                     ..plans
                 }),
                 ..default

@@ -117,23 +117,24 @@ impl Model {
         let mut estimates = Scratch::<f32>::new(tile.len + 2 * margin);
         estimates[..margin].fill(0.0);
         estimates[margin + tile.len..].fill(0.0);
-        tile.values(
+        tile.apply(
             Radix::MinusTwo,
             digit + 1..tile.planes.len(),
             0,
             &mut estimates[margin..][..tile.len],
-        );
-        let mut active = Scratch::<u64>::zeroed(plane.len() + 2 * margin / 64);
-        let (estimates, active) = (&mut estimates[..], &mut active[..]);
-        with_lines!(|lines| {
-            for estimate in &mut estimates[margin..][..tile.len] {
-                let above = estimate.clamp(-128.0, 128.0);
+            #[inline(always)]
+            |estimate, above| {
+                let above = (above as f32).clamp(-128.0, 128.0);
                 *estimate = if above == 0.0 {
                     0.0
                 } else {
                     0.25 - 2.0 * above
                 };
-            }
+            },
+        );
+        let mut active = Scratch::<u64>::zeroed(plane.len() + 2 * margin / 64);
+        let (estimates, active) = (&mut estimates[..], &mut active[..]);
+        with_lines!(|lines| {
             for above in &tile.planes[digit + 1..] {
                 active[margin / 64..]
                     .iter_mut()

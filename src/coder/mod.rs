@@ -7,6 +7,8 @@ mod adaptive;
 mod arithmetic;
 mod bernoulli;
 mod bits;
+mod codes;
+mod losses;
 pub(crate) mod negabinary;
 mod packing;
 mod planes;
@@ -15,4 +17,6 @@ mod split;
 mod transpose;
 pub(crate) mod unit;
 
+pub(crate) use codes::{Codes, Digits};
+pub(crate) use losses::Losses;
 pub(crate) use planes::{MAX_PLANES, Planes, PlanesBuilder, Radix, Tile};

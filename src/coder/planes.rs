@@ -1,10 +1,9 @@
-//! Integer codes held as bitplanes, which is their only form in memory.
+//! Integers held as bitplanes: the form in which they are coded, and in which a reader keeps them.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 use std::sync::Mutex;
 
 use super::transpose::{to_bytes, to_planes};
-use crate::element::Real;
 use crate::grid::cut;
 use crate::machine::locks::{lock, unlock};
 use crate::machine::memory::zeroed_vec;
@@ -27,7 +26,7 @@ pub(crate) enum Radix {
 impl Radix {
     /// The digits whose weight is negative. `(code + mask) ^ mask` gives a code's digits.
     #[inline(always)]
-    fn negative_digits(self) -> u64 {
+    pub(super) fn negative_digits(self) -> u64 {
         match self {
             Self::Two => 0,
             Self::MinusTwo => 0xaaaa_aaaa_aaaa_aaaa,
@@ -50,9 +49,6 @@ impl Tile {
     }
 
     fn plane_mut(&mut self, digit: usize) -> &mut [u64] {
-        if self.planes.len() <= digit {
-            self.planes.resize(digit + 1, Vec::new());
-        }
         if self.planes[digit].is_empty() {
             self.planes[digit] = zeroed_vec(self.words());
         }
@@ -60,52 +56,104 @@ impl Tile {
     }
 
     /// The number that `digits` of each code make on their own, for the codes from `first` on.
-    pub(crate) fn values<T: Real>(
+    #[cfg(test)]
+    pub(crate) fn values(&self, radix: Radix, digits: Range<usize>, first: usize, out: &mut [f64]) {
+        self.apply(radix, digits, first, out, |slot, number| *slot = number);
+    }
+
+    /// Hands `change` each of `out` with the number that `digits` of its code make on their own,
+    /// for the codes from `first` on.
+    #[inline(always)]
+    pub(crate) fn apply<T>(
         &self,
         radix: Radix,
         digits: Range<usize>,
         first: usize,
         out: &mut [T],
+        change: impl Fn(&mut T, f64) + Copy,
     ) {
         let planes = self.planes.get(digits).unwrap_or(&[]);
-        let used = planes
+        let planes = &planes[..planes
             .iter()
             .rposition(|plane| !plane.is_empty())
-            .map_or(0, |top| top + 1);
-        if used == 0 {
-            return out.fill(T::default());
-        }
-        let mut bytes = Scratch::<[[u8; 64]; BATCH_WORDS]>::new(3);
-        let bytes = &mut bytes[..];
-        vectorized(
-            #[inline(always)]
-            |isa| {
-                for batch in cut(first..first + out.len(), BATCH) {
-                    let words = batch.start / 64..batch.end.div_ceil(64);
-                    let out = &mut out[batch.start - first..batch.end - first];
-                    // Three bytes of digits make an integer that is exact in either type.
-                    for (round, planes) in planes[..used].chunks(24).rev().enumerate() {
-                        for (group, bytes) in planes.chunks(8).zip(&mut *bytes) {
-                            if group.len() <= 4 {
-                                untranspose::<4>(isa, group, words.clone(), bytes);
-                            } else {
-                                untranspose::<8>(isa, group, words.clone(), bytes);
+            .map_or(0, |top| top + 1)];
+        let mut bytes = Scratch::<[[u8; 64]; BATCH_WORDS]>::new(planes.len().div_ceil(8));
+        let negative = radix.negative_digits() & ((1 << (8 * bytes.len())) - 1);
+        for batch in cut(first..first + out.len(), BATCH) {
+            to_digit_bytes(planes, batch.start / 64..batch.end.div_ceil(64), &mut bytes);
+            let out = &mut out[batch.start - first..batch.end - first];
+            let byte = |number: usize| &bytes[number].as_flattened()[batch.start % 64..];
+            let narrow = move |digits: i32| f64::from((digits ^ negative as i32) - negative as i32);
+            vectorized(
+                #[inline(always)]
+                |_| {
+                    // Copies, so that the loops load nothing of what these capture.
+                    let (change, narrow) = (change, narrow);
+                    match bytes.len() {
+                        0 => {
+                            for slot in out {
+                                change(slot, 0.0);
                             }
                         }
-                        let byte = |group: usize| &bytes[group].as_flattened()[batch.start % 64..];
-                        let (negative, bytes) =
-                            (radix.negative_digits() as i32, [byte(0), byte(1), byte(2)]);
-                        match (round, planes.len().div_ceil(8)) {
-                            (0, 1) => accumulate::<T, 1, false>(bytes, negative, out),
-                            (0, 2) => accumulate::<T, 2, false>(bytes, negative, out),
-                            (0, _) => accumulate::<T, 3, false>(bytes, negative, out),
-                            _ => accumulate::<T, 3, true>(bytes, negative, out),
+                        1 => {
+                            for (slot, &low) in out.iter_mut().zip(byte(0)) {
+                                change(slot, narrow(low.into()));
+                            }
+                        }
+                        2 => {
+                            for ((slot, &low), &high) in out.iter_mut().zip(byte(0)).zip(byte(1)) {
+                                change(slot, narrow(i32::from(low) | i32::from(high) << 8));
+                            }
+                        }
+                        _ => {
+                            let numbers =
+                                wide_numbers(&bytes, batch.start % 64, out.len(), negative);
+                            for (slot, &number) in out.iter_mut().zip(&*numbers) {
+                                change(slot, number);
+                            }
                         }
                     }
-                }
-            },
-        )
+                },
+            );
+        }
     }
+}
+
+/// The digits of `words` of `planes`, eight to a byte.
+fn to_digit_bytes(planes: &[Vec<u64>], words: Range<usize>, bytes: &mut [[[u8; 64]; BATCH_WORDS]]) {
+    vectorized(
+        #[inline(always)]
+        |isa| {
+            for (planes, bytes) in planes.chunks(8).zip(bytes) {
+                if planes.len() <= 4 {
+                    untranspose::<4>(isa, planes, words.clone(), bytes);
+                } else {
+                    untranspose::<8>(isa, planes, words.clone(), bytes);
+                }
+            }
+        },
+    )
+}
+
+/// The `len` numbers from `first` on that several bytes of digits make. They are exact.
+fn wide_numbers(
+    bytes: &[[[u8; 64]; BATCH_WORDS]],
+    first: usize,
+    len: usize,
+    negative: u64,
+) -> Scratch<f64> {
+    let (mut numbers, negative) = (Scratch::<f64>::zeroed(len), i32::from(negative as u8));
+    vectorized(
+        #[inline(always)]
+        |_| {
+            for bytes in bytes.iter().rev() {
+                for (number, &byte) in numbers.iter_mut().zip(&bytes.as_flattened()[first..]) {
+                    *number = *number * 256.0 + f64::from((i32::from(byte) ^ negative) - negative);
+                }
+            }
+        },
+    );
+    numbers
 }
 
 /// The bytes that `words` of up to `COUNT` planes make.
@@ -137,27 +185,7 @@ fn untranspose<const COUNT: usize>(
     }
 }
 
-/// Puts the number that `BYTES` bytes of digits make in `out`, or appends the digits to `out`.
-#[inline(always)]
-fn accumulate<T: Real, const BYTES: usize, const APPEND: bool>(
-    [low, middle, high]: [&[u8]; 3],
-    negative: i32,
-    out: &mut [T],
-) {
-    let negative = negative & ((1 << (8 * BYTES)) - 1);
-    for (((slot, &low), &middle), &high) in out.iter_mut().zip(low).zip(middle).zip(high) {
-        let digits = (i32::from(low) | i32::from(middle) << 8 | i32::from(high) << 16)
-            & ((1 << (8 * BYTES)) - 1);
-        let value = T::from_integer((digits ^ negative) - negative);
-        *slot = if APPEND {
-            *slot * T::from_integer(1 << 24) + value
-        } else {
-            value
-        };
-    }
-}
-
-/// The codes of one pass, or of the tail.
+/// The codes of one subband, or of the tail.
 pub(crate) struct Planes {
     pub(crate) tile_len: usize,
     /// Digits per code.
@@ -180,19 +208,6 @@ impl Planes {
         }
     }
 
-    pub(crate) fn unit_count(&self) -> usize {
-        self.count * self.tiles.len()
-    }
-
-    /// How many planes `tile` lacks after `units` units, which go plane by plane from the top.
-    pub(crate) fn dropped_after(&self, units: usize, tile: usize) -> usize {
-        self.count - (units + self.tiles.len() - 1 - tile) / self.tiles.len()
-    }
-
-    pub(crate) fn most_dropped_after(&self, units: usize) -> usize {
-        self.dropped_after(units, self.tiles.len() - 1)
-    }
-
     /// Cuts `values`, which stand for the codes from `first` on, at the tiles' borders. Each part
     /// comes with its tile's number and its start there.
     pub(crate) fn by_tile<'a, T>(
@@ -209,36 +224,36 @@ impl Planes {
     }
 }
 
-/// Collects codes from many threads, in any order.
+/// Collects numbers that are not negative from many threads, in any order.
 pub(crate) struct PlanesBuilder {
-    radix: Radix,
     tile_len: usize,
-    /// Each with its least and greatest code.
-    tiles: Vec<Mutex<(Tile, [i64; 2])>>,
+    count: usize,
+    tiles: Vec<Mutex<Tile>>,
 }
 
 impl PlanesBuilder {
-    pub(crate) fn new(radix: Radix, len: usize, tile_len: usize) -> Self {
-        let tiles = Planes::unloaded(len, tile_len, 0).tiles.into_iter();
+    /// For `len` numbers of `count` binary digits.
+    pub(crate) fn new(len: usize, tile_len: usize, count: usize) -> Self {
+        let tiles = Planes::unloaded(len, tile_len, count).tiles.into_iter();
         Self {
-            radix,
             tile_len,
-            tiles: tiles.map(|tile| Mutex::new((tile, [0, 0]))).collect(),
+            count,
+            tiles: tiles.map(Mutex::new).collect(),
         }
     }
 
-    /// Stores the codes from number `first` on, and leaves their digits in `codes`.
-    pub(crate) fn store(&self, first: usize, codes: &mut [i64]) {
+    /// Stores the numbers from `first` on.
+    pub(crate) fn store(&self, first: usize, numbers: &[i64]) {
         let mut bytes = Scratch::<[u8; 64]>::new(BATCH_WORDS);
         let bytes = &mut bytes[..];
         vectorized(
             #[inline(always)]
             |isa| {
-                for batch in cut(first..first + codes.len(), BATCH.min(self.tile_len)) {
+                for batch in cut(first..first + numbers.len(), BATCH.min(self.tile_len)) {
                     self.store_batch(
                         isa,
                         batch.start,
-                        &mut codes[batch.start - first..batch.end - first],
+                        &numbers[batch.start - first..batch.end - first],
                         bytes,
                     );
                 }
@@ -247,36 +262,18 @@ impl PlanesBuilder {
     }
 
     #[inline(always)]
-    fn store_batch(&self, isa: Isa, first: usize, codes: &mut [i64], bytes: &mut [[u8; 64]]) {
-        let (mut used, mut least, mut greatest) = (0, 0, 0);
-        if self.radix == Radix::Two {
-            used = codes.iter().fold(
-                0,
-                #[inline(always)]
-                |used, code| used | code,
-            );
-        } else {
-            let negative = self.radix.negative_digits() as i64;
-            for code in codes.iter_mut() {
-                (least, greatest) = (least.min(*code), greatest.max(*code));
-                *code = code.wrapping_add(negative) ^ negative;
-                used |= *code;
-            }
-        }
-        let count = (64 - used.leading_zeros()) as usize;
-        if count == 0 {
-            return;
-        }
+    fn store_batch(&self, isa: Isa, first: usize, numbers: &[i64], bytes: &mut [[u8; 64]]) {
         let (lead, first_word) = (first % 64, first % self.tile_len / 64);
-        let bytes = &mut bytes[..(lead + codes.len()).div_ceil(64)];
+        let bytes = &mut bytes[..(lead + numbers.len()).div_ceil(64)];
         (bytes[0], bytes[bytes.len() - 1]) = ([0; 64], [0; 64]);
         let mut words = [[0; BATCH_WORDS]; 8];
-        for lowest in (0..count).step_by(8) {
-            for (byte, digits) in bytes.as_flattened_mut()[lead..].iter_mut().zip(&*codes) {
+        for lowest in (0..self.count).step_by(8) {
+            let mut used = 0;
+            for (byte, digits) in bytes.as_flattened_mut()[lead..].iter_mut().zip(numbers) {
                 *byte = (*digits as u64 >> lowest) as u8;
             }
             for (word, bytes) in bytes.iter().enumerate().take(BATCH_WORDS) {
-                if count - lowest <= 4 {
+                if self.count - lowest <= 4 {
                     to_planes(
                         isa,
                         bytes,
@@ -294,15 +291,18 @@ impl PlanesBuilder {
                     );
                 }
             }
-            let (tile, extremes) = &mut *lock(&self.tiles[first / self.tile_len]);
-            *extremes = [extremes[0].min(least), extremes[1].max(greatest)];
-            for (digit, new) in (lowest..count)
-                .zip(&words)
-                .filter(|(digit, _)| used >> digit & 1 == 1)
+            for byte in bytes.as_flattened() {
+                used |= byte;
+            }
+            let tile = &mut *lock(&self.tiles[first / self.tile_len]);
+            for (plane, new) in words
+                .iter()
+                .enumerate()
+                .filter(|(plane, _)| used >> plane & 1 == 1)
             {
-                let old = &mut tile.plane_mut(digit)[first_word..][..bytes.len()];
+                let old = &mut tile.plane_mut(lowest + plane)[first_word..][..bytes.len()];
                 // Whole words are this batch's alone, and writing them need not wait for memory.
-                if lead == 0 && codes.len().is_multiple_of(512) {
+                if lead == 0 && numbers.len().is_multiple_of(512) {
                     for (old, new) in old.as_chunks_mut::<8>().0.iter_mut().zip(new.as_chunks().0) {
                         *old = *new;
                     }
@@ -316,63 +316,7 @@ impl PlanesBuilder {
         }
     }
 
-    /// The planes, at least `least_count` of them, and for negabinary a range that holds every code
-    /// and zero.
-    pub(crate) fn finish(self, least_count: usize) -> (Planes, RangeInclusive<i64>) {
-        let (mut tiles, extremes): (Vec<_>, Vec<_>) = self.tiles.into_iter().map(unlock).unzip();
-        let count = tiles
-            .iter()
-            .map(|tile| tile.planes.len())
-            .fold(least_count, usize::max);
-        tiles
-            .iter_mut()
-            .for_each(|tile| tile.planes.resize(count, Vec::new()));
-        let widen = |all: [i64; 2], one: [i64; 2]| [all[0].min(one[0]), all[1].max(one[1])];
-        let [least, greatest] = extremes.into_iter().fold([0, 0], widen);
-        (
-            Planes {
-                tile_len: self.tile_len,
-                count,
-                tiles,
-            },
-            least..=greatest,
-        )
-    }
-}
-
-#[cfg(test)]
-impl Planes {
-    pub(super) fn of(codes: &[i64], tile_len: usize) -> (Self, RangeInclusive<i64>) {
-        let builder = PlanesBuilder::new(Radix::MinusTwo, codes.len(), tile_len);
-        for part in cut(0..codes.len(), 777) {
-            builder.store(part.start, &mut codes[part].to_vec());
-        }
-        builder.finish(0)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn codes_of_any_width_come_back_from_their_planes() {
-        let mut random = fastrand::Rng::with_seed(6);
-        for width in [0, 1, 7, 8, 20, 33, 50] {
-            let codes: Vec<_> = (0..9001)
-                .map(|_| random.i64(-(1 << width)..=1 << width))
-                .collect();
-            let (planes, _) = Planes::of(&codes, 4096);
-            let mut values = vec![0.0; codes.len() - 13];
-            for (tile, first, part) in planes.by_tile(13, &mut values) {
-                planes.tiles[tile].values(Radix::MinusTwo, 0..planes.count, first, part);
-            }
-            assert!(
-                values
-                    .iter()
-                    .zip(&codes[13..])
-                    .all(|(&value, &code): (&f64, _)| value == code as f64)
-            );
-        }
+    pub(crate) fn finish(self) -> Vec<Tile> {
+        self.tiles.into_iter().map(unlock).collect()
     }
 }

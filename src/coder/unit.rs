@@ -297,7 +297,7 @@ fn read_plain(tile: &Tile, bytes: &[u8], valid: &[u64]) -> Option<Vec<u64>> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::Planes;
+    use super::super::{Codes, Planes};
     use super::*;
 
     #[test]
@@ -318,18 +318,16 @@ mod tests {
             if round % 5 == 0 {
                 codes = (0..len).map(|at| (at * at % 64) as i64).collect();
             }
-            let (planes, _) = Planes::of(&codes, 1 << 16);
-            let mut loaded = Planes::unloaded(len, 1 << 16, planes.count);
+            let all = Codes::of(&codes, 1 << 16);
+            let count = all.summaries[0].planes;
+            let tile = all.tile(0, 0).to_planes(count);
+            let mut loaded = Planes::unloaded(len, 1 << 16, count);
             let (mut encoder, mut decoder) = (TileCoder::new(&shape), TileCoder::new(&shape));
-            for digit in (0..planes.count).rev() {
+            for digit in (0..count).rev() {
                 let modelling =
                     [Modelling::Planes, Modelling::Classes, Modelling::Adaptive][random.usize(..3)];
-                let Unit { codec, bytes } = encoder.encode(
-                    &planes.tiles[0],
-                    digit,
-                    modelling,
-                    random.bool().then_some(1),
-                );
+                let Unit { codec, bytes } =
+                    encoder.encode(&tile, digit, modelling, random.bool().then_some(1));
                 decoder
                     .decode(
                         &mut loaded.tiles[0],
@@ -342,10 +340,7 @@ mod tests {
                     .unwrap();
                 codecs.push(codec);
             }
-            assert!(
-                loaded.tiles[0].planes == planes.tiles[0].planes,
-                "round {round}"
-            );
+            assert!(loaded.tiles[0].planes == tile.planes, "round {round}");
         }
         for codec in [
             Codec::Plain,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Summary;
 use crate::chunk::{EncodedChunk, Findings, Survey};
-use crate::container::{ChunkIndex, Header, Layout, Source, Spool};
+use crate::container::{ChunkIndex, Header, Layout, Source, Spool, VERSION};
 use crate::description::{Description, MAX_FILLS};
 use crate::element::Float;
 use crate::error::{During, Result};
@@ -115,6 +115,7 @@ impl Assembly {
             present: vec![true; piece.table.blocks.len()],
         };
         let header = Header {
+            version: VERSION,
             description,
             grid,
             bound,

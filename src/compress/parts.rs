@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 use super::assembly::{Assembly, Blocks, Piece, fingerprint};
 use super::{Bound, Options, Summary};
 use crate::chunk::{self, EncodedChunk, Exclusions, Findings, Survey, Suspect};
-use crate::container::{ChunkIndex, Source, block};
+use crate::container::{ChunkIndex, Source, VERSION, block};
 use crate::description::Description;
 use crate::element::{DType, Float};
 use crate::error::{During, Error, Result};
@@ -94,7 +94,7 @@ impl Job {
             present: vec![true; chunk.table.blocks.len()],
             table: chunk.table,
         };
-        index.write(&mut receipt);
+        index.write(VERSION, &mut receipt);
         Ok(receipt)
     }
 
@@ -169,7 +169,7 @@ impl Job {
         let mut fields = Fields::new(receipt, "a chunk's receipt");
         let survey = read_survey(&mut fields)?;
         let fingerprint = fields.word()?;
-        let table = ChunkIndex::read(&mut fields, bound)?.table;
+        let table = ChunkIndex::read(&mut fields, VERSION, bound)?.table;
         fields.finish()?;
         let read_ahead = self.options.resources.queue_bytes() / self.grid.len() as u64;
         let path = part_path(folder, number, fingerprint);

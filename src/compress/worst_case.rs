@@ -1,7 +1,7 @@
 //! Builds the input that drives the analytic bound to its limit.
 
 use crate::chunk::{Effort, Parameters};
-use crate::predictor::{Scheme, Sweep, tune};
+use crate::predictor::{Scheme, Search, Sweep, tune};
 use crate::{Archive, Bound, Error, Options, Target};
 
 const SIDE: usize = 17;
@@ -13,26 +13,26 @@ const VICTIM: usize = 7 * (SIDE * SIDE + SIDE + 1);
 const CODE: f64 = 21.0;
 
 fn array(scheme: &Scheme, code: impl Fn(usize, usize) -> f64 + Sync) -> Vec<f64> {
-    let correct = |pass: usize, first: usize, values: &mut [f64]| {
+    let add = |subband: usize, first: usize, values: &mut [f64]| {
         (first..)
             .zip(values)
-            .for_each(|(point, value)| *value += code(pass, point));
+            .for_each(|(point, value)| *value += code(subband, point));
     };
-    let mut values = vec![0.0; LEN];
-    Sweep {
-        scheme,
-        root: 0.0,
-        correct: &correct,
-    }
-    .fill(&mut values);
-    values
+    Sweep { scheme, add: &add }
+        .grid(0..scheme.passes.len(), &[0.0])
+        .to_vec()
 }
 
 /// The paper charges the finest level its largest dropped amount once. Here the level's three
 /// passes all push one point the same way.
 #[test]
 fn the_bound_holds_and_is_nearly_reached_where_the_papers_formula_fails() {
-    let scheme = tune(&[0.0; LEN], &SHAPE, 1.0, 1.0, false).unwrap().scheme;
+    let search = Search {
+        sampling: 1.0,
+        adapts: false,
+        cross_pairs: 0,
+    };
+    let scheme = tune(&[0.0; LEN], &SHAPE, 1.0, search).unwrap().scheme;
     let finest_level = scheme.passes.len() - 3;
     let hostile = array(&scheme, |pass, point| match pass {
         // A steep slope, which costs one code, keeps the range from capping the bound.
@@ -42,7 +42,7 @@ fn the_bound_holds_and_is_nearly_reached_where_the_papers_formula_fails() {
     });
 
     let parameters = Parameters {
-        adapts_stencils: false,
+        search,
         coarse_tightening: 0.0,
         tail_allowance: -1.0,
         plans: None,

@@ -10,7 +10,8 @@ use crate::grid::{ChunkGrid, MAX_CHUNK_VALUES, MAX_CHUNKS};
 use crate::wire::{Fields, Put};
 
 pub(crate) const MAGIC: [u8; 4] = *b"\x89IPC";
-const VERSION: u8 = 1;
+/// The one that is written. Parts of an older archive keep its own.
+pub(crate) const VERSION: u8 = 2;
 /// The magic number, the version and the length of the body.
 const LEAD_LEN: usize = 9;
 const MAX_BODY_BYTES: usize = 1 << 30;
@@ -24,6 +25,7 @@ const KNOWN_FLAGS: u64 = 31;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Header {
+    pub(crate) version: u8,
     pub(crate) description: Description,
     pub(crate) grid: ChunkGrid,
     /// The bound with every block read.
@@ -100,7 +102,9 @@ impl Header {
                 .for_each(|text| body.put_sized(text.as_bytes()));
         }
         body.extend(self.fingerprint.to_le_bytes());
-        self.chunks.iter().for_each(|chunk| chunk.write(&mut body));
+        self.chunks
+            .iter()
+            .for_each(|chunk| chunk.write(self.version, &mut body));
         if body.len() > MAX_BODY_BYTES {
             return Err(Error::Unsupported(
                 "the index passes its limit of 1 GiB; use larger chunks".into(),
@@ -108,7 +112,7 @@ impl Header {
         }
         let mut bytes = [
             &MAGIC[..],
-            &[VERSION],
+            &[self.version],
             &(body.len() as u32).to_le_bytes(),
             &body,
         ]
@@ -145,7 +149,7 @@ impl Header {
         let Some(&[_, _, _, _, version, a, b, c, d]) = bytes.first_chunk() else {
             return Err(cut_short(bytes.len() as u64, LEAD_LEN));
         };
-        if version != VERSION {
+        if !(1..=VERSION).contains(&version) {
             return Err(Error::NewerFormat(format!(
                 "format version {version} (unless its header is damaged)"
             )));
@@ -178,7 +182,7 @@ impl Header {
             return Err(Error::damaged("its header fails its checksum"));
         }
         let fields = &mut Fields::new(&checked[LEAD_LEN..], "its header");
-        let flags = fields.varint()?;
+        let (version, flags) = (checked[MAGIC.len()], fields.varint()?);
         if flags & !KNOWN_FLAGS != 0 {
             return Err(Error::NewerFormat(format!(
                 "feature flags {:#x}",
@@ -235,10 +239,11 @@ impl Header {
         fields.require(description.check().is_ok(), "shape")?;
         let fingerprint = fields.word()?;
         let chunks = (0..grid.len())
-            .map(|_| ChunkIndex::read(fields, bound))
+            .map(|_| ChunkIndex::read(fields, version, bound))
             .collect::<Result<_>>()?;
         fields.require(fields.rest().is_empty(), "length")?;
         Ok(Self {
+            version,
             description,
             grid,
             bound,

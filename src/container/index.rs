@@ -2,7 +2,7 @@
 
 use super::block::CHECKSUM_LEN;
 use crate::error::Result;
-use crate::loader::{Block, BlockTable, Role, Selection};
+use crate::loader::{Block, BlockTable, Doubling, Role, Selection};
 use crate::wire::{Fields, Put};
 
 /// A chunk has at most 28 halvings' worth of values and one odd halving for each of 32 axes.
@@ -14,6 +14,7 @@ const MEASURED: u8 = 60;
 const TAIL: u8 = 61;
 const BASE: u8 = 62;
 const ABSENT: u8 = 0x80;
+const STARTS_GROUP: u8 = 0x80;
 
 /// The errors that the index can hold: floats whose bits differ from those of the archive's bound
 /// by a multiple of a power of two. So the bound times any power of two is among them.
@@ -96,13 +97,21 @@ pub(crate) struct ChunkIndex {
 }
 
 impl ChunkIndex {
-    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+    pub(crate) fn write(&self, version: u8, out: &mut Vec<u8>) {
         let table = &self.table;
         let mut bounds = Series::new(Scale::fine(table.finest));
         let mut groups = [Series::new(Scale::coarse(table.finest)); MAX_GROUPS];
         out.put_count(table.blocks.len());
         for value in [table.cast, table.floor, table.ceiling] {
             bounds.write(value, out);
+        }
+        if version > 1 {
+            let mut group = 0;
+            let byte = |pass: &Doubling| {
+                let is_first = std::mem::replace(&mut group, pass.group) != pass.group;
+                pass.axis as u8 | if is_first { STARTS_GROUP } else { 0 }
+            };
+            out.put_sized(&table.doublings.iter().map(byte).collect::<Vec<_>>());
         }
         for (block, &present) in table.blocks.iter().zip(&self.present) {
             let (tag, error) = match block.role {
@@ -120,7 +129,7 @@ impl ChunkIndex {
     }
 
     /// Reads the entry of an archive whose bound is `finest`.
-    pub(crate) fn read(fields: &mut Fields, finest: f64) -> Result<Self> {
+    pub(crate) fn read(fields: &mut Fields, version: u8, finest: f64) -> Result<Self> {
         let mut bounds = Series::new(Scale::fine(finest));
         let mut groups = [Series::new(Scale::coarse(finest)); MAX_GROUPS];
         let mut group_errors = [f64::INFINITY; MAX_GROUPS];
@@ -132,7 +141,20 @@ impl ChunkIndex {
         );
         // The knapsack's table grows with the octaves from floor to ceiling.
         let sound = floor > 0.0 && ceiling <= floor * (1u128 << 64) as f64 && ceiling >= finest;
-        fields.require(count > 0 && sound, "chunk entry")?;
+        let mut group = 0;
+        let doubling = |&byte: &u8| {
+            group += usize::from(byte >= STARTS_GROUP);
+            Doubling {
+                axis: (byte & !STARTS_GROUP).into(),
+                group,
+            }
+        };
+        let passes = if version > 1 { fields.sized()? } else { &[] };
+        let doublings = passes.iter().map(doubling).collect();
+        fields.require(
+            count > 0 && sound && passes.len() < MAX_GROUPS,
+            "chunk entry",
+        )?;
         let (mut blocks, mut present, mut in_tail) = (Vec::new(), Vec::new(), false);
         for number in 0..count {
             let tag = fields.byte()?;
@@ -171,6 +193,7 @@ impl ChunkIndex {
                 cast,
                 ceiling,
                 finest,
+                doublings,
             },
             present,
         })

@@ -67,24 +67,13 @@ impl Layout {
 
 /// For each block, about the best bound that the blocks before it give; infinity for the base.
 fn urgencies(table: &BlockTable) -> Vec<f64> {
-    let mut group_errors = vec![0.0; table.group_count()];
-    let mut bounds = vec![f64::INFINITY; table.blocks.len()];
-    for (number, block) in table.blocks.iter().enumerate().rev() {
-        match block.role {
-            Role::Base => {}
-            Role::Tail { bound } => bounds[number] = bound,
-            Role::Planes { group, error } => {
-                group_errors[group] = error;
-                let sum = group_errors
-                    .iter()
-                    .fold(table.floor, |sum, error| sum + error);
-                bounds[number] = sum.min(table.ceiling);
-            }
-            Role::Measured { bound } => {
-                if let Some(next) = bounds.get_mut(number + 1) {
-                    *next = next.min(bound);
-                }
-            }
+    let mut bounds = table.errors_before();
+    for (number, block) in table.blocks.iter().enumerate() {
+        if let Role::Planes { .. } = block.role {
+            bounds[number] = bounds[number].min(table.ceiling);
+        }
+        if let (Role::Measured { bound }, Some(next)) = (block.role, bounds.get_mut(number + 1)) {
+            *next = next.min(bound);
         }
     }
     let mut least = f64::INFINITY;

@@ -7,7 +7,7 @@ mod index;
 mod layout;
 mod source;
 
-pub(crate) use header::{Header, MAGIC};
+pub(crate) use header::{Header, MAGIC, VERSION};
 pub(crate) use index::{ChunkIndex, Scale};
 pub(crate) use layout::Layout;
 pub use source::Source;

@@ -8,6 +8,7 @@ use crate::description::Description;
 use crate::element::{DType, Endian};
 use crate::error::{During, Error, Result};
 use crate::files::input::Input;
+use crate::machine::guarded;
 
 use super::hints::Hints;
 use super::signature::{Signature, recognise};
@@ -21,21 +22,23 @@ impl Input<'static> {
     /// The format is recognised by content. A FIFO or a device is read as
     /// [`from_reader`](Self::from_reader) would read it.
     pub fn open(path: impl AsRef<Path>, hints: &Hints) -> Result<Self> {
-        let path = path.as_ref();
-        check_shape(hints)?;
-        let name = quoted(&path.to_string_lossy());
-        let action = format!("cannot open {name}");
-        let file = File::open(path).during(&action)?;
-        let metadata = file.metadata().during(&action)?;
-        if metadata.is_dir() {
-            Err(Error::InvalidInput(format!(
-                "{name} is a directory; give one file"
-            )))
-        } else if metadata.is_file() && metadata.len() > 0 {
-            open_source(Source::new(file)?, path, hints)
-        } else {
-            open_stream(file, &name, path, hints)
-        }
+        guarded(|| {
+            let path = path.as_ref();
+            check_shape(hints)?;
+            let name = quoted(&path.to_string_lossy());
+            let action = format!("cannot open {name}");
+            let file = File::open(path).during(&action)?;
+            let metadata = file.metadata().during(&action)?;
+            if metadata.is_dir() {
+                Err(Error::InvalidInput(format!(
+                    "{name} is a directory; give one file"
+                )))
+            } else if metadata.is_file() && metadata.len() > 0 {
+                open_source(Source::new(file)?, path, hints)
+            } else {
+                open_stream(file, &name, path, hints)
+            }
+        })
     }
 }
 
@@ -45,8 +48,10 @@ impl<'a> Input<'a> {
     /// A .npy file, and raw floats of given shape and type, are read as they are compressed.
     /// Anything else is first copied to a temporary file.
     pub fn from_reader(reader: impl Read + Send + 'a, hints: &Hints) -> Result<Self> {
-        check_shape(hints)?;
-        open_stream(reader, "the input", Path::new(""), hints)
+        guarded(|| {
+            check_shape(hints)?;
+            open_stream(reader, "the input", Path::new(""), hints)
+        })
     }
 }
 

@@ -54,3 +54,37 @@ pub(crate) fn fill_budget(
         }
     }
 }
+
+/// Spends `spare` bytes on the blocks that lower the RMS error most, whichever chunk they are in.
+/// Each chunk comes with the blocks that it has and those that are read, and also takes the cheapest
+/// measured plan on its last prefix that has one.
+pub(crate) fn spread_budget(chunks: &mut [(&BlockTable, &[bool], &mut Selection)], mut spare: u64) {
+    let mut order = Vec::new();
+    for (chunk, (table, usable, _)) in chunks.iter().enumerate() {
+        let mut least = f64::INFINITY;
+        for (number, error) in table.errors_before().into_iter().enumerate() {
+            least = least.min(error);
+            let is_plan =
+                |number: usize| matches!(table.blocks[number].role, Role::Measured { .. });
+            if usable[number] && !(is_plan(number) && is_plan(number - 1) && usable[number - 1]) {
+                order.push((std::cmp::Reverse(least.to_bits()), chunk, number));
+            }
+        }
+    }
+    order.sort_unstable();
+    let mut plans = vec![None::<usize>; chunks.len()];
+    for (_, chunk, number) in order {
+        let (table, _, selection) = &mut chunks[chunk];
+        let block = table.blocks[number];
+        let is_plan = matches!(block.role, Role::Measured { .. });
+        let replaced = plans[chunk].filter(|_| is_plan);
+        let room = spare + replaced.map_or(0, |old| table.blocks[old].bytes);
+        if !selection[number] && block.bytes <= room && table.supports(selection, number) {
+            (selection[number], spare) = (true, room - block.bytes);
+            if let Some(old) = replaced {
+                selection[old] = false;
+            }
+            plans[chunk] = is_plan.then_some(number).or(plans[chunk]);
+        }
+    }
+}

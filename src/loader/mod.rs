@@ -7,6 +7,6 @@ mod candidates;
 mod knapsack;
 mod table;
 
-pub(crate) use budget::{fill_budget, least_bound};
+pub(crate) use budget::{fill_budget, least_bound, spread_budget};
 pub(crate) use candidates::Candidates;
-pub(crate) use table::{Block, BlockTable, Role, Selection};
+pub(crate) use table::{Beyond, Block, BlockTable, Doubling, Role, Selection};

@@ -34,6 +34,16 @@ pub(crate) struct BlockTable {
     pub(crate) ceiling: f64,
     /// The bound with every block read.
     pub(crate) finest: f64,
+    /// The passes of the groups from 1 on, where they are known.
+    pub(crate) doublings: Vec<Doubling>,
+}
+
+/// A pass, as far as planning needs it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Doubling {
+    /// Among those longer than 1.
+    pub(crate) axis: usize,
+    pub(crate) group: usize,
 }
 
 /// A bound, and the block of the measured plan that it rests on, if any.
@@ -41,6 +51,28 @@ pub(crate) struct BlockTable {
 pub(crate) struct Guarantee {
     pub(crate) bound: f64,
     pub(crate) measured: Option<usize>,
+    pub(crate) beyond: Beyond,
+}
+
+/// How far blocks beyond a measured plan may move a value from the plan's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Beyond {
+    /// There are none.
+    Nothing,
+    /// So little that the plan's bound holds.
+    Leeway,
+    /// As far as the original can be, so that twice that bound holds.
+    Threshold,
+}
+
+impl Guarantee {
+    fn analytic(bound: f64) -> Self {
+        Self {
+            bound,
+            measured: None,
+            beyond: Beyond::Nothing,
+        }
+    }
 }
 
 impl BlockTable {
@@ -89,45 +121,65 @@ impl BlockTable {
             .sum()
     }
 
-    /// What a usable selection, with the base, guarantees.
+    /// The least bound that a usable selection, with the base, guarantees.
     pub(crate) fn guarantee(&self, selection: &[bool]) -> Guarantee {
+        self.guarantee_with(selection, Beyond::Leeway)
+    }
+
+    /// What it guarantees if its blocks beyond a measured plan get this `room`.
+    pub(crate) fn guarantee_with(&self, selection: &[bool], room: Beyond) -> Guarantee {
         let mut group_errors = vec![None; self.group_count()];
-        let mut best = Guarantee {
-            bound: f64::INFINITY,
-            measured: None,
-        };
+        let (mut best, mut beyond) = (Guarantee::analytic(f64::INFINITY), Beyond::Nothing);
         let mut complete = self.finest;
         for (number, (block, &selected)) in self.blocks.iter().zip(selection).enumerate().rev() {
             match block.role {
                 Role::Planes { group, error } if !selected => group_errors[group] = Some(error),
+                Role::Planes { .. } => beyond = room,
                 Role::Measured { bound } if selected && bound < best.bound => {
                     best = Guarantee {
                         bound,
                         measured: Some(number),
+                        beyond,
                     };
                 }
                 Role::Tail { bound } if !selected => complete = bound,
                 _ => {}
             }
         }
+        if best.beyond == Beyond::Threshold {
+            best.bound *= 2.0;
+        }
         let bound = if group_errors.iter().all(Option::is_none) {
             complete.min(self.ceiling)
         } else {
-            self.analytic(
-                group_errors
-                    .into_iter()
-                    .flatten()
-                    .fold(self.floor, |sum, error| sum + error),
-            )
+            let errors = group_errors.into_iter().flatten();
+            self.analytic(errors.fold(self.floor, |sum, error| sum + error))
         };
         if best.bound < bound {
             best
         } else {
-            Guarantee {
-                bound,
-                measured: None,
+            Guarantee::analytic(bound)
+        }
+    }
+
+    /// For each block of planes or of the tail, the sum of the errors until it is read, which falls
+    /// from one to the next. The others have infinity.
+    pub(crate) fn errors_before(&self) -> Vec<f64> {
+        let mut group_errors = vec![0.0; self.group_count()];
+        let mut errors = vec![f64::INFINITY; self.blocks.len()];
+        for (slot, block) in errors.iter_mut().zip(&self.blocks).rev() {
+            match block.role {
+                Role::Tail { bound } => *slot = bound,
+                Role::Planes { group, error } => {
+                    group_errors[group] = error;
+                    *slot = group_errors
+                        .iter()
+                        .fold(self.floor, |sum, error| sum + error);
+                }
+                _ => {}
             }
         }
+        errors
     }
 
     /// `selection` without the measured plans that its guarantee does not rest on.

@@ -1,12 +1,12 @@
-//! A cache line of floats as one value, for kernels that the compiler does not vectorize well.
+//! A cache line of numbers as one value, for kernels that the compiler does not vectorize well.
 
 use std::marker::PhantomData;
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Mul, Range, Sub};
 
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 
+use super::real::Real;
 use super::simd::{AVX2, AVX512, Isa, PORTABLE};
-use crate::element::Real;
 
 pub(crate) type LineBytes = [u8; 64];
 
@@ -57,7 +57,7 @@ macro_rules! with_lines {
 }
 pub(crate) use with_lines;
 
-/// Sixteen `f32` or eight `f64`. Only [`Lines`] makes one, so each is proof of `ISA` too.
+/// 32 `i16`, 16 `f32` or 8 `f64`. Only [`Lines`] makes one, so each is proof of `ISA` too.
 #[derive(Clone, Copy)]
 pub(crate) struct Line<T, const ISA: u8> {
     bytes: [u64; 8],
@@ -121,21 +121,22 @@ impl<const ISA: u8> Lines<ISA> {
         #[cfg(target_arch = "x86_64")]
         if ISA != PORTABLE {
             use std::arch::x86_64::*;
-            let bits = value.bits();
             // SAFETY: `self` vouches for each instruction used.
             return Line::new(unsafe {
                 match (ISA, size_of::<T>()) {
-                    (AVX512, 4) => cast(_mm512_set1_ps(f32::from_bits(bits as u32))),
-                    (AVX512, _) => cast(_mm512_set1_pd(f64::from_bits(bits))),
-                    (_, 4) => cast([_mm256_set1_ps(f32::from_bits(bits as u32)); 2]),
-                    _ => cast([_mm256_set1_pd(f64::from_bits(bits)); 2]),
+                    (AVX512, 2) => cast(_mm512_set1_epi16(cast(value))),
+                    (AVX512, 4) => cast(_mm512_set1_ps(cast(value))),
+                    (AVX512, _) => cast(_mm512_set1_pd(cast(value))),
+                    (_, 2) => cast([_mm256_set1_epi16(cast(value)); 2]),
+                    (_, 4) => cast([_mm256_set1_ps(cast(value)); 2]),
+                    _ => cast([_mm256_set1_pd(cast(value)); 2]),
                 }
             });
         }
-        Line::new(if size_of::<T>() == 4 {
-            cast([value; 16])
-        } else {
-            cast([value; 8])
+        Line::new(match size_of::<T>() {
+            2 => cast([value; 32]),
+            4 => cast([value; 16]),
+            _ => cast([value; 8]),
         })
     }
 }
@@ -161,73 +162,65 @@ impl<T, const ISA: u8> Line<T, ISA> {
     {
         cast_slice_mut(&mut values[at..at + lanes::<T>()]).copy_from_slice(&self.bytes());
     }
+
+    /// Stores some lanes at the start of `values`.
+    #[inline(always)]
+    pub(crate) fn store_part(self, lanes: Range<usize>, values: &mut [T])
+    where
+        T: Real,
+    {
+        values[..lanes.len()].copy_from_slice(&cast_slice(&self.bytes)[lanes]);
+    }
 }
 
+/// Each list has the AVX-512 instruction, the AVX2 one and the scalar function.
 macro_rules! operator {
-    ($trait:ident, $method:ident, $ps512:ident, $pd512:ident, $ps256:ident, $pd256:ident) => {
+    ($trait:ident, $method:ident, $($size:literal: $type:ty, $wide:ident, $half:ident, $scalar:expr;)*) => {
         impl<T: Real, const ISA: u8> $trait for Line<T, ISA> {
             type Output = Self;
 
             #[inline(always)]
-            fn $method(mut self, other: Self) -> Self {
-                #[cfg(target_arch = "x86_64")]
-                if ISA != PORTABLE {
-                    use std::arch::x86_64::*;
-                    let (a, b) = (self.bytes, other.bytes);
-                    let ([a0, a1], [b0, b1]): ([__m256i; 2], [__m256i; 2]) = (cast(a), cast(b));
-                    // SAFETY: `self` vouches for each instruction used.
-                    self.bytes = unsafe {
-                        match (ISA == AVX512, size_of::<T>()) {
-                            (true, 4) => cast($ps512(cast(a), cast(b))),
-                            (true, _) => cast($pd512(cast(a), cast(b))),
-                            (false, 4) => {
-                                cast([$ps256(cast(a0), cast(b0)), $ps256(cast(a1), cast(b1))])
+            fn $method(self, other: Self) -> Self {
+                $(if size_of::<T>() == $size {
+                    #[cfg(target_arch = "x86_64")]
+                    if ISA != PORTABLE {
+                        use std::arch::x86_64::*;
+                        let (a, b) = (self.bytes, other.bytes);
+                        let ([a0, a1], [b0, b1]): ([__m256i; 2], [__m256i; 2]) = (cast(a), cast(b));
+                        // SAFETY: `self` vouches for each instruction used.
+                        return Self::new(unsafe {
+                            match ISA {
+                                AVX512 => cast($wide(cast(a), cast(b))),
+                                _ => cast([$half(cast(a0), cast(b0)), $half(cast(a1), cast(b1))]),
                             }
-                            (false, _) => {
-                                cast([$pd256(cast(a0), cast(b0)), $pd256(cast(a1), cast(b1))])
-                            }
-                        }
-                    };
-                    return self;
-                }
-                if size_of::<T>() == 4 {
-                    let (a, b): ([f32; 16], [f32; 16]) = (cast(self.bytes), cast(other.bytes));
-                    self.bytes =
-                        cast::<[f32; 16], _>(std::array::from_fn(|at| a[at].$method(b[at])));
-                } else {
-                    let (a, b): ([f64; 8], [f64; 8]) = (cast(self.bytes), cast(other.bytes));
-                    self.bytes =
-                        cast::<[f64; 8], _>(std::array::from_fn(|at| a[at].$method(b[at])));
-                }
-                self
+                        });
+                    }
+                    let [mut ours, theirs]: [[$type; 64 / $size]; 2] = cast([self.bytes, other.bytes]);
+                    for (ours, theirs) in ours.iter_mut().zip(theirs) {
+                        *ours = $scalar(*ours, theirs);
+                    }
+                    return Self::new(cast(ours));
+                })*
+                unreachable!("a line has no other type")
             }
         }
     };
 }
 
-operator!(
-    Add,
-    add,
-    _mm512_add_ps,
-    _mm512_add_pd,
-    _mm256_add_ps,
-    _mm256_add_pd
+operator!(Add, add,
+    2: i16, _mm512_add_epi16, _mm256_add_epi16, i16::wrapping_add;
+    4: f32, _mm512_add_ps, _mm256_add_ps, f32::add;
+    8: f64, _mm512_add_pd, _mm256_add_pd, f64::add;
 );
-operator!(
-    Sub,
-    sub,
-    _mm512_sub_ps,
-    _mm512_sub_pd,
-    _mm256_sub_ps,
-    _mm256_sub_pd
+operator!(Sub, sub,
+    2: i16, _mm512_sub_epi16, _mm256_sub_epi16, i16::wrapping_sub;
+    4: f32, _mm512_sub_ps, _mm256_sub_ps, f32::sub;
+    8: f64, _mm512_sub_pd, _mm256_sub_pd, f64::sub;
 );
-operator!(
-    Mul,
-    mul,
-    _mm512_mul_ps,
-    _mm512_mul_pd,
-    _mm256_mul_ps,
-    _mm256_mul_pd
+operator!(Mul, mul,
+    2: i16, _mm512_mulhrs_epi16, _mm256_mulhrs_epi16, i16::times;
+    4: f32, _mm512_mul_ps, _mm256_mul_ps, f32::mul;
+    8: f64, _mm512_mul_pd, _mm256_mul_pd, f64::mul;
 );
 
 impl<const ISA: u8> Line<f32, ISA> {
@@ -270,29 +263,6 @@ impl<const ISA: u8> Line<f32, ISA> {
         });
         (four[0] + four[2]) + (four[1] + four[3])
     }
-
-    /// One bit for each lane that is greater than its lane of `other`.
-    #[inline(always)]
-    pub(crate) fn greater(self, other: Self) -> u16 {
-        #[cfg(target_arch = "x86_64")]
-        if ISA != PORTABLE {
-            use std::arch::x86_64::*;
-            let ([a0, a1], [b0, b1]): ([__m256; 2], [__m256; 2]) =
-                (cast(self.bytes), cast(other.bytes));
-            // SAFETY: `self` vouches for each instruction used.
-            return unsafe {
-                if ISA == AVX512 {
-                    _mm512_cmp_ps_mask::<_CMP_GT_OQ>(cast(self.bytes), cast(other.bytes))
-                } else {
-                    let low = _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_GT_OQ>(a0, b0));
-                    (low | _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_GT_OQ>(a1, b1)) << 8) as u16
-                }
-            };
-        }
-        let [ours, theirs]: [[f32; 16]; 2] = cast([self.bytes, other.bytes]);
-        let lanes = ours.into_iter().zip(theirs).enumerate();
-        lanes.fold(0, |bits, (lane, (a, b))| bits | u16::from(a > b) << lane)
-    }
 }
 
 #[cfg(test)]
@@ -307,16 +277,28 @@ mod tests {
                 .map(|_| (random.f64() - 0.5) * 2f64.powi(random.i32(-9..9)))
                 .collect();
             let narrow: Vec<_> = wide.iter().map(|&value| value as f32).collect();
+            let fixed: Vec<_> = (0..64).map(|_| random.i16(-32767..)).collect();
+            let weights = std::array::from_fn(|lane| [fixed[lane], fixed[lane + 8]]);
             let results = |isa: Isa| {
                 with_lines!(isa, |lines| {
                     let [a, b, _] = lines.load_column(&wide[1..], 15, 2);
                     let (c, d) = (lines.load(&narrow, 0), lines.load(&narrow, 16));
+                    let (e, f) = (lines.load(&fixed, 0), lines.load(&fixed, 32));
                     let mixed = (c + d) * c.abs() - lines.splat(0.3);
                     (
                         ((a + b) * a - lines.splat(0.3)).bytes,
                         mixed.bytes,
                         mixed.sum().to_bits(),
-                        c.greater(d),
+                        lines.larger_in_size(fixed.first_chunk().unwrap(), fixed[9].unsigned_abs()),
+                        lines
+                            .weighted_sum::<i16, 14>(&weights[..2], 4, &fixed, 9)
+                            .bytes,
+                        ((e + f) * e - lines.splat(77)).bytes,
+                        lines.round_shifted::<14>(lines.add_products(
+                            [9; 8],
+                            &weights,
+                            [fixed[20], fixed[21]],
+                        )),
                     )
                 })
             };

@@ -1,24 +1,49 @@
 //! Allocations that grow with a chunk. When the system refuses one, the work unwinds to the nearest
 //! [`or_out_of_memory`], so that no kernel has to pass the failure on.
 
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use bytemuck::Zeroable;
+use memmap2::MmapMut;
 
 use crate::error::{Error, Result};
 
+/// Room that is kept for small allocations, whose failure would abort. A thread looks for it again
+/// after taking an eighth as much.
+const HEADROOM: usize = 16 << 20;
+
+thread_local! {
+    static TAKEN: Cell<usize> = const { Cell::new(0) };
+}
+
 struct Refused(usize);
 
-pub(crate) fn refused(bytes: usize) -> ! {
+/// Refuses `bytes` unless the system would grant them and the headroom.
+pub(super) fn admit(bytes: usize) {
+    TAKEN.set(TAKEN.get().saturating_add(bytes));
+    if TAKEN.get() > HEADROOM / 8 {
+        TAKEN.set(0);
+        if MmapMut::map_anon(bytes.saturating_add(HEADROOM)).is_err() {
+            refused(bytes);
+        }
+    }
+}
+
+fn refused(bytes: usize) -> ! {
     resume_unwind(Box::new(Refused(bytes)))
 }
 
 pub(crate) fn zeroed_vec<T: Zeroable>(len: usize) -> Vec<T> {
+    admit(len * size_of::<T>());
     bytemuck::allocation::try_zeroed_vec(len).unwrap_or_else(|()| refused(len * size_of::<T>()))
 }
 
 /// Makes room for `more` items.
 pub(crate) fn reserve<T>(items: &mut Vec<T>, more: usize) {
+    if items.capacity() - items.len() < more {
+        admit((items.capacity() + more) * size_of::<T>());
+    }
     if items.try_reserve(more).is_err() {
         refused(more * size_of::<T>());
     }

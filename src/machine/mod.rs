@@ -1,9 +1,11 @@
 //! The machine's means: vector instructions, scratch memory and threads.
 
+pub(crate) mod fixed_line;
 pub(crate) mod float_mode;
 pub(crate) mod line;
 pub(crate) mod locks;
 pub(crate) mod memory;
+pub(crate) mod real;
 pub(crate) mod resources;
 pub(crate) mod scratch;
 pub(crate) mod shared;

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::memory::zeroed_vec;
+use super::memory::{admit, zeroed_vec};
 
 const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
@@ -67,6 +67,7 @@ impl<T: Pod> Scratch<T> {
 }
 
 fn huge_pages(bytes: usize) -> Option<MmapMut> {
+    admit(bytes);
     let pages = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).ok()?;
     // Advice only: small pages are slower but work.
     #[cfg(target_os = "linux")]

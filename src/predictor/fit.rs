@@ -1,43 +1,68 @@
 //! Least-squares stencils.
 
-use super::sample::{Run, variance};
+use super::sample::{LEFT, RUN, Run, total};
 use super::stencil::{MAX_PAIRS, Stencil, UNIT_GAIN};
+use crate::machine::simd::vectorized;
 
-/// The normal equations of a sample: the products of its rows with each other.
-pub(super) struct Moments([[f64; MAX_PAIRS]; MAX_PAIRS]);
+/// The normal equations of a sample: the products of its terms with all its rows.
+pub(super) struct Moments {
+    products: [[f64; MAX_PAIRS + 1]; MAX_PAIRS],
+    /// The first term whose gain is free: 0 for a cross, and 1 for a pass.
+    first: usize,
+}
 
 impl Moments {
-    /// Weighs each run by the inverse of what `pilot` leaves there, plus `floor`. Bits grow with
-    /// the logarithm of the variance, so quiet runs matter as much as loud ones.
-    pub(super) fn new(runs: &[Run], pilot: &Stencil, floor: f64) -> Self {
-        let mut products = [[0.0; MAX_PAIRS]; MAX_PAIRS];
-        for run in runs {
-            let weight = 1.0 / (variance(run, pilot) + floor);
-            for row in 1..MAX_PAIRS {
-                for column in 0..=row {
-                    let dot: f64 = run[row].iter().zip(&run[column]).map(|(a, b)| a * b).sum();
-                    products[row][column] += weight * dot;
-                }
-            }
+    /// Weighs each run by the inverse of its variance plus `floor`. Bits grow with the logarithm of
+    /// the variance, so quiet runs matter as much as loud ones.
+    pub(super) fn new(
+        runs: &[Run],
+        terms: std::ops::Range<usize>,
+        variances: &[f64],
+        floor: f64,
+    ) -> Self {
+        let weights: Vec<_> = variances
+            .iter()
+            .map(|variance| 1.0 / (variance + floor))
+            .collect();
+        let mut products = [[0.0; MAX_PAIRS + 1]; MAX_PAIRS];
+        for row in terms.clone() {
+            let mut sums = [[0.0; RUN]; MAX_PAIRS + 1];
+            vectorized(
+                #[inline(always)]
+                |_| {
+                    for (run, weight) in runs.iter().zip(&weights) {
+                        let weighed = run[row].map(|value| weight * value);
+                        for (sums, other) in sums.iter_mut().zip(run) {
+                            for lane in 0..RUN {
+                                sums[lane] += weighed[lane] * other[lane];
+                            }
+                        }
+                    }
+                },
+            );
+            products[row] = sums.map(total);
         }
-        Self(std::array::from_fn(|a| {
-            std::array::from_fn(|b| products[a.max(b)][a.min(b)])
-        }))
+        Self {
+            products,
+            first: terms.start,
+        }
     }
 
     /// The best gains for `pairs` pairs. Each is rounded in turn, and the later ones make up for
     /// it.
     pub(super) fn solve(&self, pairs: usize) -> Stencil {
-        // Column 0 is the right-hand side. A slight pull towards Lagrange keeps it well posed.
-        let mut system = self.0;
-        for (term, row) in system.iter_mut().enumerate().skip(1) {
+        // The right-hand side has the first term taken out, so that its unknown is the gain less 1.
+        // A slight pull towards Lagrange keeps the system well posed.
+        let (mut system, first) = (self.products, self.first);
+        let taken_out = |term: usize| f64::from(term == 0);
+        for (term, row) in system.iter_mut().enumerate() {
             let pull = row[term] * 1e-6 + 1e-12;
             row[term] += pull;
-            row[0] += pull;
+            row[LEFT] += pull * (1.0 - taken_out(term));
         }
-        for pivot in (2..pairs).rev() {
+        for pivot in (first + 1..pairs).rev() {
             let lower = system[pivot];
-            for row in &mut system[1..pivot] {
+            for row in &mut system[first..pivot] {
                 let factor = row[pivot] / lower[pivot];
                 row.iter_mut()
                     .zip(lower)
@@ -46,12 +71,13 @@ impl Moments {
         }
         let mut stencil = Stencil::lagrange(pairs);
         let unit = f64::from(UNIT_GAIN);
-        for (term, row) in system.iter().enumerate().take(pairs).skip(1) {
-            let settled: f64 = (1..term)
-                .map(|k| row[k] * f64::from(stencil.gains[k]) / unit)
+        for (term, row) in system.iter().enumerate().take(pairs).skip(first) {
+            let settled: f64 = (first..term)
+                .map(|k| row[k] * (f64::from(stencil.gains[k]) / unit - taken_out(k)))
                 .sum();
-            let gain = ((row[0] - settled) / row[term]).clamp(-64.0, 64.0);
-            stencil.gains[term] = (gain * unit).round() as i16;
+            let gain = (row[LEFT] - settled) / row[term] + taken_out(term);
+            let most = if term == 0 { 1.25 } else { 64.0 };
+            stencil.gains[term] = (gain.clamp(-most, most) * unit).round() as i16;
         }
         stencil
     }

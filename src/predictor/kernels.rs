@@ -1,12 +1,14 @@
 //! The weighted sums of prediction, a cache line at a time. Neighbours lie `inner` values apart.
 
+use super::fixed;
 use super::stencil::{Edge, EdgeBlock, MAX_PAIRS};
-use crate::element::Real;
 use crate::machine::line::{Line, LineBytes, Lines, lanes};
+use crate::machine::real::Real;
+use crate::machine::simd::prefetch;
 
+const LINES_AHEAD: usize = 48;
 /// Rows predicted together. They share all but three of their neighbours, which are loaded once.
 pub(super) const BAND: usize = 4;
-pub(super) const MOST_BAND_ROWS: usize = 8;
 
 /// `out[i] = sum of weights[k] * (left k + right k)`, nearest pair first. `known` starts at the
 /// farthest left neighbour of `out[0]`.
@@ -22,10 +24,10 @@ pub(super) fn interior<T: Real, const PAIRS: usize, const ISA: u8>(
     if len < lanes::<T>() {
         for (at, slot) in out.iter_mut().enumerate() {
             let both = |pair: usize| {
-                known[at + (PAIRS - 1 - pair) * inner] + known[at + (PAIRS + pair) * inner]
+                known[at + (PAIRS - 1 - pair) * inner].plus(known[at + (PAIRS + pair) * inner])
             };
-            *slot = (1..PAIRS).fold(weights[0] * both(0), |sum, pair| {
-                sum + weights[pair] * both(pair)
+            *slot = (1..PAIRS).fold(weights[0].times(both(0)), |sum, pair| {
+                sum.plus(weights[pair].times(both(pair)))
             });
         }
         return;
@@ -65,6 +67,8 @@ fn whole_lines<T: Real, const PAIRS: usize, const ISA: u8>(
         factors[pair] = lines.splat(weights[pair]);
     }
     for at in 0..count {
+        // The farthest row is the one that no earlier prediction has brought near.
+        prefetch(right[PAIRS - 1], at + LINES_AHEAD);
         let mut sum = factors[0] * (lines.line(&left[0][at]) + lines.line(&right[0][at]));
         for pair in 1..PAIRS {
             sum =
@@ -72,6 +76,23 @@ fn whole_lines<T: Real, const PAIRS: usize, const ISA: u8>(
         }
         out[at] = sum.bytes();
     }
+}
+
+/// As [`interior`], for one line of points that adjoin their neighbours.
+#[inline(always)]
+pub(super) fn interior_line<T: Real, const PAIRS: usize, const ISA: u8>(
+    lines: Lines<ISA>,
+    weights: &[T; PAIRS],
+    known: &[T],
+) -> Line<T, ISA> {
+    let known = &known[..lanes::<T>() + 2 * PAIRS - 1];
+    let mut sum =
+        lines.splat(weights[0]) * (lines.load(known, PAIRS - 1) + lines.load(known, PAIRS));
+    for (pair, &weight) in weights.iter().enumerate().skip(1) {
+        let both = lines.load(known, PAIRS - 1 - pair) + lines.load(known, PAIRS + pair);
+        sum = sum + lines.splat(weight) * both;
+    }
+    sum
 }
 
 /// As [`interior`], for the first columns of [`BAND`] rows. They are at least a line wide.
@@ -103,39 +124,51 @@ pub(super) fn band<T: Real, const PAIRS: usize, const ISA: u8>(
     }
 }
 
-/// `out[i] = sum of weights[k] * known[i + k * inner]`, left to right.
+/// `out[i] = sum of weights[k] * known[i + k * inner]`, left to right, for `len` values. It may
+/// spoil what follows them.
 #[inline(always)]
 pub(super) fn edge_row<T: Real, const ISA: u8>(
     lines: Lines<ISA>,
     edge: &Edge,
     known: &[T],
     inner: usize,
+    len: usize,
     out: &mut [T],
 ) {
-    let taps = || {
-        edge.weights
-            .iter()
-            .map(|&weight| T::narrow(weight))
-            .enumerate()
-    };
-    if out.len() < lanes::<T>() {
-        for (at, slot) in out.iter_mut().enumerate() {
-            *slot = taps().fold(T::default(), |sum, (tap, weight)| {
-                sum + weight * known[at + tap * inner]
-            });
+    let (is_fixed, weights) = (size_of::<T>() == 2, &edge.weights[..]);
+    let room = out.len().min(known.len() - (weights.len() - 1) * inner);
+    if room < lanes::<T>() {
+        for (at, slot) in out[..len].iter_mut().enumerate() {
+            *slot = if is_fixed {
+                let value = fixed::edge_point(edge, bytemuck::cast_slice(&known[at..]), inner);
+                bytemuck::cast(value)
+            } else {
+                (weights.iter().enumerate()).fold(T::default(), |sum, (tap, &weight)| {
+                    sum.plus(T::weight(weight).times(known[at + tap * inner]))
+                })
+            };
+        }
+        return;
+    }
+    let last = len.saturating_sub(lanes::<T>());
+    if is_fixed {
+        for at in (0..len.div_ceil(lanes::<T>())).map(|line| (line * lanes::<T>()).min(last)) {
+            fixed::edge_line(lines, edge, bytemuck::cast_slice(&known[at..]), inner).store(out, at);
         }
         return;
     }
     // Two lines at a time, since each sum waits for the one before.
-    let last = out.len() - lanes::<T>();
-    for pair in 0..out.len().div_ceil(2 * lanes::<T>()) {
+    for pair in 0..len.div_ceil(2 * lanes::<T>()) {
         let (a, b) = (
             (2 * pair * lanes::<T>()).min(last),
             ((2 * pair + 1) * lanes::<T>()).min(last),
         );
         let (mut first, mut second) = (lines.splat(T::default()), lines.splat(T::default()));
-        for (tap, weight) in taps() {
-            let (weight, row) = (lines.splat(weight), &known[tap * inner..][..out.len()]);
+        for (tap, &weight) in weights.iter().enumerate() {
+            let (weight, row) = (
+                lines.splat(T::weight(weight)),
+                &known[tap * inner..][..last + lanes::<T>()],
+            );
             (first, second) = (
                 first + weight * lines.load(row, a),
                 second + weight * lines.load(row, b),
@@ -153,54 +186,12 @@ pub(super) fn edge_block<T: Real, const ISA: u8>(
     block: &EdgeBlock,
     known: &[T],
 ) -> Line<T, ISA> {
+    if size_of::<T>() == 2 {
+        return fixed::edge_block(lines, block, bytemuck::cast_slice(known));
+    }
     let mut sums = lines.splat(T::default());
     for (column, &value) in block.columns[size_of::<T>() / 8].iter().zip(known) {
         sums = sums + lines.line(column) * lines.splat(value);
     }
     sums
-}
-
-/// The same sums, for the first columns of several rows. They are at least a line wide.
-#[inline(always)]
-pub(super) fn edge_band<T: Real, const ISA: u8>(
-    lines: Lines<ISA>,
-    block: &EdgeBlock,
-    known: &[T],
-    inner: usize,
-    out: &mut [T],
-) {
-    const TAPS: usize = 2 * MAX_PAIRS;
-    let (columns, width) = (
-        &block.columns[size_of::<T>() / 8],
-        out.len() / block.points.len(),
-    );
-    let mut weights = [[T::default(); TAPS]; MOST_BAND_ROWS];
-    for (tap, column) in columns.iter().enumerate() {
-        for (row, bytes) in weights.iter_mut().zip(column.chunks(size_of::<T>())) {
-            row[tap] = bytemuck::pod_read_unaligned(bytes);
-        }
-    }
-    for line in 0..width.div_ceil(lanes::<T>()) {
-        let at = (line * lanes::<T>()).min(width - lanes::<T>());
-        let taps = lines.load_column::<T, TAPS>(&known[at..], inner, columns.len());
-        for (row, weights) in weights[..block.points.len()].iter().enumerate() {
-            let mut sum = lines.splat(T::default());
-            for tap in 0..TAPS {
-                sum = sum + lines.splat(weights[tap]) * taps[tap];
-            }
-            sum.store(out, row * width + at);
-        }
-    }
-}
-
-/// Copies one to eight values without a call.
-#[inline(always)]
-pub(super) fn copy_few<T: Real>(from: &[T], to: &mut [T]) {
-    let len = from.len();
-    if len >= 4 {
-        to[..4].copy_from_slice(&from[..4]);
-        to[len - 4..len].copy_from_slice(&from[len - 4..]);
-    } else {
-        (to[0], to[len / 2], to[len - 1]) = (from[0], from[len / 2], from[len - 1]);
-    }
 }

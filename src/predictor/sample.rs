@@ -1,25 +1,64 @@
 //! Samples of a pass's points, from which stencils are judged.
 
-use rayon::prelude::*;
-
-use super::Lattice;
 use super::stencil::{Edge, MAX_PAIRS, SERIES, Stencil, UNIT_GAIN};
+use super::{Lattice, ROUNDER};
 use crate::element::Float;
+use crate::grid::volume;
+use crate::machine::simd::vectorized;
 
 /// Consecutive points that share one estimate of the local variance, as the coder's contexts do.
 pub(super) const RUN: usize = 8;
+/// The row of a [`Run`] that holds what linear interpolation leaves.
+pub(super) const LEFT: usize = MAX_PAIRS;
 
-/// A run of points in units of the quantization step. Row 0 is what linear interpolation leaves,
-/// and row k the k-th term of the series, or zero where an edge cuts it off.
-pub(super) type Run = [[f64; RUN]; MAX_PAIRS];
+/// A run of points in units of the quantization step. Row k is the k-th term of the series, or
+/// zero where an edge cuts it off.
+pub(super) type Run = [[f64; RUN]; MAX_PAIRS + 1];
+
+/// A run's points, and for each pair of neighbours how far its sum lies above twice the point.
+#[derive(Default)]
+struct Points {
+    own: [f64; RUN],
+    pairs: [[f64; RUN]; MAX_PAIRS],
+    /// How many pairs each has.
+    available: [u64; RUN],
+}
+
+impl Points {
+    /// Missing values, and terms that need them, count as zero.
+    #[inline(always)]
+    fn run(&self, scale: f64) -> Run {
+        let mut run = Run::default();
+        for term in 0..MAX_PAIRS {
+            let mut sums = [0.0; RUN];
+            for (weight, pairs) in SERIES[term].iter().zip(&self.pairs).take(term + 1) {
+                sums.iter_mut()
+                    .zip(pairs)
+                    .for_each(|(sum, pair)| *sum += weight * scale * pair);
+            }
+            for ((slot, sum), available) in run[term].iter_mut().zip(sums).zip(self.available) {
+                let usable = (sum.abs() < f64::INFINITY) & (term == 0 || (term as u64) < available);
+                *slot = if usable { sum } else { 0.0 };
+            }
+        }
+        for lane in 0..RUN {
+            (run[LEFT][lane], run[0][lane]) = (-run[0][lane], run[0][lane] + self.own[lane]);
+        }
+        run
+    }
+}
 
 /// Spreads `count` numbers evenly over `0..len`, jittered so as not to fall in step with an axis.
 fn spread(len: usize, count: usize) -> impl Iterator<Item = usize> {
     let count = count.min(len);
+    let width = len as f64 / count as f64;
     (0..count).map(move |index| {
-        let (start, end) = (index * len / count, (index + 1) * len / count);
+        let (start, end) = (
+            (index as f64 * width) as usize,
+            ((index + 1) as f64 * width) as usize,
+        );
         let jitter = (index as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
-        start + (((end - start) as u64 * jitter) >> 32) as usize
+        (start + (((end - start) as u64 * jitter) >> 32) as usize).min(len - 1)
     })
 }
 
@@ -30,75 +69,186 @@ pub(super) struct Sampler<'a, T> {
 }
 
 impl<T: Float> Sampler<'_, T> {
-    /// About `points` points. Missing values, and terms that need them, count as zero.
-    pub(super) fn runs(&self, points: usize) -> Vec<Run> {
-        let len = self.lattice.len();
-        let (pitch, inner) = (self.lattice.pitch[self.lattice.axis], self.lattice.inner());
-        let run = |number: usize| {
-            // First the distances of each pair's sum from twice the point's value.
-            let (mut pairs, mut available) = ([[0.0; RUN]; MAX_PAIRS], [0; RUN]);
-            for lane in 0..RUN {
-                let index = (number * RUN + lane) % len;
-                let (place, point) = (
-                    self.lattice.position(index),
-                    index / inner % self.lattice.fresh(),
-                );
-                let from_here =
-                    |other: usize| self.array[other].widen() - self.array[place].widen();
-                available[lane] = (point + 1)
-                    .min(self.lattice.known - point - 1)
-                    .min(MAX_PAIRS);
-                pairs[0][lane] = 2.0 * from_here(place - pitch / 2);
-                for (pair, sums) in pairs[..available[lane]].iter_mut().enumerate() {
-                    let distance = pitch / 2 + pair * pitch;
-                    sums[lane] = from_here(place - distance) + from_here(place + distance);
+    /// Where the pass's point number `index` lies in the full array, and its index on two axes.
+    fn locate(&self, index: usize, axes: [usize; 2]) -> (usize, [usize; 2]) {
+        let (mut index, mut place, mut indices) = (index as u32, self.lattice.origin(), [0; 2]);
+        for (axis, (&length, pitch)) in (self
+            .lattice
+            .shape
+            .iter()
+            .zip(&self.lattice.pitch)
+            .enumerate())
+        .rev()
+        {
+            let along = (index % length as u32) as usize;
+            (index, place) = (index / length as u32, place + along * pitch);
+            indices = [0, 1].map(|side| {
+                if axes[side] == axis {
+                    along
+                } else {
+                    indices[side]
                 }
-            }
-            std::array::from_fn(|term| {
-                std::array::from_fn(|lane| {
-                    let sum: f64 = (0..=term).map(|k| SERIES[term][k] * pairs[k][lane]).sum();
-                    let usable = sum.is_finite() && (term == 0 || term < available[lane]);
-                    let sign = if term == 0 { -1.0 } else { 1.0 };
-                    if usable {
-                        sign * sum * self.per_step
-                    } else {
-                        0.0
-                    }
-                })
-            })
-        };
-        let numbers: Vec<_> = spread(len.div_ceil(RUN), points.div_ceil(RUN)).collect();
-        numbers.into_par_iter().with_min_len(32).map(run).collect()
+            });
+        }
+        (place, indices)
     }
 
-    /// What `edge` leaves at up to `count` points of its row.
-    pub(super) fn edge_residuals(&self, edge: Edge, count: usize) -> impl Iterator<Item = f64> {
-        let (lattice, point) = (self.lattice, edge.point);
-        let (pitch, inner) = (lattice.pitch[lattice.axis], lattice.inner());
-        let residual = move |line: usize| {
-            let index = (line / inner * lattice.fresh() + point) * inner + line % inner;
-            let place = lattice.position(index);
-            let first = place + edge.first * pitch - point * pitch - pitch / 2;
-            let term =
-                |(tap, weight): (usize, &f64)| weight * self.array[first + tap * pitch].widen();
-            let prediction: f64 = edge.weights.iter().enumerate().map(term).sum();
-            (self.array[place].widen() - prediction) * self.per_step
+    /// About `points` points.
+    pub(super) fn runs(&self, points: usize) -> Vec<Run> {
+        let Self {
+            array,
+            lattice,
+            per_step,
+        } = *self;
+        let (len, pitch) = (lattice.len(), lattice.pitch[lattice.axis]);
+        let fastest = lattice
+            .shape
+            .iter()
+            .rposition(|&length| length > 1)
+            .unwrap_or(0);
+        let mut runs = Vec::with_capacity(points / RUN + 1);
+        vectorized(
+            #[inline(always)]
+            |_| {
+                for number in spread(len.div_ceil(RUN), points.div_ceil(RUN)) {
+                    let mut points = Points::default();
+                    let (mut place, mut point, mut column) = (0, 0, lattice.shape[fastest]);
+                    for lane in 0..RUN {
+                        if column == lattice.shape[fastest] {
+                            (place, [point, column]) =
+                                self.locate((number * RUN + lane) % len, [lattice.axis, fastest]);
+                        }
+                        let own = array[place].widen();
+                        let available = (point + 1).min(lattice.known - point - 1).min(MAX_PAIRS);
+                        points.pairs[0][lane] = 2.0 * (array[place - pitch / 2].widen() - own);
+                        for (pair, sums) in points.pairs[..available].iter_mut().enumerate() {
+                            let distance = pitch / 2 + pair * pitch;
+                            sums[lane] = (array[place - distance].widen() - own)
+                                + (array[place + distance].widen() - own);
+                        }
+                        points.available[lane] = available as u64;
+                        (place, column) = (place + lattice.pitch[fastest], column + 1);
+                        point += usize::from(fastest == lattice.axis);
+                    }
+                    runs.push(points.run(per_step));
+                }
+            },
+        );
+        runs
+    }
+
+    /// About `points` of the residuals that `stencil` leaves, with up to `pairs` pairs of their
+    /// quantized neighbours along `axis`.
+    pub(super) fn cross_runs(
+        &self,
+        stencil: &Stencil,
+        axis: usize,
+        pairs: usize,
+        points: usize,
+    ) -> Vec<Run> {
+        const TARGETS: usize = 2 * RUN;
+        let (lattice, reach) = (self.lattice, 2 * pairs - 1);
+        let (length, filter) = (
+            lattice.shape[axis],
+            stencil.filter(lattice.known, lattice.fresh()),
+        );
+        let len = length.min(TARGETS + 2 * reach);
+        let targets = if len == length {
+            1..len - 1
+        } else {
+            reach..len - reach
         };
-        spread(lattice.len() / lattice.fresh(), count).map(residual)
+        let halves = &filter.pair_weights;
+        let interior: Vec<_> = halves.iter().rev().chain(halves).copied().collect();
+        let (mut runs, mut found, mut lane) = (Vec::new(), Points::default(), 0);
+        let (mut residuals, mut quantized) = (vec![0.0; len], vec![0.0; len]);
+        for index in spread(lattice.len(), points.div_ceil(targets.len())) {
+            let (place, [point, along]) = self.locate(index, [lattice.axis, axis]);
+            let start = place
+                - (along - along.saturating_sub(len / 2).min(length - len)) * lattice.pitch[axis];
+            let (first, weights) = match filter.edges.iter().find(|edge| edge.point == point) {
+                Some(edge) => (edge.first, &edge.weights),
+                None => (point + 1 - halves.len(), &interior),
+            };
+            for (at, (residual, quantized)) in residuals.iter_mut().zip(&mut quantized).enumerate()
+            {
+                let value = self.residual(start + at * lattice.pitch[axis], point, first, weights);
+                *residual = if value.is_finite() { value } else { 0.0 };
+                *quantized = (*residual + ROUNDER) - ROUNDER;
+            }
+            for at in targets.clone() {
+                let (own, available) = (residuals[at], at.min(len - 1 - at).div_ceil(2).min(pairs));
+                (found.own[lane], found.available[lane]) = (own, available as u64);
+                for (pair, sums) in found.pairs[..available].iter_mut().enumerate() {
+                    sums[lane] =
+                        quantized[at - 1 - 2 * pair] + quantized[at + 1 + 2 * pair] - 2.0 * own;
+                }
+                lane = (lane + 1) % RUN;
+                if lane == 0 {
+                    runs.push(found.run(1.0));
+                }
+            }
+        }
+        runs
+    }
+
+    /// What is left of the value at `place`, which is new point `point` of its line, by `weights`
+    /// on the known points from `first` on.
+    #[inline(always)]
+    fn residual(&self, place: usize, point: usize, first: usize, weights: &[f64]) -> f64 {
+        let pitch = self.lattice.pitch[self.lattice.axis];
+        let known = &self.array[place + first * pitch - point * pitch - pitch / 2..];
+        let terms =
+            (weights.iter().enumerate()).map(|(tap, weight)| weight * known[tap * pitch].widen());
+        (self.array[place].widen() - terms.sum::<f64>()) * self.per_step
+    }
+
+    /// Where up to `count` points of new row `point` lie.
+    pub(super) fn row_places(&self, point: usize, count: usize) -> Vec<usize> {
+        let (lattice, fresh) = (self.lattice, self.lattice.fresh());
+        let inner = volume(&lattice.shape[lattice.axis + 1..]);
+        let place = |line: usize| {
+            self.locate(
+                (line / inner * fresh + point) * inner + line % inner,
+                [0; 2],
+            )
+            .0
+        };
+        spread(lattice.len() / fresh, count).map(place).collect()
+    }
+
+    /// What `edge` leaves at `place` in its row.
+    pub(super) fn edge_residual(&self, edge: &Edge, place: usize) -> f64 {
+        self.residual(place, edge.point, edge.first, &edge.weights)
     }
 }
 
-/// The mean square that `stencil` leaves in a run.
-pub(super) fn variance(run: &Run, stencil: &Stencil) -> f64 {
-    let mut residuals = run[0];
-    for (term, &gain) in run[1..stencil.pairs].iter().zip(&stencil.gains[1..]) {
-        for (residual, value) in residuals.iter_mut().zip(term) {
-            *residual -= f64::from(gain) / f64::from(UNIT_GAIN) * value;
-        }
-    }
-    residuals
-        .iter()
-        .map(|residual| residual * residual)
-        .sum::<f64>()
-        / RUN as f64
+/// The mean square that `stencil` leaves in each run.
+pub(super) fn variances(runs: &[Run], stencil: &Stencil) -> Vec<f64> {
+    let mut gains = stencil
+        .gains
+        .map(|gain| f64::from(gain) / f64::from(UNIT_GAIN));
+    gains[0] -= 1.0;
+    let mut variances = vec![0.0; runs.len()];
+    vectorized(
+        #[inline(always)]
+        |_| {
+            for (variance, run) in variances.iter_mut().zip(runs) {
+                let mut residuals = run[LEFT];
+                for (term, gain) in run.iter().zip(&gains[..stencil.pairs]) {
+                    for (residual, value) in residuals.iter_mut().zip(term) {
+                        *residual -= gain * value;
+                    }
+                }
+                *variance = total(residuals.map(|residual| residual * residual)) / RUN as f64;
+            }
+        },
+    );
+    variances
+}
+
+/// In an order that vectorizes.
+#[inline(always)]
+pub(super) fn total([a, b, c, d, e, f, g, h]: [f64; RUN]) -> f64 {
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
 }

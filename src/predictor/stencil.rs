@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::fixed::edge_weight;
 use crate::error::Result;
 use crate::machine::line::LineBytes;
 use crate::wire::{Fields, Put};
@@ -11,6 +12,8 @@ pub(super) const MAX_LEAN: usize = 7;
 pub(super) const MAX_REACH: usize = 4;
 /// The gain that leaves a term of the series as Lagrange has it.
 pub(super) const UNIT_GAIN: i16 = 64;
+
+const SMOOTH_GAIN: i16 = 62;
 
 /// Bessel's midpoint series: term k is its factor times the mean central difference of order 2k.
 /// Row k holds that product's weights on the pairs of neighbours, nearest first.
@@ -33,12 +36,12 @@ pub(super) const SERIES: [[f64; MAX_PAIRS]; MAX_PAIRS] = {
     ]
 };
 
-/// A pass's choice of weights, as the archive stores it.
+/// The choice of weights of a pass or a cross, as the archive stores it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Stencil {
     /// Neighbours used on each side, away from the edges.
     pub(super) pairs: usize,
-    /// Scales each term of [`SERIES`]. The first is always [`UNIT_GAIN`].
+    /// Scales each term of [`SERIES`]. Only in a cross may the first differ from [`UNIT_GAIN`].
     pub(super) gains: [i16; MAX_PAIRS],
     /// Near an edge, how many more neighbours the far side lends than the near side has.
     pub(super) lean: usize,
@@ -53,7 +56,8 @@ pub(super) struct Filter {
     pub(super) interior: Range<usize>,
     /// The other new points, in order.
     pub(super) edges: Vec<Edge>,
-    pub(super) edge_blocks: Vec<EdgeBlock>,
+    /// Those left of the interior, and those right of it.
+    pub(super) edge_blocks: [Vec<EdgeBlock>; 2],
 }
 
 /// Up to eight consecutive edge points as a matrix.
@@ -62,6 +66,8 @@ pub(super) struct EdgeBlock {
     pub(super) first: usize,
     /// The points' weights on each known point from `first` on, as `f32` and as `f64`.
     pub(super) columns: [Vec<LineBytes>; 2],
+    /// The same in 16 bits, for two known points at a time.
+    pub(super) fixed_columns: Vec<[[i16; 2]; 8]>,
 }
 
 impl EdgeBlock {
@@ -73,14 +79,17 @@ impl EdgeBlock {
             .max()
             .unwrap_or(0);
         let (mut narrow, mut wide) = (vec![[0f32; 16]; end - first], vec![[0f64; 8]; end - first]);
+        let mut fixed_columns = vec![[[0; 2]; 8]; (end - first).div_ceil(2)];
         for (lane, edge) in edges.iter().enumerate() {
             for (column, &weight) in (edge.first - first..).zip(&edge.weights) {
                 (narrow[column][lane], wide[column][lane]) = (weight as f32, weight);
+                fixed_columns[column / 2][lane][column % 2] = edge_weight(weight);
             }
         }
         Self {
             points: edges[0].point..edges[0].point + edges.len(),
             first,
+            fixed_columns,
             columns: [
                 bytemuck::pod_collect_to_vec(&narrow),
                 bytemuck::pod_collect_to_vec(&wide),
@@ -94,6 +103,8 @@ pub(super) struct Edge {
     pub(super) point: usize,
     pub(super) first: usize,
     pub(super) weights: Vec<f64>,
+    /// The same in 16 bits and padded to pairs, once the edge is part of a filter.
+    pub(super) fixed_weights: Vec<i16>,
 }
 
 impl Stencil {
@@ -121,13 +132,22 @@ impl Stencil {
         (0..pairs).map(weight).collect()
     }
 
+    /// The sum of the squared weights, away from the edges.
+    pub(super) fn energy(&self) -> f64 {
+        let weights = self.pair_weights(self.pairs);
+        2.0 * weights.iter().map(|weight| weight * weight).sum::<f64>()
+    }
+
     /// The weights of new point `point`, which follows known point `point` of `known`.
     pub(super) fn edge(&self, point: usize, known: usize) -> Edge {
         let (before, after) = (point + 1, known - point - 1);
         let near = before.min(after).min(self.pairs);
+        let gain = f64::from(self.gains[0]) / f64::from(UNIT_GAIN);
+        let scaled =
+            |weights: Vec<f64>, by: f64| weights.into_iter().map(|weight| weight * by).collect();
         let (first, weights) = if near == 0 {
             let count = self.reach.min(before);
-            (before - count, lagrange(count, 0))
+            (before - count, scaled(lagrange(count, 0), gain * gain))
         } else if self.lean == 0 || near == self.pairs {
             let half = self.pair_weights(near);
             (
@@ -137,12 +157,13 @@ impl Stencil {
         } else {
             let far = (near + self.lean).min(2 * self.pairs - near);
             let (left, right) = (before.min(far), after.min(far));
-            (before - left, lagrange(left, right))
+            (before - left, scaled(lagrange(left, right), gain))
         };
         Edge {
             point,
             first,
             weights,
+            fixed_weights: Vec::new(),
         }
     }
 
@@ -157,45 +178,78 @@ impl Stencil {
     pub(super) fn filter(&self, known: usize, fresh: usize) -> Filter {
         let interior = self.interior(known);
         let edges = (0..interior.start).chain(interior.end..fresh);
-        let edges: Vec<_> = edges.map(|point| self.edge(point, known)).collect();
+        let mut edges: Vec<_> = edges.map(|point| self.edge(point, known)).collect();
+        for edge in &mut edges {
+            edge.fixed_weights = edge.weights.iter().copied().map(edge_weight).collect();
+            edge.fixed_weights
+                .resize(edge.weights.len().next_multiple_of(2), 0);
+        }
         let (left, right) = edges.split_at(interior.start);
         Filter {
             pair_weights: self.pair_weights(self.pairs),
-            edge_blocks: left
-                .chunks(8)
-                .chain(right.chunks(8))
-                .map(EdgeBlock::new)
-                .collect(),
+            edge_blocks: [left, right].map(|side| side.chunks(8).map(EdgeBlock::new).collect()),
             edges,
             interior,
         }
     }
 
-    /// Writes all but `pairs`, which shares a byte with the axis.
-    pub(super) fn write_details(&self, out: &mut Vec<u8>) {
+    /// Writes the stencil of a pass along `axis` that has `crosses`.
+    pub(super) fn write(&self, axis: usize, crosses: usize, out: &mut Vec<u8>) {
         let gains = &self.gains[1..self.pairs];
         let fitted = gains.iter().any(|&gain| gain != UNIT_GAIN);
-        out.push((usize::from(fitted) << 5 | (self.reach - 1) << 3 | self.lean) as u8);
+        out.push((axis << 3 | self.pairs) as u8);
+        out.push(
+            (crosses << 6 | usize::from(fitted) << 5 | (self.reach - 1) << 3 | self.lean) as u8,
+        );
         for &gain in gains.iter().filter(|_| fitted) {
             out.put_signed(i64::from(gain) - i64::from(UNIT_GAIN));
         }
     }
 
-    pub(super) fn read_details(pairs: usize, fields: &mut Fields) -> Result<Self> {
-        let details = usize::from(fields.byte()?);
-        fields.require((1..=MAX_PAIRS).contains(&pairs) && details < 64, "stencil")?;
-        let mut stencil = Self {
-            lean: details & 7,
-            reach: (details >> 3 & 3) + 1,
-            ..Self::lagrange(pairs)
-        };
-        if details >> 5 == 1 {
+    /// The axis, the number of crosses, and the stencil.
+    pub(super) fn read(fields: &mut Fields) -> Result<(usize, usize, Self)> {
+        let (lead, details) = (usize::from(fields.byte()?), usize::from(fields.byte()?));
+        let pairs = lead & 7;
+        fields.require((1..=MAX_PAIRS).contains(&pairs), "stencil")?;
+        let mut stencil = Self::lagrange(pairs).with_edges(details & 7, (details >> 3 & 3) + 1);
+        if details >> 5 & 1 == 1 {
             for gain in &mut stencil.gains[1..pairs] {
                 let value = fields.signed()?.saturating_add(UNIT_GAIN.into());
                 *gain = value.try_into().map_err(|_| fields.invalid("stencil"))?;
             }
         }
-        Ok(stencil)
+        Ok((lead >> 3, details >> 6, stencil))
+    }
+
+    /// A cross has its first gain too, and its edges follow from that: only what is as smooth as
+    /// the array itself gains by leaning.
+    pub(super) fn into_cross(self) -> Self {
+        let is_smooth = self.gains[0] >= SMOOTH_GAIN && self.pairs > 1;
+        if is_smooth {
+            self.with_edges(1.0, 1.0)
+        } else {
+            self.with_edges(0, 1)
+        }
+    }
+
+    pub(super) fn write_cross(&self, axis: usize, out: &mut Vec<u8>) {
+        self.write(axis, 0, out);
+        out.put_signed(i64::from(self.gains[0]) - i64::from(UNIT_GAIN));
+    }
+
+    pub(super) fn read_cross(fields: &mut Fields) -> Result<(usize, Self)> {
+        let (axis, crosses, mut stencil) = Self::read(fields)?;
+        let gain = fields.signed()?.saturating_add(UNIT_GAIN.into());
+        fields.require(crosses == 0 && gain.unsigned_abs() <= 256, "stencil")?;
+        stencil.gains[0] = gain as i16;
+        Ok((axis, stencil))
+    }
+
+    #[cfg(test)]
+    pub(super) fn random_cross(random: &mut fastrand::Rng) -> Self {
+        let mut stencil = Self::random(random).with_edges(random.usize(..2), 1);
+        stencil.gains[0] = random.i16(-30..70);
+        stencil
     }
 
     #[cfg(test)]

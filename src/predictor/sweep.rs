@@ -1,256 +1,197 @@
-//! Runs all passes, blocked for the cache and spread over threads.
-//!
-//! After the last pass along the slowest axis, slices across that axis no longer depend on each
-//! other. So each is finished on its own while it is in cache, by the same rule one axis down.
+//! Builds an array from what its subbands add: the values from their codes, or a plan's errors
+//! from the digits that it drops.
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
-use super::kernels::MOST_BAND_ROWS;
 use super::refine::Cells;
+use super::stage::{Emit, fill, in_tasks, pour};
 use super::{Pass, Scheme};
-use crate::element::Real;
-use crate::grid::cut;
+use crate::machine::real::Real;
 use crate::machine::scratch::Scratch;
+use crate::machine::shared::SharedSlice;
 
-/// Finished values per task; they fit the second-level cache.
-const TASK_VALUES: usize = 1 << 16;
-/// Finished values per step of a task.
-const STEP_VALUES: usize = 1 << 13;
-/// New values per call of `correct`; they fit the first-level cache.
-const PIECE_VALUES: usize = 1 << 11;
-
-const STRIP_BYTES: usize = 1 << 14;
-const STRIP_ROWS: usize = 64;
-
-type Correct<'a, T> = dyn Fn(usize, usize, &mut [T]) + Sync + 'a;
-type Emit<'a, T> = dyn Fn(usize, &[T]) + Sync + 'a;
+type Add<'a, T> = dyn Fn(usize, usize, &mut [T]) + Sync + 'a;
 
 /// One run of a scheme.
 pub(crate) struct Sweep<'a, T> {
     pub(crate) scheme: &'a Scheme,
-    /// The value of the array's first point.
-    pub(crate) root: T,
-    /// Turns predictions into values, given the pass and the number of its first point here.
-    pub(crate) correct: &'a Correct<'a, T>,
+    /// Adds to predictions, given the subband and the number of its first point here.
+    pub(crate) add: &'a Add<'a, T>,
 }
 
-/// Where finished values go.
-enum Outlet<'a, T> {
-    Slice(&'a mut [T]),
-    Callback(&'a Stream<'a, T>),
-}
-
-struct Stream<'a, T> {
-    wanted: Range<usize>,
-    in_order: bool,
+struct Stage<'a, T> {
+    sweep: &'a Sweep<'a, T>,
+    passes: &'a [Pass],
+    /// By pass: what its cross along the slowest axis predicts from.
+    even_slices: Vec<Option<Scratch<T>>>,
+    stretch_len: usize,
     emit: &'a Emit<'a, T>,
 }
 
-impl Pass {
-    pub(super) fn cells(&self) -> Cells<'_> {
-        Cells {
-            filter: &self.filter,
-            known: self.lattice.known,
-            fresh: self.lattice.fresh(),
-            inner: self.lattice.inner(),
-        }
-    }
-}
-
-impl Scheme {
-    /// Whether [`Sweep::visit`] takes `pass` a few columns of many rows at a time.
-    pub(super) fn visits_in_strips(&self, pass: usize) -> bool {
-        pass + 1 == self.passes.len() && self.passes[pass].lattice.inner() >= STEP_VALUES
-    }
-}
-
 impl<T: Real> Sweep<'_, T> {
-    /// Writes the whole array.
-    pub(crate) fn fill(&self, out: &mut [T]) {
-        self.descend(
-            0..self.scheme.passes.len(),
-            &[self.root],
-            0,
-            Outlet::Slice(out),
-        );
+    /// The grid that `passes` make of the points `known` before them.
+    pub(crate) fn grid(&self, passes: Range<usize>, known: &[T]) -> Scratch<T> {
+        let stream = |emit: &Emit<T>| self.stream(passes.clone(), known, 0..usize::MAX, 0, emit);
+        self.scheme.collect(passes.end, stream)
     }
 
-    /// Hands over stretches that cover `wanted`, with their starts, roughly in order.
-    pub(crate) fn stream(&self, wanted: Range<usize>, emit: &Emit<'_, T>) {
-        self.run(&Stream {
-            wanted,
-            in_order: true,
-            emit,
-        });
-    }
-
-    /// Hands over all values in short stretches, in whatever order suits the cache.
-    pub(crate) fn visit(&self, emit: &Emit<'_, T>) {
-        self.run(&Stream {
-            wanted: 0..usize::MAX,
-            in_order: false,
-            emit,
-        });
-    }
-
-    fn run(&self, stream: &Stream<'_, T>) {
-        self.descend(
-            0..self.scheme.passes.len(),
-            &[self.root],
-            0,
-            Outlet::Callback(stream),
-        );
-    }
-
-    /// What a count of values, in whole cells, grows to through `passes`.
-    fn grown(&self, passes: Range<usize>, count: usize) -> usize {
-        let cells = self.scheme.passes[passes].iter().map(Pass::cells);
-        cells.fold(count, |count, cells| {
-            count / cells.known_len() * cells.merged_len()
-        })
-    }
-
-    /// Applies `passes` to `known`, which starts at place `at` of their input array.
-    fn descend(&self, passes: Range<usize>, known: &[T], at: usize, outlet: Outlet<'_, T>) {
-        let total = self.grown(passes.clone(), known.len());
-        let axis = |&number: &usize| self.scheme.passes[number].lattice.axis;
-        let slowest = passes.clone().rev().min_by_key(axis);
-        match (outlet, slowest) {
-            (Outlet::Slice(out), None) => out.copy_from_slice(known),
-            (Outlet::Callback(stream), None) => (stream.emit)(at, known),
-            (Outlet::Callback(stream), _) if total <= TASK_VALUES => {
-                let mut out = Scratch::new(total);
-                self.descend(passes.clone(), known, at, Outlet::Slice(&mut out));
-                (stream.emit)(self.grown(passes, at), &out);
-            }
-            (outlet, Some(slowest)) if slowest > passes.start => {
-                let earlier = passes.start..slowest;
-                let mut ready = Scratch::new(self.grown(earlier.clone(), known.len()));
-                self.descend(earlier.clone(), known, at, Outlet::Slice(&mut ready));
-                self.fan_out(slowest..passes.end, &ready, self.grown(earlier, at), outlet);
-            }
-            (outlet, _) => self.fan_out(passes, known, at, outlet),
-        }
-    }
-
-    /// As `descend`, where all later passes are on faster axes than the first.
-    fn fan_out(&self, passes: Range<usize>, known: &[T], at: usize, outlet: Outlet<'_, T>) {
-        let cells = self.scheme.passes[passes.start].cells();
-        let later = passes.start + 1..passes.end;
-        let merged_len = known.len() / cells.known_len() * cells.merged_len();
-        let merged_at = at / cells.known_len() * cells.merged_len();
-        let atom = if later.is_empty() { 1 } else { cells.inner };
-        let grown_atom = self.grown(later.clone(), atom);
-        let parallel = merged_len / atom * grown_atom > TASK_VALUES;
-        let atoms = ((if parallel { TASK_VALUES } else { STEP_VALUES }) / grown_atom).max(1);
-        let groups = cut(0..merged_len, atoms * atom);
-        let finish = |(group, outlet): (Range<usize>, Outlet<'_, T>)| {
-            self.finish_group(passes.clone(), known, merged_at, group, outlet);
-        };
-        match outlet {
-            Outlet::Slice(out) => {
-                let work = groups.zip(out.chunks_mut(atoms * grown_atom).map(Outlet::Slice));
-                if parallel {
-                    work.par_bridge().for_each(finish);
-                } else {
-                    work.for_each(finish);
-                }
-            }
-            Outlet::Callback(stream)
-                if !stream.in_order && self.scheme.visits_in_strips(passes.start) =>
-            {
-                self.finish_in_strips(passes.start, known, merged_at, stream.emit);
-            }
-            Outlet::Callback(stream @ Stream { wanted, .. }) => {
-                let place = |merged: usize| (merged_at + merged) / atom * grown_atom;
-                groups
-                    .filter(|group| {
-                        place(group.start) < wanted.end && place(group.end) > wanted.start
-                    })
-                    .par_bridge()
-                    .for_each(|group| finish((group, Outlet::Callback(stream))));
-            }
-        }
-    }
-
-    /// Runs the last pass where its rows are long. Each known row serves up to twelve new ones, so
-    /// a task keeps to a few columns of many rows.
-    fn finish_in_strips(&self, number: usize, known: &[T], merged_at: usize, emit: &Emit<'_, T>) {
-        let cells = self.scheme.passes[number].cells();
-        let (inner, fresh_at) = (cells.inner, cells.fresh_before(merged_at));
-        let width = inner
-            .div_ceil(inner.div_ceil(STRIP_BYTES / size_of::<T>()))
-            .next_multiple_of(64);
-        let strips = (0..known.len() / cells.known_len()).flat_map(|cell| {
-            cut(0..cells.known, STRIP_ROWS).flat_map(move |points| {
-                cut(0..inner, width).map(move |columns| (cell, points.clone(), columns))
-            })
-        });
-        strips.par_bridge().for_each(|(cell, points, columns)| {
-            let (mut band, mut ready) = (Scratch::new(MOST_BAND_ROWS * columns.len()), 0..0);
-            for point in points.clone() {
-                let at = merged_at + cell * cells.merged_len() + 2 * point * inner + columns.start;
-                emit(
-                    at,
-                    &known[(cell * cells.known + point) * inner..][columns.clone()],
-                );
-                if point == cells.fresh {
-                    break;
-                }
-                let row = cell * cells.fresh + point;
-                if point >= ready.end {
-                    let cell = &known[cell * cells.known_len()..];
-                    ready = point
-                        ..point
-                            + cells.predict_rows(
-                                cell,
-                                point,
-                                points.end,
-                                columns.clone(),
-                                &mut band,
-                            );
-                }
-                let values = &mut band[(point - ready.start) * columns.len()..][..columns.len()];
-                (self.correct)(number, fresh_at + row * inner + columns.start, values);
-                emit(at + inner, values);
-            }
-        });
-    }
-
-    /// Makes one stretch of the first pass's output, and takes it through the later passes.
-    fn finish_group(
+    /// Hands over stretches of that grid that cover `wanted`, with their starts, roughly in order.
+    /// They have about `stretch_len` values, or as many as suit the first-level cache.
+    pub(crate) fn stream(
         &self,
         passes: Range<usize>,
         known: &[T],
-        merged_at: usize,
-        group: Range<usize>,
-        outlet: Outlet<'_, T>,
+        wanted: Range<usize>,
+        stretch_len: usize,
+        emit: &Emit<T>,
     ) {
-        let (number, later) = (passes.start, passes.start + 1..passes.end);
-        let cells = self.scheme.passes[number].cells();
-        let fresh_at = cells.fresh_before(merged_at);
-        let new = cells.fresh_before(group.start)..cells.fresh_before(group.end);
-        let old = &known[group.start - new.start..group.end - new.end];
-        let mut fresh = Scratch::new(new.len());
-        for piece in cut(fresh_at + new.start..fresh_at + new.end, PIECE_VALUES) {
-            let first = piece.start - fresh_at;
-            let values = &mut fresh[first - new.start..][..piece.len()];
-            cells.predict(known, first, values);
-            (self.correct)(number, piece.start, values);
+        let Some(last) = self.scheme.passes[passes.clone()].last() else {
+            let copy =
+                |first: usize, out: &mut [T]| out.copy_from_slice(&known[first..][..out.len()]);
+            return pour(0..known.len(), stretch_len.max(1 << 13), &copy, emit);
+        };
+        let start = self.scheme.stage_start(passes.clone());
+        let earlier = (start > passes.start).then(|| self.grid(passes.start..start, known));
+        let known = Cells::all(earlier.as_deref().unwrap_or(known));
+        let passes = &self.scheme.passes[start..passes.end];
+        let stage = Stage {
+            sweep: self,
+            passes,
+            even_slices: passes.iter().map(|pass| self.even_slices(pass)).collect(),
+            stretch_len: stretch_len
+                .max(1)
+                .next_multiple_of(last.along.piece_len::<T>()),
+            emit,
+        };
+        let (len, slice_len) = (last.along.len, last.along.slice_len);
+        let slices = wanted.start / slice_len..wanted.end.min(len).div_ceil(slice_len);
+        in_tasks::<T>(slices, slice_len, &|slices| stage.finish(0, known, slices));
+    }
+
+    fn even_slices(&self, pass: &Pass) -> Option<Scratch<T>> {
+        let place = pass.slowest_cross()?;
+        let cross = &pass.crosses[place];
+        let mut values = Scratch::new(cross.known_len());
+        let shared = SharedSlice::new(&mut values);
+        in_tasks::<T>(0..cross.known, cross.slice_len, &|slices| {
+            let (first, additions) = self.additions(pass, place, slices, &[]);
+            shared.write(first, &additions);
+        });
+        drop(shared);
+        Some(values)
+    }
+
+    /// What `pass` adds in `slices` once `crosses` of its crosses are done, and where that starts.
+    fn additions(
+        &self,
+        pass: &Pass,
+        crosses: usize,
+        slices: Range<usize>,
+        even_slices: &[T],
+    ) -> (usize, Scratch<T>) {
+        let slice_len = pass.slice_len_after(crosses);
+        let (first, mut out) = (
+            slices.start * slice_len,
+            Scratch::new(slices.len() * slice_len),
+        );
+        let add = |first: usize, values: &mut [T]| {
+            (self.add)(pass.first_subband + crosses, first, values)
+        };
+        if let Some(cross) = pass.crosses[..crosses].last() {
+            self.with_known(pass, crosses - 1, slices, even_slices, |known| {
+                let refine =
+                    |first: usize, out: &mut [T]| cross.refine::<T, false>(known, first, out, &add);
+                fill(first, &mut out, cross.piece_len::<T>(), &refine);
+            });
+        } else {
+            fill(
+                first,
+                &mut out,
+                pass.along.piece_len::<T>() / 2,
+                &|first, out| {
+                    out.fill(T::default());
+                    add(first, out);
+                },
+            );
         }
-        let at = merged_at + group.start;
-        match outlet {
-            Outlet::Slice(out) if later.is_empty() => cells.merge(group.start, old, &fresh, out),
-            outlet if fresh.is_empty() => self.descend(later, old, at, outlet),
-            outlet if old.is_empty() => self.descend(later, &fresh, at, outlet),
-            outlet => {
-                let mut merged = Scratch::new(group.len());
-                cells.merge(group.start, old, &fresh, &mut merged);
-                drop(fresh);
-                self.descend(later, &merged, at, outlet);
+        (first, out)
+    }
+
+    /// Lends what the cross at `place` needs to make `slices`.
+    fn with_known(
+        &self,
+        pass: &Pass,
+        place: usize,
+        slices: Range<usize>,
+        even_slices: &[T],
+        work: impl FnOnce(Cells<T>),
+    ) {
+        if pass.crosses[place].axis == 0 {
+            return work(Cells::all(even_slices));
+        }
+        let (at, values) = self.additions(pass, place, slices, even_slices);
+        work(Cells {
+            values: &values,
+            at,
+        });
+    }
+}
+
+impl<T: Real> Stage<'_, T> {
+    /// Takes `slices` through the stage's passes from number `place` on.
+    fn finish(&self, place: usize, known: Cells<T>, slices: Range<usize>) {
+        let (sweep, pass) = (self.sweep, &self.passes[place]);
+        let (along, is_last) = (&pass.along, place + 1 == self.passes.len());
+        let merged = slices.start * along.slice_len..slices.end * along.slice_len;
+        let [new, old] = along.split(merged.clone());
+        if new.is_empty() && !is_last {
+            let values = &known.values[old];
+            return self.finish(
+                place + 1,
+                Cells {
+                    values,
+                    at: merged.start,
+                },
+                slices,
+            );
+        }
+        let mut next = Scratch::new(if is_last { 0 } else { merged.len() });
+        let mut run = |correct: &(dyn Fn(usize, &mut [T]) + Sync)| {
+            let refine =
+                |first: usize, out: &mut [T]| along.refine::<T, false>(known, first, out, correct);
+            if is_last {
+                pour(merged.clone(), self.stretch_len, &refine, self.emit);
+            } else {
+                fill(merged.start, &mut next, along.piece_len::<T>(), &refine);
             }
+        };
+        let add =
+            |first: usize, values: &mut [T]| (sweep.add)(pass.subbands().end - 1, first, values);
+        if let Some(cross) = pass.crosses.last().filter(|_| !new.is_empty()) {
+            let slice_len = cross.slice_len;
+            let even_slices = self.even_slices[place].as_deref().unwrap_or_default();
+            let new_slices = new.start / slice_len..new.end / slice_len;
+            sweep.with_known(
+                pass,
+                pass.crosses.len() - 1,
+                new_slices,
+                even_slices,
+                |known| {
+                    run(&|first, values| cross.refine::<T, true>(known, first, values, &add));
+                },
+            );
+        } else {
+            run(&add);
+        }
+        if !is_last {
+            self.finish(
+                place + 1,
+                Cells {
+                    values: &next,
+                    at: merged.start,
+                },
+                slices,
+            );
         }
     }
 }
@@ -259,53 +200,62 @@ impl<T: Real> Sweep<'_, T> {
 mod tests {
     use std::sync::Mutex;
 
+    use super::super::Quantizer;
+    use super::super::refine::Refinement;
     use super::*;
     use crate::grid::volume;
 
-    fn offset(pass: usize, index: usize) -> f64 {
-        ((pass * 31 + index * 7919) % 101) as f64 - 50.0
+    fn code(subband: usize, index: usize) -> f64 {
+        ((subband * 31 + index * 7919) % 101) as f64 - 50.0
     }
 
-    /// The predictor as docs/format.md words it: in place, one point at a time.
-    fn point_by_point(scheme: &Scheme, len: usize) -> Vec<f64> {
-        let mut values = vec![1.0; len];
-        for (
-            number,
-            Pass {
-                lattice, filter, ..
-            },
-        ) in scheme.passes.iter().enumerate()
-        {
-            let pitch = lattice.pitch[lattice.axis];
-            for index in 0..lattice.len() {
-                let (place, point) = (
-                    lattice.position(index),
-                    index / lattice.inner() % lattice.fresh(),
-                );
-                let known = |k: usize| values[place - pitch / 2 - point * pitch + k * pitch];
-                let terms: Vec<f64> = match filter.edges.iter().find(|edge| edge.point == point) {
-                    Some(edge) => (edge.first..)
-                        .zip(&edge.weights)
-                        .map(|(k, w)| w * known(k))
-                        .collect(),
-                    None => (0..)
-                        .zip(&filter.pair_weights)
-                        .map(|(k, w)| w * (known(point - k) + known(point + 1 + k)))
-                        .collect(),
-                };
-                values[place] = terms.iter().sum::<f64>() + offset(number, index);
+    /// One doubling as docs/format.md words it, a point at a time.
+    fn point_by_point(along: &Refinement, known: &[f64], add: impl Fn(usize) -> f64) -> Vec<f64> {
+        let (rows, inner, filter) = (along.known + along.fresh, along.inner, &along.filter);
+        let value = |place: usize| {
+            let (cell, row, column) = (place / inner / rows, place / inner % rows, place % inner);
+            let (point, known) = (row / 2, |k: usize| {
+                known[(cell * along.known + k) * inner + column]
+            });
+            if row % 2 == 0 {
+                return known(point);
             }
-        }
-        values
+            let prediction: f64 = match filter.edges.iter().find(|edge| edge.point == point) {
+                Some(edge) => (edge.first..)
+                    .zip(&edge.weights)
+                    .map(|(k, w)| w * known(k))
+                    .sum(),
+                None => (0..)
+                    .zip(&filter.pair_weights)
+                    .map(|(k, w)| w * (known(point - k) + known(point + 1 + k)))
+                    .sum(),
+            };
+            prediction + add((cell * along.fresh + point) * inner + column)
+        };
+        (0..along.len).map(value).collect()
+    }
+
+    fn plain_sweep(scheme: &Scheme) -> Vec<f64> {
+        scheme.passes.iter().fold(vec![1.0], |known, pass| {
+            let first = pass.first_subband;
+            let mut additions: Vec<_> = (0..scheme.subbands[first].len())
+                .map(|index| code(first, index))
+                .collect();
+            for (subband, cross) in (first + 1..).zip(&pass.crosses) {
+                additions = point_by_point(cross, &additions, |index| code(subband, index));
+            }
+            point_by_point(&pass.along, &known, |index| additions[index])
+        })
     }
 
     #[test]
-    fn the_blocked_sweep_equals_the_plain_one_bit_for_bit() {
+    fn the_blocked_sweeps_equal_the_plain_one_bit_for_bit() {
         let mut random = fastrand::Rng::with_seed(3);
-        let shapes: [&[usize]; 8] = [
+        let shapes: [&[usize]; 9] = [
             &[1],
             &[200_001],
             &[2, 90_000],
+            &[3, 600_000],
             &[50_000, 3],
             &[301, 400],
             &[3, 290, 301],
@@ -313,30 +263,96 @@ mod tests {
             &[5, 9, 14, 13, 17],
         ];
         for shape in shapes.into_iter().flat_map(|shape| [shape; 3]) {
-            let scheme = Scheme::random(shape, &mut random);
-            let correct = |pass: usize, first: usize, values: &mut [f64]| {
+            let (scheme, len) = (Scheme::random(shape, &mut random), volume(shape));
+            let add = |subband: usize, first: usize, values: &mut [f64]| {
                 (first..)
                     .zip(values)
-                    .for_each(|(index, value)| *value += offset(pass, index));
+                    .for_each(|(index, value)| *value += code(subband, index));
             };
             let sweep = Sweep {
                 scheme: &scheme,
-                root: 1.0,
-                correct: &correct,
+                add: &add,
             };
-            let expected = point_by_point(&scheme, volume(shape));
-            let mut filled = vec![0.0; expected.len()];
-            sweep.fill(&mut filled);
-            assert!(filled == expected, "{shape:?}");
-            let streamed = Mutex::new(vec![0.0; expected.len()]);
-            let keep = |first: usize, values: &[f64]| {
-                streamed.lock().unwrap()[first..][..values.len()].copy_from_slice(values)
+            let (expected, passes) = (plain_sweep(&scheme), 0..scheme.passes.len());
+            assert!(
+                sweep.grid(passes.clone(), &[1.0])[..] == expected,
+                "{shape:?}"
+            );
+
+            // Quantizing that array finds the codes, and so the same bits.
+            let (found, count) = (Mutex::new(vec![0.0; len]), Mutex::new(1));
+            let quantizer = Quantizer {
+                scheme: &scheme,
+                originals: &expected,
+                steps: &vec![1.0; scheme.subbands.len()],
+                store: &|subband, first, codes| {
+                    assert!(
+                        (first..)
+                            .zip(codes)
+                            .all(|(index, &found)| found as f64 == code(subband, index))
+                    );
+                    *count.lock().unwrap() += codes.len();
+                },
             };
-            sweep.stream(0..expected.len(), &keep);
-            assert!(*streamed.lock().unwrap() == expected, "{shape:?}");
-            streamed.lock().unwrap().fill(0.0);
-            sweep.visit(&keep);
-            assert!(*streamed.lock().unwrap() == expected, "{shape:?}");
+            quantizer.run(1.0, &|first, values| {
+                found.lock().unwrap()[first..][..values.len()].copy_from_slice(values)
+            });
+            assert!(*found.lock().unwrap() == expected, "{shape:?}");
+            assert_eq!(*count.lock().unwrap(), len);
         }
+    }
+
+    #[test]
+    fn narrow_sweeps_stay_within_their_stated_rounding() {
+        let mut random = fastrand::Rng::with_seed(4);
+        let mut checked = 0;
+        for round in 0..300 {
+            let shape: Vec<_> = (0..=round % 3)
+                .map(|_| random.usize(2..[3000, 150, 45][round % 3]))
+                .collect();
+            let scheme = Scheme::random(&shape, &mut random);
+            let passes = scheme.passes.len().saturating_sub(3)..scheme.passes.len();
+            let known: Vec<_> = (0..scheme.known_before(passes.start))
+                .map(|_| random.i16(-100..100))
+                .collect();
+            fn run<T: Real + From<i16> + Into<f64>>(
+                scheme: &Scheme,
+                passes: Range<usize>,
+                known: &[i16],
+            ) -> Vec<f64> {
+                let add = |subband: usize, first: usize, values: &mut [T]| {
+                    for (index, value) in (first..).zip(values) {
+                        *value = value.plus((code(subband, index) as i16).into());
+                    }
+                };
+                let known: Vec<T> = known.iter().map(|&value| value.into()).collect();
+                let values = Sweep { scheme, add: &add }.grid(passes, &known);
+                values.iter().map(|&value| value.into()).collect()
+            }
+            let exact = run::<f64>(&scheme, passes.clone(), &known);
+            let peak = exact
+                .iter()
+                .fold(1000.0, |peak, value| value.abs().max(peak));
+            let error = |values: Vec<f64>| {
+                values
+                    .iter()
+                    .zip(&exact)
+                    .fold(0.0, |most, (a, b)| (a - b).abs().max(most))
+            };
+            let norms = scheme.norms();
+            let single = error(run::<f32>(&scheme, passes.clone(), &known));
+            assert!(
+                single <= norms.float_rounding(passes.clone()) * f64::from(f32::EPSILON) * peak
+            );
+            let fixed = norms.fixed_rounding(passes.clone(), peak);
+            if fixed.is_finite() && peak < 5000.0 {
+                assert!(
+                    error(run::<i16>(&scheme, passes, &known)) <= fixed,
+                    "{shape:?}"
+                );
+                checked += 1;
+            }
+        }
+        assert!(checked > 30, "{checked}");
     }
 }

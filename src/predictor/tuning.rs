@@ -1,13 +1,15 @@
-//! Chooses the order of the passes and their stencils from samples of the array.
+//! Chooses the order of the passes, their stencils and their crosses from samples of the array.
 
 use rayon::prelude::*;
 
 use super::fit::Moments;
-use super::sample::{Run, Sampler, variance};
+use super::sample::{Run, Sampler, variances};
 use super::stencil::{MAX_LEAN, MAX_PAIRS, MAX_REACH, Stencil};
-use super::{Lattice, Scheme};
+use super::{Choice, Lattice, MAX_CROSSES, Scheme};
 use crate::element::Float;
 use crate::error::Result;
+use crate::machine::simd::vectorized;
+
 /// The variance, in squared steps, below which codes are all zero and get no cheaper.
 const FLOOR: f64 = 0.06;
 /// The variance that quantized neighbours add, where the signal is strong enough to stir them.
@@ -20,76 +22,105 @@ const BITS_PER_AXIS: f64 = 0.02;
 const EDGE_CAUTION: f64 = 0.6;
 const LARGEST_EDGE_NORM: f64 = 3.6;
 
+/// A cross along a shorter axis would be all edge.
+const SHORTEST_CROSS: usize = 5;
+/// What a cross must save: for its time, per point that it predicts, and for its subband's headers.
+const BITS_PER_CROSS_POINT: f64 = 0.02;
+const BITS_PER_CROSS: f64 = 250.0;
+/// Larger cross weights would amplify dropped planes more than they gain.
+const LARGEST_CROSS_NORM: f64 = 1.9;
+
+/// How far to search.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Search {
+    /// Points sampled per pass, over the square root of its size.
+    pub(crate) sampling: f64,
+    /// Without this the passes are the paper's: cubic stencils, and the axes in turn.
+    pub(crate) adapts: bool,
+    /// The most pairs of a cross; 0 for no crosses.
+    pub(crate) cross_pairs: usize,
+}
+
 /// A scheme, and what its samples say of the residuals.
 pub(crate) struct Tuned {
     pub(crate) scheme: Scheme,
-    /// Local variances in squared steps, each with the number of points that it stands for.
-    variances: Vec<(f64, f64)>,
+    /// By subband: how many points it has, and their sample.
+    subbands: Vec<(f64, Residuals)>,
 }
 
-/// A pass's best stencil.
-struct Verdict {
-    stencil: Stencil,
-    bits_per_point: f64,
+/// What a stencil leaves of a sample.
+struct Residuals {
+    /// Local variances, in squared steps.
     variances: Vec<f64>,
+    /// The sum of the squared weights through which quantization noise reaches them.
+    energy: f64,
 }
 
-/// Tunes for quantization with `step`, on `thoroughness` times the square root of each pass's size.
-/// Unless it `adapts`, the scheme is the paper's: cubic stencils, and the axes in turn.
+/// The best stencil for a pass or a cross.
+struct Verdict {
+    axis: usize,
+    stencil: Stencil,
+    /// Per point; for a cross, against none.
+    bits: f64,
+    residuals: Residuals,
+}
+
+/// Tunes for quantization with `step`.
 pub(crate) fn tune<T: Float>(
     array: &[T],
     shape: &[usize],
     step: f64,
-    thoroughness: f64,
-    adapts: bool,
+    search: Search,
 ) -> Result<Tuned> {
     // An axis predicts about as well whatever the spacing of the others, so its verdict keeps.
     let mut verdicts: Vec<Option<Verdict>> = shape.iter().map(|_| None).collect();
-    let mut variances = Vec::new();
+    let mut subbands = Vec::new();
     let scheme = Scheme::build(shape, |candidates| {
-        let judge = |lattice: &Lattice| {
-            let sampler = Sampler {
-                array,
-                lattice,
-                per_step: 1.0 / step,
-            };
-            let points = thoroughness * ((lattice.len() as f64).sqrt() + 64.0).min(1024.0);
-            (lattice.axis, judge(&sampler, points as usize, adapts))
+        let sampler = |lattice| Sampler {
+            array,
+            lattice,
+            per_step: 1.0 / step,
         };
-        let unjudged = candidates
-            .par_iter()
-            .filter(|lattice| verdicts[lattice.axis].is_none());
-        for (axis, verdict) in unjudged.map(judge).collect::<Vec<_>>() {
+        let points = |lattice: &Lattice| {
+            (search.sampling * ((lattice.len() as f64).sqrt() + 64.0).min(1024.0)) as usize
+        };
+        let unjudged = (candidates.par_iter()).filter(|lattice| verdicts[lattice.axis].is_none());
+        let judge = |lattice| judge(&sampler(lattice), points(lattice), search.adapts);
+        for verdict in unjudged.map(judge).collect::<Vec<_>>() {
+            let axis = verdict.axis;
             verdicts[axis] = Some(verdict);
         }
         // The pass that comes last has half of the points, so the best axis takes it. Near ties
         // go to faster axes, which keep the sweep in cache.
-        let cost = |choice: usize| {
-            let verdict = verdicts[candidates[choice].axis].as_ref();
-            verdict.map_or(0.0, |verdict| verdict.bits_per_point) - BITS_PER_AXIS * choice as f64
+        let cost = |choice: usize| match &verdicts[candidates[choice].axis] {
+            Some(verdict) if search.adapts => verdict.bits - BITS_PER_AXIS * choice as f64,
+            _ => candidates[choice].spacing as f64,
         };
-        let in_turn = |choice: usize| candidates[choice].spacing as f64;
-        let choice = cheapest((0..candidates.len()).rev(), |&choice| {
-            if adapts {
-                cost(choice)
-            } else {
-                in_turn(choice)
-            }
-        });
+        let choice = cheapest((0..candidates.len()).rev(), |&choice| cost(choice));
         let lattice = &candidates[choice];
-        let verdict = verdicts[lattice.axis]
-            .take()
-            .expect("every candidate was judged");
-        let share = lattice.len() as f64 / verdict.variances.len() as f64;
-        variances.extend(
-            verdict
-                .variances
-                .into_iter()
-                .map(|variance| (variance, share)),
+        let verdict = (verdicts[lattice.axis].take()).expect("every candidate was judged");
+        let (mut crosses, mut left) = (Vec::new(), lattice.len() as f64);
+        let worthwhile = judge_crosses(
+            &sampler(lattice),
+            &verdict,
+            points(lattice),
+            search.cross_pairs,
         );
-        Ok((choice, verdict.stencil))
+        for cross in worthwhile.into_iter().take(MAX_CROSSES) {
+            if -cross.bits > BITS_PER_CROSS_POINT + BITS_PER_CROSS / (left / 2.0) {
+                left /= 2.0;
+                crosses.insert(0, (cross.axis, cross.stencil));
+                subbands.push((left, cross.residuals));
+            }
+        }
+        subbands.push((left, verdict.residuals));
+        Ok(Choice {
+            lattice: choice,
+            stencil: verdict.stencil,
+            crosses,
+        })
     })?;
-    Ok(Tuned { scheme, variances })
+    Ok(Tuned { scheme, subbands })
 }
 
 impl Tuned {
@@ -97,91 +128,206 @@ impl Tuned {
     pub(crate) fn bits(&self, coarsening: f64) -> f64 {
         // Gaussian entropy, plus the noise that quantized neighbours add where they are not zero.
         let scale = 17.0 / (coarsening * coarsening);
-        let bits = |&(variance, points): &(f64, f64)| {
-            let signal = variance * scale;
-            points * 0.5 * log2(1.05 + signal + 1.3 * signal / (signal + 1.0))
+        let bits = |(points, Residuals { variances, energy }): &(f64, Residuals)| {
+            let noise = 1.45 * energy;
+            points
+                * mean_half_log(
+                    variances,
+                    #[inline(always)]
+                    |variance| {
+                        let signal = variance * scale;
+                        1.05 + signal + noise * signal / (signal + 1.0)
+                    },
+                )
         };
-        self.variances.iter().map(bits).sum()
+        self.subbands.iter().map(bits).sum()
+    }
+}
+
+impl Residuals {
+    fn of(runs: &[Run], stencil: &Stencil, energy: f64) -> Self {
+        Self {
+            variances: variances(runs, stencil),
+            energy,
+        }
+    }
+
+    /// Per code, up to a constant.
+    fn bits(&self) -> f64 {
+        mean_half_log(
+            &self.variances,
+            #[inline(always)]
+            |variance| with_noise(variance, self.energy),
+        )
     }
 }
 
 fn judge<T: Float>(sampler: &Sampler<T>, points: usize, adapts: bool) -> Verdict {
-    let runs = sampler.runs(points);
+    let (runs, lattice) = (sampler.runs(points), sampler.lattice);
     let mut stencil = Stencil::lagrange(2);
     if adapts {
-        stencil = best_interior(&runs, sampler.lattice);
+        let most_pairs = (lattice.known / 2).clamp(1, MAX_PAIRS);
+        let lagrange = (1..=most_pairs).map(Stencil::lagrange);
+        stencil = best_interior(
+            &runs,
+            lagrange,
+            1..most_pairs,
+            lattice.len(),
+            Stencil::energy,
+        );
         fit_edges(sampler, &mut stencil, points / 32 + 8);
     }
+    let residuals = Residuals::of(&runs, &stencil, stencil.energy());
     Verdict {
-        bits_per_point: mean_bits(&runs, &stencil),
-        variances: runs.iter().map(|run| variance(run, &stencil)).collect(),
+        axis: lattice.axis,
         stencil,
+        bits: residuals.bits(),
+        residuals,
     }
 }
 
-fn best_interior(runs: &[Run], lattice: &Lattice) -> Stencil {
-    let most_pairs = (lattice.known / 2).clamp(1, MAX_PAIRS);
-    // Further taps cost time and amplify dropped planes, and fitted gains cost header bytes.
-    let cost = |stencil: &Stencil| {
-        let fitted = *stencil != Stencil::lagrange(stencil.pairs);
-        let per_gain = if fitted {
-            12.0 / lattice.len() as f64 + 0.25 / runs.len() as f64
-        } else {
-            0.0
+/// The crosses that a pass could have, the one that saves most first.
+fn judge_crosses<T: Float>(
+    sampler: &Sampler<T>,
+    pass: &Verdict,
+    points: usize,
+    most_pairs: usize,
+) -> Vec<Verdict> {
+    let (lattice, pass_energy) = (sampler.lattice, pass.stencil.energy());
+    // No cross saves more than the codes cost.
+    let most_saved = pass.bits - 0.5 * log2(FLOOR);
+    let could_pay =
+        most_saved.min(1.0) > BITS_PER_CROSS_POINT + BITS_PER_CROSS / (lattice.len() as f64 / 2.0);
+    let judge = |axis: usize| {
+        let pairs = most_pairs.min(lattice.shape[axis].div_ceil(4));
+        let runs = sampler.cross_runs(&pass.stencil, axis, pairs, points);
+        let mut none = Stencil::lagrange(1);
+        none.gains[0] = 0;
+        // The sample has the noise of the neighbours' own codes, but not that of their predictions.
+        let energy = |cross: &Stencil| match 2.0
+            * cross
+                .pair_weights(cross.pairs)
+                .iter()
+                .map(|weight| weight.abs())
+                .sum::<f64>()
+        {
+            ..=LARGEST_CROSS_NORM => pass_energy * (1.0 + cross.energy()),
+            _ => 1e30,
         };
-        mean_bits(runs, stencil) + (BITS_PER_PAIR + per_gain) * (stencil.pairs - 1) as f64
+        let stencil =
+            best_interior(&runs, [none], 0..pairs, lattice.len() / 2, energy).into_cross();
+        let [residuals, plain] =
+            [stencil, none].map(|stencil| Residuals::of(&runs, &stencil, energy(&stencil)));
+        Verdict {
+            axis,
+            stencil,
+            bits: residuals.bits() - plain.bits(),
+            residuals,
+        }
     };
-    let mut stencil = cheapest((1..=most_pairs).map(Stencil::lagrange), cost);
+    let is_possible = |&axis: &usize| {
+        axis != lattice.axis && lattice.shape[axis] >= SHORTEST_CROSS && most_pairs > 0 && could_pay
+    };
+    let axes: Vec<_> = (0..lattice.shape.len()).filter(is_possible).collect();
+    let mut verdicts: Vec<_> = axes.into_par_iter().map(judge).collect();
+    verdicts.sort_by(|a, b| a.bits.total_cmp(&b.bits));
+    verdicts
+}
+
+/// The best of `starts`, and of stencils with fitted `terms`, for `len` points.
+fn best_interior(
+    runs: &[Run],
+    starts: impl IntoIterator<Item = Stencil>,
+    terms: std::ops::Range<usize>,
+    len: usize,
+    energy: impl Fn(&Stencil) -> f64,
+) -> Stencil {
+    // Further taps cost time and amplify dropped planes, and fitted gains cost header bytes.
+    let price = |stencil: Stencil| {
+        let fitted = stencil != Stencil::lagrange(stencil.pairs);
+        let per_gain = f64::from(fitted) * (12.0 / len as f64 + 0.25 / runs.len() as f64);
+        let residuals = Residuals::of(runs, &stencil, energy(&stencil));
+        let cost = residuals.bits() + (BITS_PER_PAIR + per_gain) * (stencil.pairs - 1) as f64;
+        (stencil, residuals, cost)
+    };
+    let mut best = cheapest(starts.into_iter().map(price), |priced| priced.2);
     for _ in 0..2 {
-        let moments = Moments::new(runs, &stencil, FLOOR + NOISE);
-        let fitted = (2..=most_pairs).map(|pairs| moments.solve(pairs));
-        stencil = cheapest([stencil].into_iter().chain(fitted), cost);
+        let moments = Moments::new(runs, terms.clone(), &best.1.variances, FLOOR + NOISE);
+        let fitted = terms.clone().map(|last| price(moments.solve(last + 1)));
+        best = cheapest([best].into_iter().chain(fitted), |priced| priced.2);
     }
-    stencil
+    best.0
 }
 
 /// Picks `lean` and `reach` from `count` points of the rows nearest the edges.
 fn fit_edges<T: Float>(sampler: &Sampler<T>, stencil: &mut Stencil, count: usize) {
     let (known, fresh) = (sampler.lattice.known, sampler.lattice.fresh());
-    let row_bits = |stencil: &Stencil, point: usize| {
-        let edge = stencil.edge(point, known);
+    let row = |point: usize| (point, sampler.row_places(point, count));
+    let row_bits = |stencil: &Stencil, (point, places): &(usize, Vec<usize>)| {
+        let edge = stencil.edge(*point, known);
         if edge.weights.iter().map(|weight| weight.abs()).sum::<f64>() > LARGEST_EDGE_NORM {
             return f64::INFINITY;
         }
         let energy: f64 = edge.weights.iter().map(|weight| weight * weight).sum();
-        let residuals = sampler.edge_residuals(edge, count);
-        let bits = |residual: f64| bits(residual * residual, energy) + EDGE_CAUTION * log2(energy);
-        residuals
+        let residuals = places
+            .iter()
+            .map(|&place| sampler.edge_residual(&edge, place));
+        let squares = residuals
             .filter(|residual| residual.is_finite())
-            .map(bits)
-            .sum::<f64>()
+            .map(|residual| residual * residual);
+        let residuals = Residuals {
+            variances: squares.collect(),
+            energy,
+        };
+        (residuals.bits() + EDGE_CAUTION * log2(energy)) * residuals.variances.len() as f64
     };
     if known == fresh {
+        let last = row(fresh - 1);
         let reaches =
             (1..=MAX_REACH.min(known)).map(|reach| stencil.with_edges(stencil.lean, reach));
-        *stencil = cheapest(reaches, |stencil| row_bits(stencil, fresh - 1));
+        *stencil = cheapest(reaches, |stencil| row_bits(stencil, &last));
     }
     if stencil.pairs > 1 {
-        let rows = [0, 1, known - 3, known - 2];
+        let rows = [0, 1, known - 3, known - 2].map(row);
         let leans = [0, 1, 2, 4, MAX_LEAN].map(|lean| stencil.with_edges(lean, stencil.reach));
         *stencil = cheapest(leans, |stencil| {
-            rows.iter().map(|&row| row_bits(stencil, row)).sum()
+            rows.iter().map(|row| row_bits(stencil, row)).sum()
         });
     }
 }
 
-fn mean_bits(runs: &[Run], stencil: &Stencil) -> f64 {
-    let weights = stencil.pair_weights(stencil.pairs);
-    let energy = 2.0 * weights.iter().map(|weight| weight * weight).sum::<f64>();
-    runs.iter()
-        .map(|run| bits(variance(run, stencil), energy))
-        .sum::<f64>()
-        / runs.len() as f64
+/// A variance as the coder meets it, where weights of this `energy` pass on quantization noise.
+#[inline(always)]
+fn with_noise(variance: f64, energy: f64) -> f64 {
+    let noise = if 0.3 * variance < NOISE {
+        0.3 * variance
+    } else {
+        NOISE
+    };
+    FLOOR + variance + noise * energy
 }
 
-/// Bits per code, up to a constant, where weights of this `energy` pass on quantization noise.
-fn bits(variance: f64, energy: f64) -> f64 {
-    0.5 * log2(FLOOR + variance + NOISE.min(0.3 * variance) * energy)
+/// Half the mean logarithm of what `change` makes of `values`, or 0 if there are none.
+#[inline(always)]
+fn mean_half_log(values: &[f64], change: impl Fn(f64) -> f64) -> f64 {
+    let (groups, rest) = values.as_chunks::<8>();
+    let sums = vectorized(
+        #[inline(always)]
+        |_| {
+            let mut sums = [0.0; 8];
+            for group in groups {
+                for (sum, &value) in sums.iter_mut().zip(group) {
+                    *sum += log2(change(value));
+                }
+            }
+            sums
+        },
+    );
+    let sum: f64 = (sums
+        .into_iter()
+        .chain(rest.iter().map(|&value| log2(change(value)))))
+    .sum();
+    0.5 * sum / values.len().max(1) as f64
 }
 
 /// The first of the cheapest.
@@ -197,6 +343,7 @@ fn cheapest<C>(candidates: impl IntoIterator<Item = C>, cost: impl Fn(&C) -> f64
 
 /// The logarithm to 1e-4, in plain arithmetic: the C library's differs between CPUs, and then so
 /// would the archive.
+#[inline(always)]
 pub(crate) fn log2(value: f64) -> f64 {
     let exponent = (value.to_bits() >> 52) as i32 - 1023;
     let mantissa = f64::from_bits(value.to_bits() & ((1 << 52) - 1) | 1023 << 52);

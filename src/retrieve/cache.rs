@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::archive::Archive;
-use super::plan::Plan;
+use super::plan::{Plan, Skipped};
 use super::request::Request;
 use super::trim::write_selected;
 use crate::container::FileSource;
@@ -24,7 +24,7 @@ impl Archive {
             let path = cache.as_ref();
             let cache = self.open_cache(path)?;
             let held = cache.as_ref().map(|cache| &cache.contents.usable[..]);
-            let plan = self.plan_beyond(&request.into(), held)?;
+            let plan = self.plan_beyond(&request.into(), held, Skipped::Paid)?;
             let selections =
                 plan.selections_over(held.map_or_else(|| self.no_blocks(), <[_]>::to_vec));
             let local = match &cache {

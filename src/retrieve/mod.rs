@@ -12,9 +12,10 @@ mod sink;
 mod stream;
 mod trim;
 mod verify;
+mod view;
 
 pub use archive::Archive;
 pub use plan::Plan;
 pub use refiner::Refiner;
-pub use request::{Region, Request, Target};
+pub use request::{Minimize, Region, Request, Target};
 pub use verify::Comparison;

@@ -1,23 +1,30 @@
 //! Turns a request into the blocks to read.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 
 use super::archive::Archive;
-use super::request::{Request, Target};
+use super::request::{Minimize, Request, Target};
+use super::view::View;
 use crate::description::Description;
 use crate::element::fraction_of_range;
 use crate::error::{Error, Result, check_bound};
-use crate::grid::{Extent, shape_of, volume};
-use crate::loader::{BlockTable, Candidates, Selection, fill_budget, least_bound};
+use crate::grid::shape_of;
+use crate::loader::{
+    Beyond, BlockTable, Candidates, Selection, fill_budget, least_bound, spread_budget,
+};
 use crate::machine::guarded;
 
 /// The blocks that meet a request. Making a plan reads nothing; its methods do.
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub(super) archive: Archive,
-    pub(super) extent: Extent,
+    pub(super) view: View,
     /// The chunks that the region touches, in order, and what to read of each.
     pub(super) chunks: Vec<(usize, Selection)>,
+    /// What blocks beyond a measured plan may do.
+    pub(super) room: Beyond,
     bound: f64,
 }
 
@@ -29,6 +36,14 @@ pub(super) enum Goal {
     Budget(u64),
 }
 
+/// What a budget pays for the blocks that a region's steps skip.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Skipped {
+    Free,
+    /// A cache keeps them too, since without them it would guarantee nothing.
+    Paid,
+}
+
 impl Plan {
     /// The absolute error that no retrieved value will exceed.
     pub fn error_bound(&self) -> f64 {
@@ -37,18 +52,27 @@ impl Plan {
 
     /// The bytes that the plan takes, header and index included.
     pub fn bytes(&self) -> u64 {
-        let blocks = self
-            .chunks
-            .iter()
-            .map(|(chunk, selection)| self.archive.table(*chunk).bytes(selection));
-        self.archive.contents.header_len + blocks.sum::<u64>()
+        let bytes = |(chunk, selection): &(usize, Selection)| {
+            let blocks = &self.archive.table(*chunk).blocks;
+            self.needed(*chunk, selection)
+                .map(|number| blocks[number].bytes)
+                .sum::<u64>()
+        };
+        self.archive.contents.header_len + self.chunks.iter().map(bytes).sum::<u64>()
+    }
+
+    /// The blocks of a chunk's selection that the region's points depend on.
+    pub(super) fn needed(&self, chunk: usize, selection: &[bool]) -> impl Iterator<Item = usize> {
+        let grid = &self.archive.contents.header.grid;
+        let skipped = self.view.skipped(grid, chunk, self.archive.table(chunk));
+        (0..selection.len()).filter(move |&number| selection[number] && !skipped[number])
     }
 
     /// The array that the plan yields: the archive's, with the region's shape.
     pub fn description(&self) -> Description {
         let whole = self.archive.description();
         Description {
-            shape: whole.slowest_first(&shape_of(&self.extent)),
+            shape: whole.slowest_first(&shape_of(&self.view.extent)),
             ..whole.clone()
         }
     }
@@ -70,14 +94,14 @@ impl Plan {
 impl Archive {
     /// Chooses the blocks for a request, from the index alone.
     pub fn plan(&self, request: impl Into<Request>) -> Result<Plan> {
-        self.plan_beyond(&request.into(), None)
+        self.plan_beyond(&request.into(), None, Skipped::Free)
     }
 
     pub(super) fn table(&self, chunk: usize) -> &BlockTable {
         &self.contents.header.chunks[chunk].table
     }
 
-    pub(super) fn goal(&self, target: Target, extent: &Extent) -> Result<Goal> {
+    pub(super) fn goal(&self, target: Target, view: &View) -> Result<Goal> {
         let range = self.contents.header.range;
         Ok(match target {
             Target::Full => Goal::Everything,
@@ -94,9 +118,7 @@ impl Archive {
             Target::Size(bytes) => Goal::Budget(bytes),
             // A bitrate that is negative or NaN comes to 0 bytes, and so to a message with the
             // least.
-            Target::Bitrate(bits) => {
-                Goal::Budget((bits * volume(&shape_of(extent)) as f64 / 8.0) as u64)
-            }
+            Target::Bitrate(bits) => Goal::Budget((bits * view.value_count() as f64 / 8.0) as u64),
         })
     }
 
@@ -106,59 +128,74 @@ impl Archive {
         &self,
         request: &Request,
         held: Option<&[Selection]>,
+        skipped: Skipped,
     ) -> Result<Plan> {
         guarded(|| {
-            let extent = request.region.extent(self.description())?;
-            let goal = self.goal(request.target, &extent)?;
-            let available = |chunk: usize| {
-                let usable = &self.contents.usable[chunk];
-                let held =
-                    held.map_or_else(|| vec![false; usable.len()], |held| held[chunk].clone());
-                let usable = usable
-                    .iter()
-                    .zip(&held)
-                    .map(|(usable, held)| usable | held)
-                    .collect();
-                Available {
-                    chunk,
-                    table: self.table(chunk),
-                    usable,
-                    held,
-                }
-            };
-            let touched: Vec<_> = self
-                .contents
-                .header
-                .grid
-                .touching(&extent)
-                .into_iter()
+            let view = request.region.view(self.description())?;
+            let goal = self.goal(request.target, &view)?;
+            // For a bound, the choice is that for the whole, so that the values are too.
+            let discounts = skipped == Skipped::Free && matches!(goal, Goal::Budget(_));
+            let available = |chunk| self.available(chunk, held, Some(&view).filter(|_| discounts));
+            let touched: Vec<_> = (view.chunks(&self.contents.header.grid).into_iter())
                 .map(available)
                 .collect();
             if touched.iter().any(|available| !available.usable[0]) {
                 return Err(self.lacks_base());
             }
+            let room = match (goal, request.minimize) {
+                (Goal::Bound(_), _) | (_, Minimize::Bound) => Beyond::Leeway,
+                (_, Minimize::Rmse) => Beyond::Threshold,
+            };
             let (selections, promised) = match goal {
                 Goal::Everything => (touched.iter().map(Available::everything).collect(), 0.0),
                 Goal::Bound(bound) => (self.meet(&touched, bound)?, 0.0),
-                Goal::Budget(budget) => self.spend(&touched, budget, volume(&shape_of(&extent)))?,
+                Goal::Budget(budget) => {
+                    self.spend(&touched, budget, request.minimize, view.value_count())?
+                }
             };
-            let chunks: Vec<_> = touched
-                .iter()
-                .map(|available| available.chunk)
+            let chunks: Vec<_> = (touched.iter().map(|available| available.chunk))
                 .zip(selections)
                 .collect();
-            let bounds = chunks
-                .iter()
-                .map(|(chunk, selection): &(usize, Selection)| {
-                    self.table(*chunk).guarantee(selection).bound
-                });
+            let bounds = (chunks.iter()).map(|(chunk, selection): &(usize, Selection)| {
+                self.table(*chunk).guarantee_with(selection, room).bound
+            });
             Ok(Plan {
                 archive: self.clone(),
-                extent,
+                view,
+                room,
                 bound: bounds.fold(promised, f64::max),
                 chunks,
             })
         })
+    }
+
+    /// The blocks that the steps of a `view` skip cost nothing.
+    fn available(
+        &self,
+        chunk: usize,
+        held: Option<&[Selection]>,
+        view: Option<&View>,
+    ) -> Available<'_> {
+        let (usable, mut table) = (
+            &self.contents.usable[chunk],
+            Cow::Borrowed(self.table(chunk)),
+        );
+        let held = held.map_or_else(|| vec![false; usable.len()], |held| held[chunk].clone());
+        if let Some(view) = view.filter(|view| view.has_steps()) {
+            let skipped = view.skipped(&self.contents.header.grid, chunk, &table);
+            for (block, skipped) in table.to_mut().blocks.iter_mut().zip(skipped) {
+                block.bytes *= u64::from(!skipped);
+            }
+        }
+        let usable = (usable.iter().zip(&held))
+            .map(|(usable, held)| usable | held)
+            .collect();
+        Available {
+            chunk,
+            table,
+            usable,
+            held,
+        }
     }
 
     fn lacks_base(&self) -> Error {
@@ -207,6 +244,7 @@ impl Archive {
         &self,
         touched: &[Available],
         budget: u64,
+        minimize: Minimize,
         values: usize,
     ) -> Result<(Vec<Selection>, f64)> {
         let spent = |selections: &mut dyn Iterator<Item = &Selection>| {
@@ -226,6 +264,22 @@ impl Archive {
             return Err(Error::budget_too_small(budget, minimum, values));
         }
         let held_bytes = spent(&mut touched.iter().map(|available| &available.held));
+        if minimize == Minimize::Rmse {
+            let with_base = |available: &Available| [&[true], &available.held[1..]].concat();
+            let mut selections: Vec<_> = touched.iter().map(with_base).collect();
+            let least = spent(&mut selections.iter());
+            if budget < least && least > held_bytes {
+                return Err(Error::budget_too_small(budget, least, values));
+            }
+            let chunks = (touched.iter().zip(&mut selections)).map(|(available, selection)| {
+                (&*available.table, &available.usable[..], selection)
+            });
+            spread_budget(
+                &mut chunks.collect::<Vec<_>>(),
+                budget.saturating_sub(least),
+            );
+            return Ok((selections, 0.0));
+        }
         let curves = self.map_chunks(touched, |available| {
             available.candidates(f64::INFINITY).curve()
         })?;
@@ -246,7 +300,7 @@ impl Archive {
             .filter_map(|(chunk, number)| Some((place(chunk)?, number)));
         let mut chunks: Vec<_> = touched
             .iter()
-            .map(|available| available.table)
+            .map(|available| &*available.table)
             .zip(&mut selections)
             .collect();
         fill_budget(
@@ -276,14 +330,14 @@ impl Archive {
 /// What one chunk has to give.
 struct Available<'a> {
     chunk: usize,
-    table: &'a BlockTable,
+    table: Cow<'a, BlockTable>,
     usable: Selection,
     held: Selection,
 }
 
 impl Available<'_> {
     fn candidates(&self, loosest: f64) -> Candidates<'_> {
-        Candidates::new(self.table, &self.usable, &self.held, loosest)
+        Candidates::new(&self.table, &self.usable, &self.held, loosest)
     }
 
     fn everything(&self) -> Selection {

@@ -9,7 +9,7 @@ use super::archive::Archive;
 use super::plan::Plan;
 use super::request::Request;
 use super::sink::InOrder;
-use crate::chunk::ChunkDecoder;
+use crate::chunk::{ChunkDecoder, Wanted};
 use crate::element::{DType, Element, Endian, Float};
 use crate::error::{During, Error, Result};
 use crate::grid::{Overlap, shape_of, volume};
@@ -52,10 +52,10 @@ impl Plan {
     /// As [`Plan::to_vec`], into a slice of the right length.
     pub fn read_into<T: Element>(&self, values: &mut [T]) -> Result<()> {
         self.archive.check_type::<T>()?;
-        if values.len() != self.value_count() {
+        if values.len() != self.view.value_count() {
             let message = format!(
                 "the plan yields {} values; give a slice of that length, not {}",
-                self.value_count(),
+                self.view.value_count(),
                 values.len()
             );
             return Err(Error::InvalidArgument(message));
@@ -124,19 +124,15 @@ impl Plan {
         }
     }
 
-    fn value_count(&self) -> usize {
-        volume(&shape_of(&self.extent))
-    }
-
     fn chunk_values(&self) -> usize {
         self.archive.contents.header.grid.chunk_values()
     }
 
     pub(super) fn allocate<T: Float>(&self) -> Result<Vec<T>> {
-        bytemuck::allocation::try_zeroed_vec(self.value_count()).map_err(|()| {
+        bytemuck::allocation::try_zeroed_vec(self.view.value_count()).map_err(|()| {
             Error::Unsupported(format!(
                 "{} values do not fit in memory; retrieve a region, or write to a file",
-                self.value_count()
+                self.view.value_count()
             ))
         })
     }
@@ -169,9 +165,18 @@ impl Plan {
         guarded(|| {
             const SHORT_RUN_BYTES: usize = 1 << 13;
             let grid = &self.archive.contents.header.grid;
-            let (rows, slice_len) = (&self.extent[0], volume(&shape_of(&self.extent[1..])));
-            let slab_of = |(chunk, _): &(usize, Selection)| grid.extent(*chunk).swap_remove(0);
-            let is_short = Overlap::new(&grid.extent(self.chunks[0].0), &self.extent).run_len
+            let (rows, slice_len) = (
+                &self.view.extent[0],
+                volume(&shape_of(&self.view.extent[1..])),
+            );
+            let slab_of = |(chunk, _): &(usize, Selection)| {
+                self.view.chunk_extent(grid, *chunk).swap_remove(0)
+            };
+            let is_short = Overlap::new(
+                &self.view.chunk_extent(grid, self.chunks[0].0),
+                &self.view.extent,
+            )
+            .run_len
                 * size_of::<T>()
                 < SHORT_RUN_BYTES;
             let fits = (grid.chunk[0].min(rows.len()) * slice_len * size_of::<T>()) as u64
@@ -204,8 +209,7 @@ impl Plan {
         selection: &[bool],
         held: &[bool],
     ) -> Result<ChunkDecoder<T>> {
-        let new = (0..selection.len())
-            .filter(|&number| selection[number] && held.get(number) != Some(&true));
+        let new = (self.needed(chunk, selection)).filter(|&number| held.get(number) != Some(&true));
         let fetched = self.archive.fetch(chunk, new)?;
         let mut blocks = fetched.contents();
         let mut decoder = match decoder {
@@ -227,37 +231,36 @@ impl Plan {
         selection: &[bool],
         sink: &Sink<T>,
     ) -> Result<()> {
-        let overlap = Overlap::new(
-            &self.archive.contents.header.grid.extent(chunk),
-            &self.extent,
-        );
-        let wanted = overlap.run(0)[0]..overlap.run(overlap.run_count() - 1)[0] + overlap.run_len;
+        let grid = &self.archive.contents.header.grid;
+        let overlap = Overlap::new(&self.view.chunk_extent(grid, chunk), &self.view.extent);
         let (table, failure) = (self.archive.table(chunk), OnceLock::new());
-        decoder.reconstruct(
-            table,
-            table.guarantee(selection).measured,
-            wanted,
-            &|first, values| {
-                // Runs that adjoin in the region are moved together, so that they go out as one.
-                let (mut start, mut len) = (0, 0);
-                let flush = |values: &mut [T], start: usize| {
-                    if !values.is_empty() && failure.get().is_none() {
-                        let _ = sink(start, values).map_err(|error| failure.set(error));
-                    }
-                };
-                for (part, place) in overlap.within(first..first + values.len()) {
-                    if place != start + len {
-                        flush(&mut values[..len], start);
-                        (start, len) = (place, 0);
-                    }
-                    if part.start - first != len {
-                        values.copy_within(part.start - first..part.end - first, len);
-                    }
-                    len += part.len();
+        let guarantee = table.guarantee_with(selection, self.room);
+        let wanted = Wanted {
+            points: self.view.chunk_points(grid, chunk),
+            numbers: overlap.run(0)[0]..overlap.run(overlap.run_count() - 1)[0] + overlap.run_len,
+            measured: guarantee.measured,
+            beyond: guarantee.beyond,
+        };
+        decoder.reconstruct(table, &wanted, &|first, values| {
+            // Runs that adjoin in the region are moved together, so that they go out as one.
+            let (mut start, mut len) = (0, 0);
+            let flush = |values: &mut [T], start: usize| {
+                if !values.is_empty() && failure.get().is_none() {
+                    let _ = sink(start, values).map_err(|error| failure.set(error));
                 }
-                flush(&mut values[..len], start);
-            },
-        );
+            };
+            for (part, place) in overlap.within(first..first + values.len()) {
+                if place != start + len {
+                    flush(&mut values[..len], start);
+                    (start, len) = (place, 0);
+                }
+                if part.start - first != len {
+                    values.copy_within(part.start - first..part.end - first, len);
+                }
+                len += part.len();
+            }
+            flush(&mut values[..len], start);
+        });
         failure.into_inner().map_or(Ok(()), Err)
     }
 }

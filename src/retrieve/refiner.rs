@@ -1,12 +1,14 @@
 //! Incremental refinement in memory.
 
 use super::archive::Archive;
-use super::request::{Region, Target};
+use super::plan::{Goal, Skipped};
+use super::request::{Minimize, Region, Target};
 use crate::chunk::ChunkDecoder;
 use crate::description::Description;
 use crate::element::Element;
 use crate::error::Result;
-use crate::loader::Selection;
+use crate::loader::{Beyond, Selection};
+use crate::machine::guarded;
 use crate::machine::shared::SharedSlice;
 
 /// A reconstruction that improves step by step, reading and decoding each block once.
@@ -15,6 +17,9 @@ use crate::machine::shared::SharedSlice;
 pub struct Refiner<T> {
     archive: Archive,
     region: Region,
+    minimize: Minimize,
+    /// What blocks beyond a measured plan did to the values so far, if the same in all chunks.
+    room: Option<Beyond>,
     description: Description,
     /// By chunk: the blocks that its decoder holds.
     held: Vec<Selection>,
@@ -33,6 +38,8 @@ impl Archive {
         Ok(Refiner {
             archive: self.clone(),
             region,
+            minimize: Minimize::default(),
+            room: None,
             description: plan.description(),
             held: self.no_blocks(),
             decoders: usable.iter().map(|_| None).collect(),
@@ -43,17 +50,28 @@ impl Archive {
 }
 
 impl<T: Element> Refiner<T> {
+    /// Sets the error that budgets minimize from now on.
+    pub fn set_minimize(&mut self, minimize: Minimize) {
+        self.minimize = minimize;
+    }
+
     /// Improves the values to meet `target`, and returns them. A budget covers all steps together,
     /// and a target that is met already changes nothing.
     pub fn refine(&mut self, target: Target) -> Result<&[T]> {
-        let plan = self
-            .archive
-            .plan_beyond(&target.within(self.region.clone()), Some(&self.held))?;
+        let request = target.within(self.region.clone()).minimizing(self.minimize);
+        let plan = (self.archive).plan_beyond(&request, Some(&self.held), Skipped::Free)?;
+        let goal = guarded(|| self.archive.goal(target, &plan.view))?;
+        if matches!(goal, Goal::Bound(bound) if self.bound.total_cmp(&bound).is_le())
+            && self.room == Some(Beyond::Threshold)
+        {
+            return Ok(&self.values);
+        }
+        let has_same_room = self.room.take() == Some(plan.room);
         let mut planned = plan.chunks.iter().peekable();
         let states = self.held.iter_mut().zip(&mut self.decoders).enumerate();
         let changed = states.filter_map(|(chunk, (held, decoder))| {
             let (_, selection) = planned.next_if(|entry| entry.0 == chunk)?;
-            (selection != held).then_some((chunk, selection, held, decoder))
+            (selection != held || !has_same_room).then_some((chunk, selection, held, decoder))
         });
         // After a failure, chunks may be at either step.
         self.bound = std::cmp::max_by(self.bound, plan.error_bound(), f64::total_cmp);
@@ -71,7 +89,7 @@ impl<T: Element> Refiner<T> {
                 })
             })?;
         drop(shared);
-        self.bound = plan.error_bound();
+        (self.bound, self.room) = (plan.error_bound(), Some(plan.room));
         Ok(&self.values)
     }
 

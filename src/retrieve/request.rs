@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::str::FromStr;
 
+use super::view::View;
 use crate::description::{Description, shape_text};
 use crate::error::{Error, Result};
-use crate::grid::{Extent, whole};
+use crate::grid::whole;
 
 /// How much of an archive to read.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -24,6 +25,17 @@ pub enum Target {
     Size(u64),
 }
 
+/// Which error a budget, or an archive that is not whole, makes as small as it can.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Minimize {
+    /// The guaranteed bound. A larger budget never gives a worse one.
+    #[default]
+    Bound,
+    /// The root of the mean squared error. The bound that is reported still holds, but is looser.
+    Rmse,
+}
+
 /// A [`Target`] for the whole array, or for a [`Region`] of it. A `Target` converts into one.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -32,6 +44,16 @@ pub struct Request {
     pub target: Target,
     /// The part of the array; all of it by default.
     pub region: Region,
+    /// It makes no difference to a target that is a bound.
+    pub minimize: Minimize,
+}
+
+impl Request {
+    /// This request, with another error to minimize.
+    #[must_use]
+    pub fn minimizing(self, minimize: Minimize) -> Self {
+        Self { minimize, ..self }
+    }
 }
 
 impl From<Target> for Request {
@@ -46,16 +68,25 @@ impl Target {
         Request {
             target: self,
             region,
+            minimize: Minimize::default(),
         }
+    }
+
+    /// This target, with another error to minimize.
+    pub fn minimizing(self, minimize: Minimize) -> Request {
+        Request::from(self).minimizing(minimize)
     }
 }
 
-/// A box of an array, in NumPy's axis order. Axes past those given are taken whole.
+/// A box of an array, or every few points of one, in NumPy's axis order. Axes past those given are taken whole.
 ///
-/// As text it is `0:64,:,100:200`. A lone index keeps its axis, with length 1, and a negative one
+/// As text it is `0:64,::4,100:200`. A lone index keeps its axis, with length 1, and a negative one
 /// counts from the end.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Region(Vec<Span>);
+pub struct Region {
+    spans: Vec<Span>,
+    steps: Vec<usize>,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Span {
@@ -68,10 +99,27 @@ impl Region {
     pub fn new(ranges: impl IntoIterator<Item = Range<usize>>) -> Self {
         let span =
             |range: Range<usize>| Span::Between(Some(range.start as i128), Some(range.end as i128));
-        Self(ranges.into_iter().map(span).collect())
+        Self {
+            spans: ranges.into_iter().map(span).collect(),
+            steps: Vec::new(),
+        }
     }
 
-    /// The indices that the region takes on each axis of an array of `shape`.
+    /// Takes only every so many indices of each axis, from the region's first on. The values are
+    /// those of the whole, and steps that are multiples of 2, 4 or 8 read less.
+    #[must_use]
+    pub fn with_steps(self, steps: impl IntoIterator<Item = usize>) -> Self {
+        let mut steps: Vec<_> = steps.into_iter().collect();
+        while steps.pop_if(|step| *step == 1).is_some() {}
+        Self { steps, ..self }
+    }
+
+    /// The step on an axis.
+    pub fn step(&self, axis: usize) -> usize {
+        self.steps.get(axis).copied().unwrap_or(1)
+    }
+
+    /// The indices that the region spans on each axis of an array of `shape`.
     pub fn ranges(&self, shape: &[usize]) -> Result<Vec<Range<usize>>> {
         let refuse = |problem: String| {
             Error::InvalidArgument(format!(
@@ -79,11 +127,17 @@ impl Region {
                 shape_text(shape)
             ))
         };
-        if self.0.len() > shape.len() {
-            return Err(refuse(format!("has {} axes", self.0.len())));
+        let rank = self.spans.len().max(self.steps.len());
+        if rank > shape.len() {
+            return Err(refuse(format!("has {rank} axes")));
+        }
+        if let Some(axis) = self.steps.iter().position(|&step| step == 0) {
+            return Err(refuse(format!(
+                "has a step of 0 on axis {axis}, where the least is 1"
+            )));
         }
         let mut ranges = whole(shape);
-        for (axis, (&span, range)) in self.0.iter().zip(&mut ranges).enumerate() {
+        for (axis, (&span, range)) in self.spans.iter().zip(&mut ranges).enumerate() {
             let length = range.end as i128;
             let place = |index: i128| if index < 0 { index + length } else { index };
             let (start, end) = match span {
@@ -100,8 +154,12 @@ impl Region {
         Ok(ranges)
     }
 
-    pub(super) fn extent(&self, description: &Description) -> Result<Extent> {
-        Ok(description.slowest_first(&self.ranges(&description.shape)?))
+    pub(super) fn view(&self, description: &Description) -> Result<View> {
+        let shape = &description.shape;
+        let steps: Vec<_> = (0..shape.len()).map(|axis| self.step(axis)).collect();
+        let [steps, shape] = [&steps, shape].map(|list| description.slowest_first(list));
+        let ranges = description.slowest_first(&self.ranges(&description.shape)?);
+        Ok(View::new(ranges, &steps, &shape))
     }
 }
 
@@ -117,16 +175,28 @@ impl FromStr for Region {
                 number(text).map(Some)
             }
         };
-        let span = |text: &str| match text.split_once(':') {
-            Some((start, stop)) => Some(Span::Between(end(start)?, end(stop)?)),
-            None => number(text).map(Span::Index),
+        let step = |text: &str| {
+            end(text)?
+                .map_or(Some(1), |step| usize::try_from(step).ok())
+                .filter(|&step| step > 0)
         };
-        let spans = text.split(',').map(span).collect::<Option<_>>();
-        spans.map(Self).ok_or_else(|| {
+        let axis = |text: &str| match text.split(':').collect::<Vec<_>>()[..] {
+            [index] => Some((Span::Index(number(index)?), 1)),
+            [start, stop] => Some((Span::Between(end(start)?, end(stop)?), 1)),
+            [start, stop, every] => Some((Span::Between(end(start)?, end(stop)?), step(every)?)),
+            _ => None,
+        };
+        let axes: Option<(_, Vec<_>)> = text.split(',').map(axis).collect();
+        let (spans, steps) = axes.ok_or_else(|| {
             Error::InvalidArgument(format!(
-                "{text:?} is not a region; give START:STOP or an index for each axis, \
-                 without steps, as in 0:64,:,100"
+                "{text:?} is not a region; give START:STOP, START:STOP:STEP with a positive step, \
+                 or an index for each axis, as in 0:64,::4,100"
             ))
-        })
+        })?;
+        Ok(Self {
+            spans,
+            steps: Vec::new(),
+        }
+        .with_steps(steps))
     }
 }

@@ -72,7 +72,7 @@ impl Archive {
             })
             .collect();
         let (bases, last) = (plan.chunks.len() - 1, ends.len() - 1);
-        let place = match self.goal(request.target, &plan.extent)? {
+        let place = match self.goal(request.target, &plan.view)? {
             Goal::Everything => last,
             Goal::Budget(budget) if budget < ends[bases] => {
                 let values = plan.description().value_count() as usize;

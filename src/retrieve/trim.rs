@@ -5,15 +5,19 @@ use std::io::{BufWriter, Write};
 use super::archive::Archive;
 use super::plan::Plan;
 use crate::container::Layout;
-use crate::error::{During, Result};
+use crate::error::{During, Error, Result};
 use crate::loader::Selection;
 use crate::machine::guarded;
 
 impl Plan {
     /// Writes the planned blocks, unchanged, as an archive of [`Plan::bytes`] bytes. Retrieving all
-    /// of it gives the values of this plan.
+    /// of it, with the same error to minimize, gives the values of this plan. The region must have
+    /// no steps.
     pub fn trim_to(&self, mut out: impl Write) -> Result<()> {
         guarded(|| {
+            if self.view.has_steps() {
+                return Err(Error::InvalidArgument("a trimmed archive keeps every point of its chunks; give the region without steps".into()));
+            }
             let selections = self.selections_over(self.archive.no_blocks());
             write_selected(&self.archive, None, selections, &mut out)
         })

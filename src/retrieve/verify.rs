@@ -9,7 +9,7 @@ use crate::element::{DType, Endian, Float};
 use crate::error::{Error, Result};
 use crate::files::input::Input;
 use crate::files::stored::Stored;
-use crate::grid::{Overlap, whole};
+use crate::grid::{Overlap, cut, whole};
 use crate::machine::guarded;
 use crate::machine::locks::{lock, unlock};
 
@@ -80,14 +80,19 @@ impl Plan {
     fn compare_as<T: Float>(&self, original: &Stored, endian: Endian) -> Result<Comparison> {
         guarded(|| {
             let header = &self.archive.contents.header;
-            let overlap = Overlap::new(&self.extent, &whole(&header.grid.shape));
+            let (view, shape) = (&self.view, &header.grid.shape);
+            let run_len = match view.has_steps() {
+                true => 1,
+                false => Overlap::new(&view.extent, &whole(shape)).run_len,
+            };
             let (bound, total) = (self.error_bound(), Mutex::new(Tally::default()));
             let unit = bound.max(f64::MIN_POSITIVE);
             self.run(&self.workers()?, &|first, values: &mut [T]| {
                 let mut tally = Tally::default();
-                for (part, from) in overlap.within(first..first + values.len()) {
+                for part in cut(first..first + values.len(), run_len) {
+                    let from = view.position(part.start, shape);
                     let bytes = from * size_of::<T>()..(from + part.len()) * size_of::<T>();
-                    let exact = original.bytes()[bytes.clone()]
+                    let exact = original.bytes()[bytes]
                         .chunks_exact(size_of::<T>())
                         .map(bytemuck::pod_read_unaligned::<T>);
                     for (exact, near) in exact.zip(&values[part.start - first..]) {
@@ -112,8 +117,10 @@ impl Plan {
                             tally.violations += u64::from(exact.bits() != near.bits());
                         }
                     }
-                    original.release(bytes);
                 }
+                let [start, last] =
+                    [first, first + values.len() - 1].map(|number| view.position(number, shape));
+                original.release(start * size_of::<T>()..(last + 1) * size_of::<T>());
                 let mut total = lock(&total);
                 total.max_error = total.max_error.max(tally.max_error);
                 total.squares += tally.squares;

@@ -87,7 +87,7 @@ fn absurd_claims_are_refused_at_once() {
 #[test]
 fn later_versions_and_features_ask_for_an_upgrade() {
     for error in [
-        with_header(|bytes| bytes[4] = 2),
+        with_header(|bytes| bytes[4] = 3),
         with_header(|bytes| bytes[9] |= 64),
     ] {
         assert!(matches!(error, Error::NewerFormat(_)) && error.to_string().contains("upgrade"));

@@ -1,7 +1,7 @@
 //! Seeded fields, and the exact check that every test uses.
 
 use fastrand::Rng;
-use ipcomp::{Archive, Bound, Element, Error, Options, Plan, Target};
+use ipcomp::{Archive, Bound, Element, Error, Minimize, Options, Plan, Target};
 
 pub trait Value: Element + Into<f64> {
     fn of(value: f64) -> Self;
@@ -104,7 +104,7 @@ pub fn assert_plan_holds<T: Value>(plan: &Plan, originals: &[T]) {
     );
 }
 
-/// Compresses, and checks the full retrieval and a ladder of partial ones.
+/// Compresses, and checks the full retrieval and several partial ones.
 #[track_caller]
 pub fn round_trip<T: Value>(values: &[T], shape: &[usize], options: &Options) -> Archive {
     let archive = archive_of(values, shape, options);
@@ -119,9 +119,13 @@ pub fn round_trip<T: Value>(values: &[T], shape: &[usize], options: &Options) ->
         .filter(|_| least < archive.size())
     {
         let budget = least + (archive.size() - least) * sixteenths / 16;
-        let plan = archive.plan(Target::Size(budget)).unwrap();
-        assert!(plan.bytes() <= budget);
-        assert_plan_holds(&plan, values);
+        for minimize in [Minimize::Bound, Minimize::Rmse] {
+            let plan = archive
+                .plan(Target::Size(budget).minimizing(minimize))
+                .unwrap();
+            assert!(plan.bytes() <= budget);
+            assert_plan_holds(&plan, values);
+        }
     }
     archive
 }

@@ -1,6 +1,7 @@
 //! The library's promises, one module each.
 
 mod bound;
+mod budgets;
 mod compatibility;
 mod corpus;
 mod corruption;
@@ -9,3 +10,4 @@ mod hard_inputs;
 mod markers;
 mod partial_reads;
 mod refinement;
+mod steps;

@@ -1,17 +1,17 @@
 //! A chunk's base block, which every retrieval reads: how to predict, and the coarsest points.
 
+use std::ops::RangeInclusive;
+
 use crate::chunk::values::output::Output;
 use crate::chunk::values::overlay::Overlay;
 use crate::chunk::values::precision::MAX_TAIL_PLANES;
-use crate::coder::negabinary::Cut;
-use crate::coder::{MAX_PLANES, Planes, PlanesBuilder, Radix, sparse};
+use crate::coder::{MAX_PLANES, sparse};
 use crate::description::MAX_FILLS;
 use crate::element::{DType, Float};
 use crate::error::{Error, Result};
-use crate::grid::squeeze;
-use crate::grid::volume;
+use crate::grid::{squeeze, volume};
 use crate::machine::memory::{reserve, zeroed_vec};
-use crate::predictor::Scheme;
+use crate::predictor::{MAX_CROSSES, Scheme};
 use crate::wire::{Fields, Put};
 
 /// Passes that end with at most this many points known are too small to pay for blocks.
@@ -21,7 +21,9 @@ pub(crate) const FULL_STEP: u8 = 128;
 
 const VERBATIM: u8 = 0;
 const CONSTANT: u8 = 1;
-const PREDICTED: u8 = 2;
+/// Version 1 has no crosses, and a group for each pass.
+const PREDICTED_V1: u8 = 2;
+const PREDICTED: u8 = 3;
 
 pub(crate) enum Base<T> {
     /// Values that coding would not shrink.
@@ -41,32 +43,34 @@ pub(crate) struct Predicted<T> {
     pub(crate) bound: f64,
     pub(crate) tail_planes: usize,
     pub(crate) tile_len: usize,
-    pub(crate) passes: Vec<PassCodes>,
+    /// The first pass of each group from 1 on.
+    pub(crate) group_starts: Vec<usize>,
+    pub(crate) subbands: Vec<SubbandCodes>,
+    /// The codes of the first subbands, which have no planes.
+    pub(crate) base_codes: Vec<Vec<i64>>,
 }
 
-pub(crate) struct PassCodes {
-    /// The pass's step, in 128ths of the chunk's.
+/// How a subband's codes are stored.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SubbandCodes {
+    /// Its step, in 128ths of the chunk's.
     pub(crate) fineness: u8,
+    /// Of its lowest plane, against those of other subbands.
+    pub(crate) worth: i64,
+    pub(crate) planes: usize,
     pub(crate) dense_planes: usize,
-    pub(crate) planes: Planes,
 }
 
-impl PassCodes {
-    pub(crate) fn cut(&self, dropped: usize) -> Cut {
-        Cut::new(dropped, self.dense_planes)
-    }
+/// How many passes have their codes in the base.
+pub(crate) fn base_passes(scheme: &Scheme) -> usize {
+    (scheme.passes).partition_point(|pass| pass.known_after() <= BASE_POINTS)
 }
 
 impl<T: Float> Predicted<T> {
-    /// The first pass with blocks of its own. It is group 0.
-    pub(crate) fn first_group(&self) -> usize {
-        self.scheme
-            .passes
-            .partition_point(|pass| pass.lattice.known_after() <= BASE_POINTS)
-    }
-
-    pub(crate) fn groups(&self) -> &[PassCodes] {
-        &self.passes[self.first_group()..]
+    /// How many subbands have their codes in the base.
+    pub(crate) fn base_subbands(&self) -> usize {
+        let passes = base_passes(&self.scheme);
+        (self.scheme.subbands).partition_point(|subband| subband.pass < passes)
     }
 
     pub(crate) fn magnitude(&self) -> f64 {
@@ -76,8 +80,15 @@ impl<T: Float> Predicted<T> {
     }
 
     /// A step short enough of twice the bound that rounding does not carry a value past it.
-    pub(crate) fn step(&self, fineness: u8) -> f64 {
+    pub(crate) fn step(&self, subband: usize) -> f64 {
+        let fineness = self.subbands[subband].fineness;
         (self.bound - 2.0 * f64::spacing(self.magnitude())) * (f64::from(fineness) / 64.0)
+    }
+
+    pub(crate) fn steps(&self) -> Vec<f64> {
+        (0..self.subbands.len())
+            .map(|subband| self.step(subband))
+            .collect()
     }
 
     /// What the arithmetic after the sweep can add to an error of up to `error`, before the cast.
@@ -117,24 +128,29 @@ impl<T: Float> Predicted<T> {
         out.put_float(self.bound);
         out.extend([self.tail_planes as u8, self.tile_len.ilog2() as u8]);
         self.scheme.write(&mut out);
-        out.extend(self.passes.iter().map(|pass| pass.fineness));
-        out.extend(
-            self.groups()
+        out.put_sized(
+            &self
+                .group_starts
                 .iter()
-                .flat_map(|group| [group.planes.count as u8, group.dense_planes as u8]),
+                .map(|&start| start as u8)
+                .collect::<Vec<_>>(),
         );
-        let mut codes = Vec::new();
-        for pass in &self.passes[..self.first_group()] {
-            let tile = &pass.planes.tiles[0];
-            let mut values = vec![0.0f64; tile.len];
-            tile.values(Radix::MinusTwo, 0..pass.planes.count, 0, &mut values);
-            codes.extend(values.into_iter().map(|code| code as i64));
-        }
-        sparse::encode_dense(&codes, &mut out);
+        let coded = &self.subbands[self.base_subbands()..];
+        put_differences(
+            self.subbands.iter().map(|codes| codes.fineness.into()),
+            &mut out,
+        );
+        put_differences(coded.iter().map(|codes| codes.worth), &mut out);
+        put_differences(coded.iter().map(|codes| codes.planes as i64), &mut out);
+        put_differences(
+            coded.iter().map(|codes| codes.dense_planes as i64),
+            &mut out,
+        );
+        sparse::encode_dense(&self.base_codes.concat(), &mut out);
         Ok(out)
     }
 
-    fn read(fields: &mut Fields, shape: &[usize]) -> Result<Self> {
+    fn read(fields: &mut Fields, shape: &[usize], kind: u8) -> Result<Self> {
         let len = volume(shape);
         let overlay = Overlay::read(fields, len)?;
         let avoided = (0..fields.count(MAX_FILLS, "fill count")?)
@@ -148,56 +164,97 @@ impl<T: Float> Predicted<T> {
         let tail_planes = fields.count(MAX_TAIL_PLANES, "tail")?;
         let tile_len = 1 << fields.count(24, "tile size")?;
         fields.require(tile_len >= 128 && len / tile_len <= 1 << 12, "tile size")?;
-        let scheme = Scheme::read(&squeeze(shape), fields)?;
+        let most_crosses = if kind == PREDICTED { MAX_CROSSES } else { 0 };
+        let scheme = Scheme::read(&squeeze(shape), most_crosses, fields)?;
         let mut chunk = Self {
             len,
             overlay,
             output,
-            scheme,
             root,
             bound,
             tail_planes,
             tile_len,
-            passes: Vec::new(),
+            group_starts: (base_passes(&scheme) + 1..scheme.passes.len()).collect(),
+            subbands: vec![SubbandCodes::default(); scheme.subbands.len()],
+            scheme,
+            base_codes: Vec::new(),
         };
-        let (coarse, groups) = chunk.scheme.passes.split_at(chunk.first_group());
-        let finenesses = fields.take(chunk.scheme.passes.len())?;
-        let mut group_codes = Vec::new();
-        for (pass, &fineness) in groups.iter().zip(&finenesses[coarse.len()..]) {
-            let planes = Planes::unloaded(
-                pass.lattice.len(),
-                tile_len,
-                fields.count(MAX_PLANES, "plane count")?,
-            );
-            group_codes.push(PassCodes {
-                fineness,
-                dense_planes: fields.count(MAX_PLANES, "plane count")?,
-                planes,
-            });
+        if kind == PREDICTED {
+            chunk.read_subbands(fields)?
+        } else {
+            chunk.read_subbands_v1(fields)?
         }
-        let count = coarse
-            .last()
-            .map_or(0, |pass| pass.lattice.known_after() - 1);
-        let codes = sparse::decode_dense(fields.rest(), count)
+        let lens =
+            (chunk.scheme.subbands[..chunk.base_subbands()].iter()).map(|subband| subband.len());
+        let codes = sparse::decode_dense(fields.rest(), lens.clone().sum())
             .filter(|codes| codes.iter().all(|code| code.unsigned_abs() <= 1 << 50));
         let mut codes = codes
             .ok_or_else(|| fields.invalid("list of codes"))?
             .into_iter();
-        for (pass, &fineness) in coarse.iter().zip(finenesses) {
-            let builder = PlanesBuilder::new(Radix::MinusTwo, pass.lattice.len(), tile_len);
-            builder.store(
-                0,
-                &mut codes.by_ref().take(pass.lattice.len()).collect::<Vec<_>>(),
-            );
-            chunk.passes.push(PassCodes {
-                fineness,
-                dense_planes: 0,
-                planes: builder.finish(0).0,
-            });
-        }
-        chunk.passes.append(&mut group_codes);
+        chunk.base_codes = lens.map(|len| codes.by_ref().take(len).collect()).collect();
         Ok(chunk)
     }
+
+    fn read_subbands(&mut self, fields: &mut Fields) -> Result<()> {
+        let starts: Vec<_> = fields
+            .sized()?
+            .iter()
+            .map(|&start| usize::from(start))
+            .collect();
+        let are_passes = starts.iter().all(|start| self.group_starts.contains(start));
+        fields.require(are_passes && starts.is_sorted_by(|a, b| a < b), "group")?;
+        self.group_starts = starts;
+        let (count, in_base) = (self.subbands.len(), self.base_subbands());
+        let finenesses = read_differences(fields, count, 0..=255)?;
+        let worths = read_differences(fields, count - in_base, -(1 << 16)..=1 << 16)?;
+        let planes = read_differences(fields, count - in_base, 0..=MAX_PLANES as i64)?;
+        let dense_planes = read_differences(fields, count - in_base, 0..=MAX_PLANES as i64)?;
+        for (codes, fineness) in self.subbands.iter_mut().zip(finenesses) {
+            codes.fineness = fineness as u8;
+        }
+        for (at, codes) in self.subbands[in_base..].iter_mut().enumerate() {
+            (codes.worth, codes.planes, codes.dense_planes) =
+                (worths[at], planes[at] as usize, dense_planes[at] as usize);
+        }
+        Ok(())
+    }
+
+    fn read_subbands_v1(&mut self, fields: &mut Fields) -> Result<()> {
+        for codes in &mut self.subbands {
+            codes.fineness = fields.byte()?;
+        }
+        let in_base = self.base_subbands();
+        for codes in &mut self.subbands[in_base..] {
+            codes.planes = fields.count(MAX_PLANES, "plane count")?;
+            codes.dense_planes = fields.count(MAX_PLANES, "plane count")?;
+        }
+        Ok(())
+    }
+}
+
+/// Writes how far each number lies above the one before.
+fn put_differences(numbers: impl Iterator<Item = i64>, out: &mut Vec<u8>) {
+    let (mut last, mut bytes) = (0, Vec::new());
+    let differences: Vec<_> = numbers
+        .map(|number| number - std::mem::replace(&mut last, number))
+        .collect();
+    sparse::encode_dense(&differences, &mut bytes);
+    out.put_sized(&bytes);
+}
+
+fn read_differences(
+    fields: &mut Fields,
+    count: usize,
+    valid: RangeInclusive<i64>,
+) -> Result<Vec<i64>> {
+    let mut last = 0i64;
+    let sum = |difference: i64| {
+        last = last.saturating_add(difference);
+        valid.contains(&last).then_some(last)
+    };
+    let differences = sparse::decode_dense(fields.sized()?, count);
+    (differences.and_then(|all| all.into_iter().map(sum).collect()))
+        .ok_or_else(|| fields.invalid("subband"))
 }
 
 pub(crate) fn verbatim_bytes<T: Float>(values: &[T]) -> Vec<u8> {
@@ -226,11 +283,9 @@ impl<T: Float> Base<T> {
                 Self::Verbatim(values)
             }
             CONSTANT => Self::Constant(fields.float()?, Overlay::read(&mut fields, len)?),
-            PREDICTED => {
-                return Ok(Self::Predicted(Box::new(Predicted::read(
-                    &mut fields,
-                    shape,
-                )?)));
+            kind @ (PREDICTED_V1 | PREDICTED) => {
+                let chunk = Predicted::read(&mut fields, shape, kind)?;
+                return Ok(Self::Predicted(Box::new(chunk)));
             }
             kind => return Err(Error::NewerFormat(format!("chunk kind {kind}"))),
         };

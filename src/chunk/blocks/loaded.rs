@@ -2,42 +2,46 @@
 
 use rayon::prelude::*;
 
-use super::base::{PassCodes, Predicted};
+use super::base::Predicted;
 use super::correction::corrected;
+use super::groups::{Dropped, Place};
 use super::{tail, units};
 use crate::coder::sparse::{self, Entry};
 use crate::coder::unit::{Codec, TileCoder, Unit};
 use crate::coder::{Planes, Tile};
 use crate::element::Float;
 use crate::error::{Error, Result};
-use crate::predictor::{Pass, Sweep};
+use crate::predictor::Sweep;
 
 pub(crate) struct Loaded<T> {
     pub(crate) chunk: Predicted<T>,
-    /// The tail comes after the passes' groups.
-    groups: Vec<Group>,
-    tail: Planes,
+    subbands: Vec<Decoded>,
+    /// By group: where its units belong, and how many are read.
+    places: Vec<Vec<Place>>,
+    units: Vec<usize>,
+    tail: Decoded,
+    tail_units: usize,
     /// By tile of the tail.
     corrections: Vec<Vec<Entry>>,
 }
 
-/// Units that are read but not yet decoded, by group and tile.
-pub(crate) struct Pending<'a>(Vec<Vec<Vec<Unit<&'a [u8]>>>>);
-
-struct Group {
-    /// Units read, and the most that there can be.
-    units: usize,
-    most_units: usize,
+/// Planes, and the coders that go on from them.
+struct Decoded {
+    planes: Planes,
     coders: Vec<TileCoder>,
 }
 
-impl Group {
-    fn new(shape: &[usize], tiles: usize, most_units: usize) -> Self {
-        Self {
-            units: 0,
-            most_units,
-            coders: (0..tiles).map(|_| TileCoder::new(shape)).collect(),
-        }
+/// Units that are read but not yet decoded, by tile.
+pub(crate) struct Pending<'a> {
+    subbands: Vec<Vec<Vec<Unit<&'a [u8]>>>>,
+    tail: Vec<Vec<Unit<&'a [u8]>>>,
+}
+
+impl Decoded {
+    fn new(shape: &[usize], tile_len: usize, count: usize) -> Self {
+        let planes = Planes::unloaded(shape.iter().product(), tile_len, count);
+        let coders = planes.tiles.iter().map(|_| TileCoder::new(shape)).collect();
+        Self { planes, coders }
     }
 }
 
@@ -47,152 +51,129 @@ pub(crate) fn stray_block() -> Error {
 
 impl<T: Float> Loaded<T> {
     pub(crate) fn new(chunk: Predicted<T>, shape: &[usize]) -> Self {
-        let passes = chunk.scheme.passes[chunk.first_group()..].iter();
-        let group = |(pass, codes): (&Pass, &PassCodes)| {
-            Group::new(
-                &pass.lattice.shape,
-                codes.planes.tiles.len(),
-                codes.planes.unit_count(),
-            )
-        };
-        let mut groups: Vec<_> = passes.zip(chunk.groups()).map(group).collect();
-        let tail = Planes::unloaded(chunk.len, chunk.tile_len, chunk.tail_planes);
-        groups.push(Group::new(
-            shape,
-            tail.tiles.len(),
-            tail.unit_count() + tail.tiles.len(),
-        ));
+        let subbands = chunk.scheme.subbands.iter().zip(&chunk.subbands);
+        let subbands = subbands
+            .map(|(subband, codes)| Decoded::new(&subband.shape, chunk.tile_len, codes.planes));
+        let tail = Decoded::new(shape, chunk.tile_len, chunk.tail_planes);
         Self {
-            chunk,
-            groups,
-            corrections: vec![Vec::new(); tail.tiles.len()],
+            subbands: subbands.collect(),
+            places: chunk.places(),
+            units: vec![0; chunk.group_count()],
+            corrections: vec![Vec::new(); tail.coders.len()],
             tail,
+            tail_units: 0,
+            chunk,
         }
     }
 
     pub(crate) fn nothing_pending<'a>(&self) -> Pending<'a> {
-        let tiles = |group: &Group| group.coders.iter().map(|_| Vec::new()).collect();
-        Pending(self.groups.iter().map(tiles).collect())
+        let tiles = |decoded: &Decoded| decoded.coders.iter().map(|_| Vec::new()).collect();
+        Pending {
+            subbands: self.subbands.iter().map(tiles).collect(),
+            tail: tiles(&self.tail),
+        }
     }
 
-    /// Takes the next block of a group, or of the tail if that is None, and counts its units so far.
-    pub(crate) fn read_block<'a>(
+    /// Takes the next block of a group, and counts its units so far.
+    pub(crate) fn read_planes<'a>(
         &mut self,
-        group: Option<usize>,
+        group: usize,
         bytes: &'a [u8],
         pending: &mut Pending<'a>,
     ) -> Result<usize> {
-        let tail = self.groups.len() - 1;
-        if group.is_some_and(|group| group >= tail) {
-            return Err(stray_block());
+        let places = &self.places.get(group).ok_or_else(stray_block)?[self.units[group]..];
+        for (unit, place) in units::read(bytes, places.len())?.into_iter().zip(places) {
+            pending.subbands[place.subband][place.tile].push(unit);
+            self.units[group] += 1;
         }
-        let group = group.unwrap_or(tail);
-        let Group {
-            units,
-            most_units,
-            coders,
-        } = &mut self.groups[group];
-        for unit in units::read(bytes, *most_units - *units)? {
-            pending.0[group][*units % coders.len()].push(unit);
-            *units += 1;
-        }
-        Ok(*units)
+        Ok(self.units[group])
     }
 
-    pub(crate) fn decode_planes(&mut self, Pending(mut pending): Pending) -> Result<()> {
-        let chunk = &mut self.chunk;
-        let (first_group, tail_units) = (chunk.first_group(), pending.pop().unwrap_or_default());
-        let Predicted {
-            passes,
-            overlay,
-            tile_len,
-            ..
-        } = chunk;
-        let (tail_group, groups) = self.groups.split_last_mut().ok_or_else(stray_block)?;
+    pub(crate) fn read_tail<'a>(
+        &mut self,
+        bytes: &'a [u8],
+        pending: &mut Pending<'a>,
+    ) -> Result<()> {
+        let tiles = self.tail.coders.len();
+        for unit in units::read(
+            bytes,
+            (self.tail.planes.count + 1) * tiles - self.tail_units,
+        )? {
+            pending.tail[self.tail_units % tiles].push(unit);
+            self.tail_units += 1;
+        }
+        Ok(())
+    }
 
-        let tiles = passes[first_group..]
-            .iter_mut()
-            .flat_map(|pass| &mut pass.planes.tiles);
-        let work: Vec<_> = tiles
-            .zip(groups.iter_mut().flat_map(|group| &mut group.coders))
-            .zip(pending.into_iter().flatten())
+    pub(crate) fn decode_planes(&mut self, pending: Pending) -> Result<()> {
+        let tiles = (self.subbands.iter_mut())
+            .flat_map(|decoded| decoded.planes.tiles.iter_mut().zip(&mut decoded.coders));
+        let work: Vec<_> = (tiles.zip(pending.subbands.into_iter().flatten()))
+            .filter(|work| !work.1.is_empty())
             .collect();
-        let passes_done =
+        let subbands_done =
             work.into_par_iter()
                 .with_max_len(1)
                 .try_for_each(|((tile, coder), units)| {
-                    units
-                        .iter()
-                        .try_for_each(|unit| coder.decode(tile, unit, &[]))
+                    (units.iter()).try_for_each(|unit| coder.decode(tile, unit, &[]))
                 });
+        let (chunk, Decoded { planes, coders }) = (&self.chunk, &mut self.tail);
         let work = (
-            &mut self.tail.tiles,
-            &mut tail_group.coders,
+            &mut planes.tiles,
+            coders,
             &mut self.corrections,
-            tail_units,
-        )
-            .into_par_iter()
-            .enumerate();
+            pending.tail,
+        );
+        let work = (work.into_par_iter().enumerate()).filter(|work| !work.1.3.is_empty());
         let tail_done = work.try_for_each(|(number, (tile, coder, corrections, units))| {
-            let coded = if units.is_empty() {
-                Vec::new()
-            } else {
-                overlay.coded_mask(number * *tile_len, tile.len)
-            };
-            units
-                .iter()
-                .try_for_each(|unit| absorb_tail(tile, coder, corrections, unit, &coded))
+            let coded = chunk.overlay.coded_mask(number * chunk.tile_len, tile.len);
+            (units.iter()).try_for_each(|unit| absorb_tail(tile, coder, corrections, unit, &coded))
         });
-        passes_done
-            .and(tail_done)
-            .ok_or_else(|| Error::damaged("a block does not decode"))
+        (subbands_done.and(tail_done)).ok_or_else(|| Error::damaged("a block does not decode"))
     }
 
     /// How many units of each group are read.
-    pub(crate) fn units(&self) -> Vec<usize> {
-        let groups = &self.groups[..self.groups.len() - 1];
-        groups.iter().map(|group| group.units).collect()
+    pub(crate) fn units(&self) -> &[usize] {
+        &self.units
     }
 
     /// Lends the sweep that uses the first `units` of each group.
-    pub(crate) fn with_sweep(&self, units: &[usize], run: impl FnOnce(&Sweep<f64>)) {
-        let chunk = &self.chunk;
-        let first_group = chunk.first_group();
-        let steps: Vec<_> = chunk
-            .passes
-            .iter()
-            .map(|codes| chunk.step(codes.fineness))
-            .collect();
-        let add_estimates = |pass: usize, first: usize, values: &mut [f64]| {
-            let (codes, group) = (&chunk.passes[pass], pass.checked_sub(first_group));
-            for (tile, first, values) in codes.planes.by_tile(first, values) {
-                let dropped =
-                    group.map_or(0, |group| codes.planes.dropped_after(units[group], tile));
-                codes.cut(dropped).add_estimates(
-                    &codes.planes.tiles[tile],
-                    first,
-                    steps[pass],
-                    values,
-                );
+    pub(crate) fn with_sweep<R>(&self, units: &[usize], run: impl FnOnce(&Sweep<f64>) -> R) -> R {
+        let (chunk, steps, mut dropped) =
+            (&self.chunk, self.chunk.steps(), Dropped::all(&self.chunk));
+        for (places, &units) in self.places.iter().zip(units) {
+            dropped.read(&places[..units]);
+        }
+        let add = |subband: usize, first: usize, values: &mut [f64]| {
+            let (planes, step) = (&self.subbands[subband].planes, steps[subband]);
+            if let Some(codes) = chunk.base_codes.get(subband) {
+                let codes = values.iter_mut().zip(&codes[first..]);
+                return codes.for_each(|(value, &code)| *value += code as f64 * step);
+            }
+            for (tile, first, values) in planes.by_tile(first, values) {
+                let cut = chunk.cut(subband, dropped.of(subband)[tile]);
+                cut.add_estimates(&planes.tiles[tile], first, step, values);
             }
         };
         run(&Sweep {
             scheme: &chunk.scheme,
-            root: chunk.root.widen(),
-            correct: &add_estimates,
-        });
+            add: &add,
+        })
     }
 
-    pub(crate) fn has_tail(&self) -> bool {
-        self.tail.tiles[0].dropped < self.tail.count
-    }
-
-    pub(crate) fn add_tail(&self, first: usize, values: &mut [f64]) {
-        tail::add(&self.tail, self.chunk.bound, first, values);
+    /// Writes `values` with the tail added to `out`, if any of it is read.
+    pub(crate) fn with_tail(&self, first: usize, values: &[f64], out: &mut [f64]) -> bool {
+        let tail = &self.tail.planes;
+        let is_read = tail.tiles[first / tail.tile_len].dropped < tail.count;
+        if is_read {
+            out.copy_from_slice(values);
+            tail::add(tail, self.chunk.bound, first, out);
+        }
+        is_read
     }
 
     pub(crate) fn correct(&self, first: usize, out: &mut [T]) {
-        for (tile, first, out) in self.tail.by_tile(first, out) {
+        for (tile, first, out) in self.tail.planes.by_tile(first, out) {
             for (place, correction) in sparse::within(&self.corrections[tile], first, out.len()) {
                 out[place] = corrected(out[place], correction);
             }

@@ -1,78 +1,63 @@
-//! The compressor's sweep: turns values into codes, and what they leave into the tail.
+//! Turns a chunk's values into codes, and what those leave into the tail.
 
-use std::ops::RangeInclusive;
-
-use super::base::{PassCodes, Predicted};
+use super::base::Predicted;
 use super::tail::{Tail, TailBuilder};
 use crate::chunk::settings::Settings;
 use crate::chunk::values::precision::LARGEST_IN_SWEEP;
+use crate::coder::Codes;
 use crate::coder::negabinary::dense_planes;
-use crate::coder::{PlanesBuilder, Radix};
 use crate::element::Float;
 use crate::machine::scratch::Scratch;
-use crate::predictor::Sweep;
+use crate::predictor::{Quantizer, Subband};
 
 pub(crate) struct Quantized {
+    /// By subband.
+    pub(crate) codes: Codes,
     pub(crate) tail: Tail,
-    /// The range of each pass's codes.
-    pub(crate) codes: Vec<RangeInclusive<i64>>,
     /// A coarse copy of what the predictor leaves, if plans are to be measured.
     pub(crate) residuals: Scratch<i8>,
 }
 
-/// Quantizes every pass into `chunk`. None if it came near overflow.
+/// Also completes what `chunk` says of its codes. None if the sweep came near overflow.
 pub(crate) fn quantize<T: Float>(
     chunk: &mut Predicted<T>,
-    finenesses: Vec<u8>,
     values: &[T],
     settings: &Settings,
 ) -> Option<Quantized> {
-    let passes = &chunk.scheme.passes;
     let mut residuals = Scratch::new(if settings.parameters.plans.is_some() {
         chunk.len
     } else {
         0
     });
-    let steps: Vec<_> = finenesses
-        .iter()
-        .map(|&fineness| chunk.step(fineness))
-        .collect();
-    let builders: Vec<_> = passes
-        .iter()
-        .map(|pass| PlanesBuilder::new(Radix::MinusTwo, pass.lattice.len(), chunk.tile_len))
-        .collect();
+    let (scheme, steps) = (&chunk.scheme, &chunk.steps());
+    let lens: Vec<_> = scheme.subbands.iter().map(Subband::len).collect();
     let tail = TailBuilder::new(chunk, values, settings.bound, &mut residuals);
-    let correct = |pass: usize, first: usize, predictions: &mut [f64]| {
-        let mut codes = Scratch::new(predictions.len());
-        chunk
-            .scheme
-            .quantize(values, pass, first, steps[pass], predictions, &mut codes);
-        builders[pass].store(first, &mut codes);
-    };
-    Sweep {
-        scheme: &chunk.scheme,
-        root: chunk.root.widen(),
-        correct: &correct,
+    let codes = Codes::collect(&lens, chunk.tile_len, |store| {
+        let quantizer = Quantizer {
+            scheme,
+            originals: values,
+            steps,
+            store,
+        };
+        quantizer.run(chunk.root.widen(), &|first, part| tail.take(first, part));
+    });
+    let (tail, in_base) = (tail.finish(), chunk.base_subbands());
+    chunk.base_codes = (0..in_base)
+        .map(|subband| codes.tile(subband, 0).codes().collect())
+        .collect();
+    for (subband, summary) in chunk
+        .subbands
+        .iter_mut()
+        .zip(&codes.summaries)
+        .skip(in_base)
+    {
+        (subband.planes, subband.dense_planes) =
+            (summary.planes, dense_planes(&summary.shares_reaching));
     }
-    .visit(&|first, part| tail.take(first, part));
-    let tail = tail.finish();
-    let finish = |(builder, fineness): (PlanesBuilder, u8)| {
-        let (planes, codes) = builder.finish(0);
-        (
-            PassCodes {
-                fineness,
-                dense_planes: dense_planes(&planes.tiles),
-                planes,
-            },
-            codes,
-        )
-    };
-    let codes: Vec<_>;
-    (chunk.passes, codes) = builders.into_iter().zip(finenesses).map(finish).unzip();
     let is_sound = tail.extremes.error.max(tail.extremes.value) < LARGEST_IN_SWEEP;
     is_sound.then_some(Quantized {
-        tail,
         codes,
+        tail,
         residuals,
     })
 }

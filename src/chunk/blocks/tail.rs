@@ -54,17 +54,8 @@ pub(crate) fn add(tail: &Planes, bound: f64, first: usize, values: &mut [f64]) {
         let tile = &tail.tiles[tile];
         if tile.dropped < tail.count {
             let cells = Cells::new(bound, tail.count - tile.dropped);
-            let mut numbers = Scratch::<f64>::new(values.len());
-            tile.values(Radix::Two, tile.dropped..tail.count, first, &mut numbers);
-            vectorized(
-                #[inline(always)]
-                |_| {
-                    values.iter_mut().zip(&*numbers).for_each(
-                        #[inline(always)]
-                        |(value, &cell)| *value += cells.centre(cell),
-                    )
-                },
-            );
+            let add = move |value: &mut f64, cell: f64| *value += cells.centre(cell);
+            tile.apply(Radix::Two, tile.dropped..tail.count, first, values, add);
         }
     }
 }
@@ -114,7 +105,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
             bound,
             has_margin: chunk.finest_error() < bound,
             has_overlay: chunk.overlay.len() > 0,
-            planes: PlanesBuilder::new(Radix::Two, chunk.len, chunk.tile_len),
+            planes: PlanesBuilder::new(chunk.len, chunk.tile_len, chunk.tail_planes),
             residuals: (!residuals.is_empty()).then(|| SharedSlice::new(residuals)),
             corrections: cut(0..chunk.len, chunk.tile_len)
                 .map(|_| Mutex::default())
@@ -156,7 +147,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
                     (!is_sure).then_some(&mut refined),
                 );
                 estimates = &refined[..piece.len()];
-                self.planes.store(piece.start, &mut numbers[..piece.len()]);
+                self.planes.store(piece.start, &numbers[..piece.len()]);
             }
             if !is_sure {
                 self.chunk
@@ -289,9 +280,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         let any_correction = corrections.iter().any(|entries| !entries.is_empty());
         let tiles = self
             .planes
-            .finish(count)
-            .0
-            .tiles
+            .finish()
             .into_par_iter()
             .zip(corrections)
             .enumerate();

@@ -1,160 +1,423 @@
 //! Runs a plan on the errors alone, to see how wrong it really is.
+//!
+//! Errors are counted in a *unit* that lets the largest fill 14 bits. The early passes run in
+//! `f32`, and the last ones, which have most of the points, in 16 bits as far as their rounding
+//! stays small.
 
+use std::ops::Range;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use super::terms::Bounds;
 use crate::chunk::blocks::base::Predicted;
+use crate::chunk::blocks::groups::Dropped;
+use crate::chunk::blocks::quantize::Quantized;
 use crate::chunk::blocks::tail::{NO_RESIDUAL, RESIDUAL_STEPS};
+use crate::coder::{Digits, Losses};
 use crate::element::Float;
+use crate::grid::cut;
 use crate::machine::line::with_lines;
 use crate::machine::locks::{lock, unlock};
 use crate::machine::scratch::Scratch;
+use crate::machine::shared::SharedSlice;
 use crate::machine::simd::vectorized;
-use crate::predictor::Sweep;
+use crate::predictor::{LARGEST_FIXED, Sweep};
 
-const SAMPLE_LEN: usize = 1 << 14;
+/// The share of a plan's threshold that rounding in 16 bits may take. More is quicker.
+const FIXED_SHARE: f64 = 0.02;
+/// Earlier passes have too few points to matter.
+const MOST_FIXED_PASSES: usize = 6;
+/// From this many core bounds on, the residuals are quicker to allow for than to add.
+const RESIDUALS_MATTER_BELOW: f64 = 100.0;
+/// Errors under this share of the expected threshold are not listed.
+const LISTED_FROM: f64 = 0.72;
+/// After an overflow the unit grows by this factor, at most this many times.
+const GROWTH: f64 = 3.0;
+const MOST_TRIES: usize = 5;
 
-/// A plan's errors, in units of the core bound. Each is the original minus the reconstruction.
-#[derive(Default)]
-pub(crate) struct Errors {
-    /// At least the notable size.
-    pub(crate) largest: f32,
-    /// At least the size of every number in the sweep, those under the overlay included.
-    pub(crate) peak: f32,
-    /// How many errors pass the `notable` size, and, unless they are too many, where and what.
-    notable_count: usize,
-    pub(crate) notable: Vec<(u32, f32)>,
-    /// The bits of the size of every `stride`-th error.
-    sample: Vec<u32>,
-    stride: usize,
+/// What a measurement is expected to find. It decides precision and time, never safety.
+#[derive(Clone, Copy)]
+pub(super) struct Expected {
+    /// The largest number in the sweep.
+    pub(super) peak: f64,
+    /// The size past which errors will be patched.
+    pub(super) threshold: f64,
+    /// How many errors to list.
+    pub(super) most_patches: usize,
+}
+
+/// A plan's largest errors. Each is the original minus the reconstruction.
+pub(super) struct Errors {
+    unit: f64,
+    /// All that are larger than `floor` units.
+    listed: Vec<(u32, i16)>,
+    floor: u16,
+    /// For `floor` and each size above, up to the largest: how many errors pass it.
+    passing: Vec<u32>,
+    pub(super) peak: f64,
+    /// How far a true error can lie from the measured one.
+    pub(super) uncertainty: f64,
 }
 
 impl Errors {
-    /// Measures the plan that reads `units` of each group, listing up to `most` notable errors.
-    /// Without `residuals` it sees only what the dropped planes add.
-    pub(crate) fn of<T: Float>(
-        chunk: &Predicted<T>,
-        residuals: Option<&[i8]>,
-        units: &[usize],
-        notable: f32,
-        most: usize,
-    ) -> Self {
-        let first_group = chunk.first_group();
-        let add_losses = |pass: usize, first: usize, errors: &mut [f32]| {
-            let (codes, Some(group)) = (&chunk.passes[pass], pass.checked_sub(first_group)) else {
-                return;
+    /// The size that all but `count` errors stay within, or the least that the list vouches for.
+    pub(super) fn all_but(&self, count: usize) -> f64 {
+        let above_floor = self.passing.partition_point(|&past| past as usize > count);
+        (f64::from(self.floor) + above_floor as f64) * self.unit
+    }
+
+    /// How many errors pass `size`, if the list reaches that far.
+    pub(super) fn count_past(&self, size: f64) -> Option<usize> {
+        let above_floor = ((size / self.unit) as usize).checked_sub(usize::from(self.floor) + 1)?;
+        Some(
+            self.passing
+                .get(above_floor + 1)
+                .map_or(0, |&past| past as usize),
+        )
+    }
+
+    /// The errors that pass `size`, by position.
+    pub(super) fn past(&self, size: f64) -> Vec<(u32, f64)> {
+        let errors =
+            (self.listed.iter()).map(|&(position, units)| (position, f64::from(units) * self.unit));
+        let mut errors: Vec<_> = errors.filter(|entry| entry.1.abs() > size).collect();
+        // They come in long sorted runs, which this sort finds.
+        errors.sort_by_key(|entry| entry.0);
+        errors
+    }
+}
+
+pub(super) struct Meter<'a, T> {
+    pub(super) chunk: &'a Predicted<T>,
+    pub(super) quantized: &'a Quantized,
+    pub(super) bounds: &'a Bounds,
+}
+
+/// One sweep of a plan.
+struct Run<'a, T> {
+    meter: &'a Meter<'a, T>,
+    dropped: &'a Dropped,
+    unit: f64,
+    /// The first pass in 16 bits.
+    first_fixed: usize,
+}
+
+/// The errors found so far, from many threads. What is listed in the end does not depend on their
+/// order: all errors that pass the first floor and the size that only `most` pass.
+struct Largest {
+    listed: Mutex<Vec<(u32, i16)>>,
+    floor: AtomicU32,
+    most: usize,
+}
+
+impl<T: Float> Meter<'_, T> {
+    /// None if its errors are nothing like those expected.
+    pub(super) fn measure(&self, dropped: &Dropped, expected: Expected) -> Option<Errors> {
+        let passes = self.chunk.scheme.passes.len();
+        let least_unit = expected.peak.max(2.0 * self.chunk.bound) / f64::from(LARGEST_FIXED);
+        (0..MOST_TRIES).find_map(|failures| {
+            let unit = (0..failures).fold(least_unit, |unit, _| unit * GROWTH);
+            let plain = Run {
+                meter: self,
+                dropped,
+                unit,
+                first_fixed: passes,
             };
-            let step = (chunk.step(codes.fineness) / chunk.bound) as f32;
-            for (tile, first, errors) in codes.planes.by_tile(first, errors) {
-                let cut = codes.cut(codes.planes.dropped_after(units[group], tile));
-                cut.add_losses(&codes.planes.tiles[tile], first, step, errors);
-            }
+            // Under the overlay nothing holds errors down, but in `f32` they need not fit.
+            let most = if failures > 1 { 0 } else { MOST_FIXED_PASSES };
+            let mut runs =
+                (passes.saturating_sub(most)..passes).map(|first| plain.fixed_from(first));
+            let is_precise = |run: &Run<T>| {
+                run.fixed_rounding(expected.peak / run.unit) * run.unit
+                    <= FIXED_SHARE * expected.threshold
+            };
+            runs.find(is_precise).unwrap_or(plain).sweep(expected)
+        })
+    }
+}
+
+impl<T: Float> Run<'_, T> {
+    /// The same with more passes in 16 bits, and a unit in which their losses fit.
+    fn fixed_from(&self, first_fixed: usize) -> Self {
+        let run = Self {
+            first_fixed,
+            ..*self
         };
-        let stride = (chunk.len / SAMPLE_LEN) | 1;
-        let shared = Mutex::new((
-            Self {
-                stride,
-                ..Self::default()
+        let largest = (run.fixed_subbands()).map(|subband| run.most_of(subband, Losses::largest));
+        let unit = self.unit * (largest.fold(0.0, f64::max) / Losses::LARGEST_FIXED).max(1.0);
+        Self { unit, ..run }
+    }
+
+    fn fixed_subbands(&self) -> Range<usize> {
+        let scheme = &self.meter.chunk.scheme;
+        let first = scheme
+            .passes
+            .get(self.first_fixed)
+            .map(|pass| pass.subbands().start);
+        first.unwrap_or(scheme.subbands.len())..scheme.subbands.len()
+    }
+
+    fn losses(&self, subband: usize, dropped: usize) -> Losses {
+        let Meter {
+            chunk, quantized, ..
+        } = self.meter;
+        let range = &quantized.codes.summaries[subband].range;
+        Losses::new(
+            chunk.cut(subband, dropped),
+            range,
+            chunk.step(subband) / self.unit,
+        )
+    }
+
+    /// The most that `property` gives for the losses of any tile of a subband.
+    fn most_of(&self, subband: usize, property: impl Fn(&Losses) -> f64) -> f64 {
+        let cuts = [self.dropped.of(subband)[0], self.dropped.most(subband)];
+        (cuts
+            .map(|dropped| property(&self.losses(subband, dropped)))
+            .into_iter())
+        .fold(0.0, f64::max)
+    }
+
+    /// The sum over `subbands` of W times an error of their losses.
+    fn amplified(&self, subbands: Range<usize>, error: impl Fn(&Losses) -> f64) -> f64 {
+        let norms = &self.meter.bounds.norms;
+        subbands
+            .map(|subband| norms.subbands[subband] * self.most_of(subband, &error))
+            .sum()
+    }
+
+    /// In units, where no number passes `peak` of them.
+    fn fixed_rounding(&self, peak: f64) -> f64 {
+        let (norms, passes) = (
+            &self.meter.bounds.norms,
+            self.meter.chunk.scheme.passes.len(),
+        );
+        0.5 * norms.grids[self.first_fixed]
+            + norms.fixed_rounding(self.first_fixed..passes, peak)
+            + self.amplified(self.fixed_subbands(), Losses::fixed_rounding)
+    }
+
+    /// Has `add` add the losses of a subband's codes from number `first` on.
+    fn add_losses<E>(
+        &self,
+        subband: usize,
+        first: usize,
+        errors: &mut [E],
+        add: impl Fn(&Losses, Digits, usize, &mut [E]),
+    ) {
+        let (codes, tile_len) = (&self.meter.quantized.codes, self.meter.chunk.tile_len);
+        for part in cut(first..first + errors.len(), tile_len) {
+            let tile = part.start / tile_len;
+            let losses = self.losses(subband, self.dropped.of(subband)[tile]);
+            let errors = &mut errors[part.start - first..part.end - first];
+            add(
+                &losses,
+                codes.tile(subband, tile),
+                part.start % tile_len,
+                errors,
+            );
+        }
+    }
+
+    /// The errors on the grid before the passes in 16 bits, and the largest number met.
+    fn sweep_floats(&self) -> (Scratch<i16>, f64) {
+        let (scheme, peak) = (&self.meter.chunk.scheme, AtomicU32::new(0));
+        let add = |subband: usize, first: usize, errors: &mut [f32]| {
+            self.add_losses(subband, first, errors, |losses, digits, first, errors| {
+                raise(&peak, losses.add_floats(digits, first, errors).to_bits());
+            });
+        };
+        let mut grid = Scratch::new(scheme.known_before(self.first_fixed));
+        let shared = SharedSlice::new(&mut grid);
+        Sweep { scheme, add: &add }.stream(
+            0..self.first_fixed,
+            &[0.0],
+            0..usize::MAX,
+            0,
+            &|first, errors| {
+                let mut fixed = Scratch::new(errors.len());
+                raise(&peak, to_fixed(errors, &mut fixed).to_bits());
+                shared.write(first, &fixed);
             },
-            Vec::new(),
-        ));
-        let sweep = Sweep {
-            scheme: &chunk.scheme,
-            root: 0.0,
-            correct: &add_losses,
+        );
+        drop(shared);
+        (grid, f32::from_bits(peak.into_inner()).into())
+    }
+
+    /// None if a number did not fit.
+    fn sweep(&self, expected: Expected) -> Option<Errors> {
+        let Meter {
+            chunk,
+            quantized,
+            bounds,
+        } = self.meter;
+        let (scheme, limit) = (&chunk.scheme, f64::from(LARGEST_FIXED));
+        let has_fixed_passes = self.first_fixed < scheme.passes.len();
+        let (grid, float_peak) = self.sweep_floats();
+        if float_peak > if has_fixed_passes { limit } else { 1e30 } {
+            return None;
+        }
+        let with_residuals =
+            expected.threshold < RESIDUALS_MATTER_BELOW * chunk.bound || chunk.overlay.len() > 0;
+        let floor = (LISTED_FROM * expected.threshold / self.unit).clamp(1.0, limit / 2.0);
+        let largest = Largest {
+            listed: Mutex::default(),
+            floor: AtomicU32::new(floor as u32),
+            most: expected.most_patches,
         };
-        sweep.visit(&|first, errors| {
-            let totals = residuals.map(|residuals| add_residuals(errors, &residuals[first..]));
-            let (errors, peak) = totals
-                .as_ref()
-                .map_or((errors, 0.0), |(totals, peak)| (totals, *peak));
-            let found = scan(first, errors, notable);
-            let largest = found
-                .iter()
-                .fold(notable, |largest, entry| largest.max(entry.1.abs()));
-            let sample = errors
-                .iter()
-                .skip(first.next_multiple_of(stride) - first)
-                .step_by(stride);
-            let (all, lists) = &mut *lock(&shared);
-            all.largest = all.largest.max(largest);
-            all.peak = all.peak.max(peak).max(largest);
-            all.sample.extend(sample.map(|error| error.abs().to_bits()));
-            all.notable_count += found.len();
-            if all.notable_count <= most && !found.is_empty() {
-                lists.push(found);
+        // The largest number in the sweep, and the largest error of a coded value.
+        let (peak, worst) = (AtomicU32::new(0), AtomicU32::new(floor as u32));
+        let add = |subband: usize, first: usize, errors: &mut [i16]| {
+            self.add_losses(subband, first, errors, |losses, digits, first, errors| {
+                raise(&peak, losses.add_fixed(digits, first, errors).into());
+            });
+        };
+        let passes = self.first_fixed..scheme.passes.len();
+        Sweep { scheme, add: &add }.stream(passes, &grid, 0..usize::MAX, 0, &|first, errors| {
+            if !with_residuals {
+                return raise(&worst, largest.take(first, errors));
+            }
+            let (mut totals, scale) = (
+                Scratch::new(errors.len()),
+                chunk.bound / RESIDUAL_STEPS / self.unit,
+            );
+            raise(
+                &peak,
+                add_residuals(errors, &quantized.residuals[first..], scale, &mut totals).into(),
+            );
+            raise(&worst, largest.take(first, &totals));
+        });
+        let [peak, worst] = [peak, worst].map(|most| f64::from(most.into_inner()));
+        if worst > limit || has_fixed_passes && peak > limit {
+            return None;
+        }
+
+        let float_subbands = 0..self.fixed_subbands().start;
+        let float_peak = float_subbands.fold(float_peak, |peak, subband| {
+            peak.max(self.most_of(subband, Losses::largest))
+        });
+        let peak = peak.max(worst);
+        let rounding =
+            bounds.norms.float_rounding(0..self.first_fixed) * f64::from(f32::EPSILON) * float_peak
+                + self.fixed_rounding(peak)
+                + self.amplified(0..scheme.subbands.len(), Losses::ignored_error);
+        let unseen = if with_residuals {
+            0.51 / RESIDUAL_STEPS * chunk.bound + 1.25 * self.unit
+        } else {
+            chunk.bound
+        };
+        let (listed, floor) = largest.finish();
+        let mut passing = vec![0; worst as usize + 1 - usize::from(floor)];
+        for entry in &listed {
+            passing[usize::from(entry.1.unsigned_abs() - floor - 1)] += 1;
+        }
+        for size in (1..passing.len()).rev() {
+            passing[size - 1] += passing[size];
+        }
+        Some(Errors {
+            unit: self.unit,
+            listed,
+            floor,
+            passing,
+            peak: if has_fixed_passes { peak } else { worst } * self.unit,
+            uncertainty: 1.001 * rounding * self.unit
+                + unseen
+                + bounds.arithmetic_error(peak.max(float_peak) * self.unit),
+        })
+    }
+}
+
+fn raise(most: &AtomicU32, value: u32) {
+    if value > most.load(Relaxed) {
+        most.fetch_max(value, Relaxed);
+    }
+}
+
+impl Largest {
+    /// Lists those of `errors` that pass the floor, and gives the size of the largest of them.
+    fn take(&self, first: usize, errors: &[i16]) -> u32 {
+        let (groups, rest) = errors.as_chunks::<64>();
+        let mut last = [0; 64];
+        last[..rest.len()].copy_from_slice(rest);
+        let floor = self.floor.load(Relaxed) as u16;
+        let (mut found, mut count) = (Scratch::<[u32; 2]>::new(errors.len()), 0);
+        with_lines!(|lines| {
+            for (number, group) in groups.iter().chain([&last]).enumerate() {
+                let mut marks = lines.larger_in_size(group, floor);
+                while marks != 0 {
+                    let place = marks.trailing_zeros() as usize;
+                    found[count] = [(first + number * 64 + place) as u32, group[place] as u32];
+                    (count, marks) = (count + 1, marks & (marks - 1));
+                }
             }
         });
-        let (mut all, mut lists) = unlock(shared);
-        if all.notable_count <= most {
-            lists.sort_unstable_by_key(|list: &Vec<(u32, f32)>| list[0].0);
-            all.notable = lists.concat();
-        }
-        all
-    }
-
-    /// Whether `notable` has every error past the notable size.
-    pub(crate) fn listed(&self) -> bool {
-        self.notable.len() == self.notable_count
-    }
-
-    /// The size that all but `count` errors stay within: exact if the list reaches that far,
-    /// otherwise estimated.
-    pub(crate) fn all_but(&self, count: usize) -> f32 {
-        let (mut sizes, place) = if count < self.notable.len() {
-            (
-                self.notable
-                    .iter()
-                    .map(|entry| entry.1.abs().to_bits())
-                    .collect(),
-                count,
-            )
-        } else {
-            (
-                self.sample.clone(),
-                (count / self.stride).min(self.sample.len() - 1),
-            )
+        let found = found[..count]
+            .iter()
+            .map(|&[position, error]| (position, error as i16));
+        let Some(largest) = found.clone().map(|entry| entry.1.unsigned_abs()).max() else {
+            return 0;
         };
-        let rank = sizes.len() - 1 - place;
-        f32::from_bits(*sizes.select_nth_unstable(rank).1)
+        let listed = &mut *lock(&self.listed);
+        listed.extend(found);
+        if listed.len() > 2 * self.most + 64 {
+            self.thin(listed);
+        }
+        largest.into()
+    }
+
+    fn thin(&self, listed: &mut Vec<(u32, i16)>) {
+        if listed.len() > self.most {
+            let mut sizes: Vec<_> = listed.iter().map(|entry| entry.1.unsigned_abs()).collect();
+            let (_, &mut size, _) = sizes.select_nth_unstable(listed.len() - 1 - self.most);
+            raise(&self.floor, size.into());
+        }
+        let floor = self.floor.load(Relaxed);
+        listed.retain(|entry| u32::from(entry.1.unsigned_abs()) > floor);
+    }
+
+    fn finish(self) -> (Vec<(u32, i16)>, u16) {
+        self.thin(&mut lock(&self.listed));
+        (unlock(self.listed), self.floor.into_inner() as u16)
     }
 }
 
-/// The totals, and the largest size among `errors`.
-fn add_residuals(errors: &[f32], residuals: &[i8]) -> (Scratch<f32>, f32) {
-    let mut totals = Scratch::new(errors.len());
-    let peak = vectorized(
+/// Rounds and saturates, and gives the largest size.
+fn to_fixed(errors: &[f32], out: &mut [i16]) -> f32 {
+    /// Adding this rounds a small number to an integer, which then sits in the sum's low bits.
+    const ROUNDER: f32 = (3 << 22) as f32;
+    f32::from_bits(vectorized(
         #[inline(always)]
         |_| {
-            let mut peak = 0;
-            for ((total, error), &residual) in totals.iter_mut().zip(errors).zip(residuals) {
-                let sum = error + f32::from(residual) * (1.0 / RESIDUAL_STEPS) as f32;
-                *total = if residual == NO_RESIDUAL { 0.0 } else { sum };
-                peak = peak.max(error.abs().to_bits());
+            let mut largest = 0;
+            for (slot, &error) in out.iter_mut().zip(errors) {
+                let above = if error > -32767.0 { error } else { -32767.0 };
+                *slot = (if above < 32767.0 { above } else { 32767.0 } + ROUNDER).to_bits() as i16;
+                largest = largest.max(error.abs().to_bits());
             }
-            peak
+            largest.min(f32::INFINITY.to_bits())
         },
-    );
-    (totals, f32::from_bits(peak))
+    ))
 }
 
-/// The errors larger than `notable`, with their positions.
-fn scan(first: usize, errors: &[f32], notable: f32) -> Vec<(u32, f32)> {
-    let (groups, rest) = errors.as_chunks::<64>();
-    let mut last = [0.0; 64];
-    last[..rest.len()].copy_from_slice(rest);
-    with_lines!(|lines| {
-        let mut found = Vec::new();
-        for (number, group) in groups.iter().chain([&last]).enumerate() {
-            let mut marks = 0;
-            for at in [0, 16, 32, 48] {
-                marks |= u64::from(lines.load(group, at).abs().greater(lines.splat(notable))) << at;
+/// Adds `scale`, which is below 127, times the residuals, to within 1.25. Under the overlay the
+/// total is 0. It gives the largest size among `errors`.
+fn add_residuals(errors: &[i16], residuals: &[i8], scale: f64, totals: &mut [i16]) -> u16 {
+    let factor = (scale * 256.0).round() as i16;
+    vectorized(
+        #[inline(always)]
+        move |_| {
+            let mut largest = 0;
+            for ((total, &error), &residual) in totals.iter_mut().zip(errors).zip(residuals) {
+                let scaled =
+                    ((i32::from(i16::from(residual) << 8) * i32::from(factor)) >> 16) as i16;
+                *total = if residual == NO_RESIDUAL {
+                    0
+                } else {
+                    error.saturating_add(scaled)
+                };
+                largest = largest.max(error.unsigned_abs());
             }
-            while marks != 0 {
-                let place = marks.trailing_zeros() as usize;
-                found.push(((first + number * 64 + place) as u32, group[place]));
-                marks &= marks - 1;
-            }
-        }
-        found
-    })
+            largest
+        },
+    )
 }

@@ -9,7 +9,7 @@ const QUANTUM: f64 = 1.5;
 
 pub(crate) struct Patches {
     /// No patched value is wrong by more than this, rounding apart.
-    threshold: f64,
+    pub(crate) threshold: f64,
     /// What the plan's bound leaves over, in 128ths of `threshold`.
     leeway: u8,
     entries: Vec<Entry>,
@@ -17,19 +17,12 @@ pub(crate) struct Patches {
 
 impl Patches {
     /// Patches `errors`, each a position and how far the original lies above the reconstruction.
-    pub(crate) fn new(
-        threshold: f64,
-        leeway: u8,
-        errors: impl Iterator<Item = (u32, f64)>,
-    ) -> Self {
+    pub(crate) fn new(threshold: f64, leeway: u8, errors: Vec<(u32, f64)>) -> Self {
         let patch = |(position, error): (u32, f64)| {
             let quanta = (error / (QUANTUM * threshold)).round() as i64;
             (position, if quanta > 0 { quanta - 1 } else { quanta })
         };
-        let entries = errors
-            .filter(|(_, error)| error.abs() > threshold)
-            .map(patch)
-            .collect();
+        let entries = errors.into_iter().map(patch).collect();
         Self {
             threshold,
             leeway,
@@ -42,14 +35,14 @@ impl Patches {
         self.threshold * (f64::from(self.leeway) / 128.0)
     }
 
-    /// Keeps `values` within the leeway of the plan's own, `planned`.
-    pub(crate) fn clamp(&self, planned: &[f64], values: &mut [f64]) {
-        let leeway = self.leeway();
-        for (value, planned) in values.iter_mut().zip(planned) {
-            let (least, greatest) = (planned - leeway, planned + leeway);
-            let above = if *value > least { *value } else { least };
-            *value = if above < greatest { above } else { greatest };
+    /// Writes `values` with their patches to `out`, if they have any.
+    pub(crate) fn patched(&self, first: usize, values: &[f64], out: &mut [f64]) -> bool {
+        let has_any = (sparse::within(&self.entries, first, values.len()).next()).is_some();
+        if has_any {
+            out.copy_from_slice(values);
+            self.apply(first, out);
         }
+        has_any
     }
 
     pub(crate) fn apply(&self, first: usize, values: &mut [f64]) {

@@ -3,8 +3,9 @@
 use super::plans::MeasuredPlan;
 use super::terms::Bounds;
 use crate::chunk::blocks::base::Predicted;
-use crate::chunk::blocks::order::{PlaneBlock, Units};
-use crate::chunk::blocks::units::Content;
+use crate::chunk::blocks::groups::Dropped;
+use crate::chunk::blocks::order::PlaneBlock;
+use crate::chunk::blocks::units::{Content, Units};
 use crate::coder::unit::Unit;
 use crate::element::Float;
 use crate::loader::Role;
@@ -35,26 +36,23 @@ fn with_plans<T: Float>(
     measured: Vec<MeasuredPlan>,
 ) -> Vec<(Role, Content)> {
     let (mut blocks, mut measured) = (Vec::new(), measured.into_iter().peekable());
+    let mut dropped = Dropped::all(chunk);
     for (
-        number,
+        prefix,
         PlaneBlock {
             group,
-            units,
-            parts,
+            places,
+            content,
             ..
         },
-    ) in plane_blocks.into_iter().enumerate()
+    ) in (1..).zip(plane_blocks)
     {
-        let dropped = chunk.groups()[group].planes.most_dropped_after(units.start);
-        blocks.push((
-            Role::Planes {
-                group,
-                error: bounds.group_error(group, dropped),
-            },
-            parts,
-        ));
-        let plan = measured.next_if(|plan| plan.prefix == number + 1);
-        blocks.extend(plan.map(|plan| (Role::Measured { bound: plan.bound }, vec![plan.block])));
+        let error = bounds.group_error(chunk, group, &dropped);
+        blocks.push((Role::Planes { group, error }, content));
+        dropped.read(&places);
+        while let Some(plan) = measured.next_if(|plan| plan.prefix == prefix) {
+            blocks.push((Role::Measured { bound: plan.bound }, vec![plan.block]));
+        }
     }
     blocks
 }

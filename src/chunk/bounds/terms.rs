@@ -1,22 +1,20 @@
 //! The terms of a chunk's error bound. docs/algorithm.md has the proof.
 
-use crate::chunk::blocks::base::{PassCodes, Predicted};
+use crate::chunk::blocks::base::Predicted;
+use crate::chunk::blocks::groups::Dropped;
 use crate::chunk::blocks::quantize::Quantized;
-use crate::chunk::blocks::tail::RESIDUAL_STEPS;
 use crate::container::Scale;
 use crate::element::Float;
 use crate::loader::BlockTable;
-
-/// More than the roundings, each of at most half a unit, that making one point takes.
-const ROUNDINGS_PER_POINT: f64 = 20.0;
+use crate::predictor::Norms;
 
 pub(crate) struct Bounds {
     /// The chunk's table, without blocks yet.
     pub(crate) table: BlockTable,
-    /// By group and number of planes dropped: the largest amount dropped, and W.
-    losses: Vec<Vec<f64>>,
-    amplifications: Vec<f64>,
-    /// A sweep's rounding error, over the size of its values and their precision.
+    pub(crate) norms: Norms,
+    /// By subband and number of planes dropped: W times the largest amount dropped.
+    terms: Vec<Vec<f64>>,
+    /// A sweep's rounding error, over the size of its values.
     rounding_growth: f64,
     core_bound: f64,
     /// What the predictor's error passed its bound by, and the arithmetic after the sweep.
@@ -27,26 +25,29 @@ pub(crate) struct Bounds {
 
 impl Bounds {
     pub(crate) fn new<T: Float>(chunk: &Predicted<T>, quantized: &Quantized, finest: f64) -> Self {
-        let (codes, extremes) = (&quantized.codes, quantized.tail.extremes);
-        let group_losses = |(group, codes): (&PassCodes, _)| {
-            let loss =
-                |dropped| group.cut(dropped).largest_loss(codes) * chunk.step(group.fineness);
+        let (norms, extremes) = (chunk.scheme.norms(), quantized.tail.extremes);
+        let terms = |subband: usize| {
+            let (range, scale) = (
+                &quantized.codes.summaries[subband].range,
+                norms.subbands[subband] * chunk.step(subband),
+            );
             // Running maxima, so that reading more never raises the bound.
-            (0..=group.planes.count)
-                .scan(0.0, |most: &mut f64, dropped| {
-                    *most = most.max(loss(dropped));
-                    Some(*most)
-                })
+            let term = |most: &mut f64, dropped| {
+                *most = most.max(chunk.cut(subband, dropped).largest_loss(range) * scale);
+                Some(*most)
+            };
+            (0..=chunk.subbands[subband].planes)
+                .scan(0.0, term)
                 .collect()
         };
-        let mut amplifications = chunk.scheme.amplifications();
-        let rounding_growth = (1.0 + amplifications.iter().sum::<f64>())
-            * (1.0 + chunk.scheme.largest_stencil_norm())
-            * ROUNDINGS_PER_POINT;
+        // Two sweeps round, the compressor's and the reader's. An addition is at most a value and
+        // its prediction together.
+        let rounding = norms.float_rounding(0..chunk.scheme.passes.len()) * f64::EPSILON;
+        let rounding_growth = 2.0 * (1.0 + norms.largest_stencil) * rounding;
         let error = extremes.error.max(chunk.bound);
         let size = extremes.value.max(chunk.magnitude()) + error;
         let excess = error - chunk.bound + chunk.late_rounding(error);
-        let sweep_rounding = rounding_growth * f64::EPSILON * size;
+        let sweep_rounding = rounding_growth * size;
         let [least, greatest] = chunk.output.range.map(T::widen);
         let scale = Scale::fine(finest);
         // Zeros of both signs span nothing, but a bound of 0 would promise their bits.
@@ -61,14 +62,10 @@ impl Bounds {
                 cast: scale.round_up(chunk.cast()),
                 ceiling,
                 finest,
+                doublings: chunk.doublings(),
             },
-            losses: chunk
-                .groups()
-                .iter()
-                .zip(&codes[chunk.first_group()..])
-                .map(group_losses)
-                .collect(),
-            amplifications: amplifications.split_off(chunk.first_group()),
+            terms: (0..chunk.subbands.len()).map(terms).collect(),
+            norms,
             rounding_growth,
             core_bound: chunk.bound,
             excess,
@@ -76,20 +73,19 @@ impl Bounds {
         }
     }
 
-    pub(crate) fn loss(&self, group: usize, dropped: usize) -> f64 {
-        self.losses[group][dropped]
-    }
-
-    pub(crate) fn amplification(&self, group: usize) -> f64 {
-        self.amplifications[group]
-    }
-
-    /// W times delta, with the rounding that grows with the error itself. Past the ceiling a
-    /// term's size no longer matters.
-    pub(crate) fn group_error(&self, group: usize, dropped: usize) -> f64 {
-        let error = self.amplifications[group]
-            * self.loss(group, dropped)
-            * (1.0 + 2.0 * self.rounding_growth * f64::EPSILON);
+    /// W times delta over a group's subbands, with the rounding that grows with the error itself.
+    /// Past the ceiling a term's size no longer matters.
+    pub(crate) fn group_error<T: Float>(
+        &self,
+        chunk: &Predicted<T>,
+        group: usize,
+        dropped: &Dropped,
+    ) -> f64 {
+        let subbands = (0..self.terms.len()).filter(|&subband| chunk.group_of(subband) == group);
+        let sum: f64 = subbands
+            .map(|subband| self.terms[subband][dropped.most(subband)])
+            .sum();
+        let error = sum * (1.0 + 2.0 * self.rounding_growth);
         Scale::coarse(self.table.finest).round_up(error.min(self.table.ceiling))
     }
 
@@ -108,15 +104,8 @@ impl Bounds {
         )
     }
 
-    /// How far a true error can lie from a measured one, in a sweep with no number past `peak`.
-    pub(crate) fn measuring_error(&self, peak: f64, with_residuals: bool) -> f64 {
-        let in_f32 =
-            self.rounding_growth * f64::from(f32::EPSILON) / 2.0 * (peak + self.core_bound);
-        let unseen = if with_residuals {
-            0.51 / RESIDUAL_STEPS
-        } else {
-            1.0
-        };
-        in_f32 + unseen * self.core_bound + self.excess + self.sweep_rounding
+    /// What the arithmetic of compressor and reader adds to errors of up to `peak`.
+    pub(crate) fn arithmetic_error(&self, peak: f64) -> f64 {
+        self.excess + self.sweep_rounding + 2.0 * self.rounding_growth * peak
     }
 }

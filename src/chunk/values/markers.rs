@@ -50,7 +50,13 @@ pub(crate) fn is_well_known<T: Float>(value: f64) -> bool {
 
 /// How many times the span of `data` a value lies outside it.
 fn gap(value: f64, [least, greatest]: [f64; 2]) -> f64 {
-    let [value, least, greatest] = [value, least, greatest].map(|number| number / 2.0);
+    // Halving would round subnormals, so only what could overflow is halved.
+    let scale = if greatest.max(-least).max(value.abs()) > 1.0 {
+        0.5
+    } else {
+        1.0
+    };
+    let [value, least, greatest] = [value, least, greatest].map(|number| number * scale);
     (least - value).max(value - greatest) / (greatest - least)
 }
 

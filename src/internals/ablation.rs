@@ -1,0 +1,54 @@
+//! The default effort, with one technique taken out at a time.
+
+use crate::chunk::Parameters;
+use crate::coder::unit::Modelling;
+use crate::{Bound, Effort, Options};
+
+type Change = fn(&mut Parameters);
+
+const WITHOUT: [(&str, Change); 8] = [
+    ("chosen stencils and axis order", |parameters| {
+        parameters.search.adapts = false
+    }),
+    ("cross prediction", |parameters| {
+        parameters.search.cross_pairs = 0
+    }),
+    ("finer steps on coarse passes", |parameters| {
+        parameters.coarse_tightening = 0.0
+    }),
+    ("raw tail", |parameters| parameters.tail_allowance = -1.0),
+    ("patches", |parameters| {
+        (parameters.plans.iter_mut()).for_each(|plans| plans.patch_share = 0.0)
+    }),
+    ("plans between powers of ten", |parameters| {
+        (parameters.plans.iter_mut()).for_each(|plans| plans.between = &[])
+    }),
+    ("measured plans, with their patches", |parameters| {
+        parameters.plans = None
+    }),
+    ("context coding", |parameters| {
+        (parameters.adaptive_per_value, parameters.adaptive_per_array) = (0.0, 0.0);
+        parameters.modelling = Modelling::Planes;
+    }),
+];
+
+/// What each variant is without, and its options. The first is the default.
+pub fn ablations(bound: Bound) -> Vec<(&'static str, Options)> {
+    let options = |changes: &[(&str, Change)]| {
+        let mut parameters = Effort::Default.parameters();
+        changes
+            .iter()
+            .for_each(|(_, change)| change(&mut parameters));
+        Options {
+            parameters: Some(parameters),
+            ..Options::new(bound)
+        }
+    };
+    let singly = WITHOUT.map(|without| (without.0, options(&[without])));
+    [
+        &[("nothing", options(&[]))][..],
+        &singly,
+        &[("all of these", options(&WITHOUT))],
+    ]
+    .concat()
+}

@@ -1,0 +1,85 @@
+//! Prediction in 16-bit integers, in which plans are measured: twice as many fit a line as in `f32`.
+//!
+//! Away from the edges each product is rounded, with weights in 2^-15ths. Edges have larger weights,
+//! in 2^-14ths, and round only their sum.
+
+use super::stencil::{Edge, EdgeBlock, Filter};
+use crate::machine::fixed_line::round_shifted;
+use crate::machine::line::{Line, Lines, lanes};
+use crate::machine::real::Real;
+
+/// While all known values and additions are at most this, a sum that wraps or saturates ends above
+/// it, and so shows.
+pub(crate) const LARGEST_FIXED: i16 = (1 << 14) - 1;
+
+const EDGE_BITS: i32 = 14;
+const EDGE_ONE: f64 = (1 << EDGE_BITS) as f64;
+
+#[inline(always)]
+pub(super) fn edge_weight(weight: f64) -> i16 {
+    (weight * EDGE_ONE + 0.5f64.copysign(weight)) as i16
+}
+
+impl Filter {
+    /// The most that one prediction in 16 bits is off, as a constant and a share of the largest
+    /// known value. It is infinite if the weights are too large.
+    pub(super) fn fixed_rounding(&self) -> [f64; 2] {
+        let norm = |weights: &[f64]| weights.iter().map(|weight| weight.abs()).sum::<f64>();
+        if norm(&self.pair_weights) >= 0.999
+            || self.edges.iter().any(|edge| norm(&edge.weights) > 7.0)
+        {
+            return [f64::INFINITY, 0.0];
+        }
+        let pair_miss =
+            |&weight: &f64| 2.0 * (f64::from(i16::weight(weight)) / 32768.0 - weight).abs();
+        let edge_miss = |&weight: &f64| (f64::from(edge_weight(weight)) / EDGE_ONE - weight).abs();
+        let edges = (self.edges.iter()).map(|edge| edge.weights.iter().map(edge_miss).sum::<f64>());
+        let share = edges.fold(self.pair_weights.iter().map(pair_miss).sum(), f64::max);
+        [0.5 * self.pair_weights.len() as f64, share]
+    }
+}
+
+/// One line of an edge row.
+#[inline(always)]
+pub(super) fn edge_line<T, const ISA: u8>(
+    lines: Lines<ISA>,
+    edge: &Edge,
+    known: &[i16],
+    inner: usize,
+) -> Line<T, ISA> {
+    lines.weighted_sum::<T, EDGE_BITS>(
+        edge.fixed_weights.as_chunks().0,
+        edge.weights.len(),
+        known,
+        inner,
+    )
+}
+
+/// One value of an edge row.
+#[inline(always)]
+pub(super) fn edge_point(edge: &Edge, known: &[i16], inner: usize) -> i16 {
+    let taps = edge.fixed_weights[..edge.weights.len()].iter().enumerate();
+    round_shifted::<EDGE_BITS>(taps.fold(0, |sum: i32, (tap, &weight)| {
+        sum.wrapping_add(i32::from(weight) * i32::from(known[tap * inner]))
+    }))
+}
+
+/// The points of an edge block, in the first lanes.
+#[inline(always)]
+pub(super) fn edge_block<T, const ISA: u8>(
+    lines: Lines<ISA>,
+    block: &EdgeBlock,
+    known: &[i16],
+) -> Line<T, ISA> {
+    let (pairs, odd) = known.as_chunks::<2>();
+    let mut sums = [0; 8];
+    for (weights, &pair) in block.fixed_columns.iter().zip(pairs) {
+        sums = lines.add_products(sums, weights, pair);
+    }
+    if let (Some(weights), &[last]) = (block.fixed_columns.get(pairs.len()), odd) {
+        sums = lines.add_products(sums, weights, [last, 0]);
+    }
+    let mut line = [0; lanes::<i16>()];
+    line[..8].copy_from_slice(&lines.round_shifted::<EDGE_BITS>(sums));
+    lines.line(&bytemuck::cast(line))
+}
