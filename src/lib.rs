@@ -10,11 +10,19 @@
 #[cfg(feature = "python")]
 mod python;
 
+#[cfg(feature = "capi")]
+mod capi;
+
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
 
+pub mod dataset;
+mod remote;
+
 mod formats;
+
+pub mod embedded;
 
 mod compress;
 mod retrieve;

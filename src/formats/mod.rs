@@ -27,6 +27,7 @@ mod stream;
 mod tests;
 mod text;
 mod variable;
+pub(crate) mod whole;
 
 pub use hints::{Hints, parse_shape};
 pub use npy::npy_header;

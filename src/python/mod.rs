@@ -6,6 +6,7 @@
 mod archive;
 mod arguments;
 mod calls;
+mod embedded;
 mod errors;
 mod job;
 mod output;
@@ -16,6 +17,11 @@ mod sources;
 mod _core {
     #[pymodule_export]
     use super::{archive::Archive, calls::in_standard_mode, job::Job, refiner::Refiner};
+
+    #[pymodule_init]
+    fn init(module: &pyo3::Bound<pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        super::embedded::register(module)
+    }
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

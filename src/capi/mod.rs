@@ -1,0 +1,1 @@
+//! The C interface, and the HDF5 filter on top of it.

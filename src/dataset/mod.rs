@@ -1,0 +1,1 @@
+//! Whole netCDF and HDF5 files: groups, dimensions, attributes and variables.

@@ -1,0 +1,1 @@
+//! Reads all that a netCDF or HDF5 file holds.

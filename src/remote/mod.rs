@@ -1,0 +1,1 @@
+//! Archives behind a URL.
