@@ -1,5 +1,8 @@
 """Progressive error-bounded compression for scientific arrays."""
 
+import importlib
+from types import ModuleType
+
 from ipcomp._archive import Archive, Plan, open
 from ipcomp._compress import compress
 from ipcomp._core import VERSION as _VERSION
@@ -21,3 +24,10 @@ __all__ = [
     "compress",
     "open",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """These modules need optional packages, so they load on first use."""
+    if name in ("hdf5", "zarr"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

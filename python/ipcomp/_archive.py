@@ -13,7 +13,7 @@ from ipcomp._file_objects import blaming_forks
 from ipcomp._lazy import LazyArray
 from ipcomp._opening import open_origin
 from ipcomp._refinement import Refinement
-from ipcomp._request import Box, Region, Target
+from ipcomp._request import Box, Minimize, Region, Target
 from ipcomp._sources import Origin, Source, origin_of
 
 if TYPE_CHECKING:
@@ -105,6 +105,7 @@ class Archive:
         rel: float | None = None,
         bitrate: float | None = None,
         size: int | None = None,
+        minimize: Minimize = "bound",
         region: Region = None,
     ) -> Floats:
         """Read the array to meet one target, or with none as exactly as the archive allows.
@@ -114,9 +115,10 @@ class Archive:
             rel: The same, for a fraction of the range of the valid values.
             bitrate: Get the least error for this many bits per retrieved value, with the index.
             size: Get the least error for this many bytes, with the index.
-            region: Integers and slices without steps, as in `numpy.s_[0:64, :, 100]`.
+            minimize: The error that a budget makes least: the guaranteed "bound", or "rmse".
+            region: Integers and slices, as in `numpy.s_[0:64, ::4, 100]`.
         """
-        target = Target.of(eb, rel, bitrate, size)
+        target = Target.of(eb, rel, bitrate, size, minimize=minimize)
         origin, archive = self._open()
         with blaming_forks(origin):
             return read(archive, target, Box.of(region, self.shape), self._threads)
@@ -128,10 +130,12 @@ class Archive:
         rel: float | None = None,
         bitrate: float | None = None,
         size: int | None = None,
+        minimize: Minimize = "bound",
         region: Region = None,
     ) -> Plan:
         """Tell what `retrieve` would guarantee and read for these arguments. It reads nothing."""
-        target, box = Target.of(eb, rel, bitrate, size), Box.of(region, self.shape)
+        target = Target.of(eb, rel, bitrate, size, minimize=minimize)
+        box = Box.of(region, self.shape)
         error_bound, planned = self._archive.plan(target, box.spans, self._threads)
         return Plan(error_bound=error_bound, size=planned)
 
@@ -139,14 +143,16 @@ class Archive:
         """Start a reconstruction that improves step by step. It reads nothing yet."""
         return Refinement(*self._open(), Box.of(region, self.shape), self._threads)
 
-    def to_dask(self, *, eb: float | None = None, rel: float | None = None) -> "dask.array.Array":
+    def to_dask(
+        self, *, eb: float | None = None, rel: float | None = None, minimize: Minimize = "bound"
+    ) -> "dask.array.Array":
         """The array at a bound, as a Dask array in which each task reads one chunk."""
         try:
             import dask.array
             import dask.base
         except ImportError as error:
             raise ImportError('to_dask needs Dask; install "ipcomp[dask]"') from error
-        lazy = LazyArray(*self._open(), Target.of(eb, rel), self._threads)
+        lazy = LazyArray(*self._open(), Target.of(eb, rel, minimize=minimize), self._threads)
         array: dask.array.Array = dask.array.from_array(
             lazy,
             chunks=self.chunks,

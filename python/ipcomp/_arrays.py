@@ -46,7 +46,12 @@ def allocate(archive: _core.Archive, box: Box) -> Floats:
     return np.empty(box.shape, dtype_of(archive), order="F" if archive.is_fortran else "C")
 
 
+def oriented(values: Floats, box: Box) -> Floats:
+    """The extension reads forwards only."""
+    return np.flip(values, box.flipped) if box.flipped else values
+
+
 def read(archive: _core.Archive, target: Target, box: Box, threads: int | None) -> Floats:
     out = allocate(archive, box)
     archive.read_into(bytes_of(out), target, box.spans, threads)
-    return out
+    return oriented(out, box)

@@ -1,4 +1,4 @@
-"""`compress`: from an array of any kind and its options to a recipe, and on to an archive."""
+"""`compress`: from an array of any kind and its options to settings, and on to an archive."""
 
 import os
 import sys
@@ -14,7 +14,7 @@ from ipcomp._arrays import bytes_of, check_dtype, is_fortran, unmasked
 from ipcomp._checks import real_number, text, thread_count, whole_number
 from ipcomp._errors import ArgumentError
 from ipcomp._packing import Packing
-from ipcomp._recipe import Recipe
+from ipcomp._settings import Settings
 from ipcomp._summary import Summary, summarize
 
 Effort: TypeAlias = Literal["fast", "default", "max"]
@@ -117,7 +117,7 @@ def compress(
     if np.isnan(values.shape).any():
         raise ArgumentError("the Dask array's shape is unknown; call compute_chunk_sizes first")
 
-    recipe = Recipe(
+    settings = Settings(
         shape=values.shape,
         is_double=values.dtype.itemsize == 8,
         is_big_endian=values.dtype.str.startswith(">"),
@@ -134,7 +134,7 @@ def compress(
         threads=thread_count(1 if is_lazy and threads is None else threads),
     )
     economize()
-    archive, fields = (_compress_lazy if is_lazy else _compress_here)(values, recipe, destination)
+    archive, fields = (_compress_lazy if is_lazy else _compress_here)(values, settings, destination)
     summary = summarize(fields)
     if report is not None:
         report(summary)
@@ -145,19 +145,19 @@ def compress(
 _Outcome: TypeAlias = tuple[bytes | None, dict[str, Any]]
 
 
-def _compress_here(values: Any, recipe: Recipe, destination: str | None) -> _Outcome:
-    job = _core.Job(recipe)
-    flat = bytes_of(np.asarray(unmasked(values), order="F" if recipe.is_fortran else "C"))
+def _compress_here(values: Any, settings: Settings, destination: str | None) -> _Outcome:
+    job = _core.Job(settings)
+    flat = bytes_of(np.asarray(unmasked(values), order="F" if settings.is_fortran else "C"))
     return job.to_bytes(flat) if destination is None else (None, job.to_file(flat, destination))
 
 
-def _compress_lazy(values: Any, recipe: Recipe, destination: str | None) -> _Outcome:
+def _compress_lazy(values: Any, settings: Settings, destination: str | None) -> _Outcome:
     if destination is None:
         raise ArgumentError("a Dask array is compressed to a file; give a path, or compute it")
     # Dask is an extra.
     from ipcomp._distributed import compress_on_workers
 
-    return None, compress_on_workers(values, recipe, destination)
+    return None, compress_on_workers(values, settings, destination)
 
 
 def _is_instance(value: object, module: str, kind: str) -> bool:

@@ -5,13 +5,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipcomp._file_objects import RangeReader
-from ipcomp._recipe import Recipe
 from ipcomp._request import Target
+from ipcomp._settings import Settings
 
 __all__ = ["VERSION", "Archive", "Job", "Refiner", "in_standard_mode"]
 
 _Bytes: TypeAlias = NDArray[np.uint8]
-_Spans: TypeAlias = Sequence[tuple[int, int]]
+_Spans: TypeAlias = Sequence[tuple[int, int, int]]
 _ValueRange: TypeAlias = Sequence[float] | None
 _Result = TypeVar("_Result")
 
@@ -67,7 +67,7 @@ class Refiner:
 
 @final
 class Job:
-    def __new__(cls, recipe: Recipe) -> Self: ...
+    def __new__(cls, settings: Settings) -> Self: ...
     def to_bytes(self, values: _Bytes) -> tuple[bytes, dict[str, Any]]: ...
     def to_file(self, values: _Bytes, path: str) -> dict[str, Any]: ...
     def check_destination(self, path: str) -> None: ...

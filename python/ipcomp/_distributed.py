@@ -16,12 +16,12 @@ from ipcomp import _core
 from ipcomp._address_space import economize
 from ipcomp._arrays import bytes_of, unmasked
 from ipcomp._errors import ArgumentError
-from ipcomp._recipe import Recipe
+from ipcomp._settings import Settings
 
 
-def compress_on_workers(array: da.Array, recipe: Recipe, path: str) -> dict[str, Any]:
+def compress_on_workers(array: da.Array, settings: Settings, path: str) -> dict[str, Any]:
     """Returns the fields of the summary."""
-    job = _core.Job(recipe)
+    job = _core.Job(settings)
     job.check_destination(path)
     chunk_shape = tuple(job.chunk_shape())
     # Before rechunking, which would cast a block of the wrong type or drop a mask unnoticed.
@@ -31,9 +31,9 @@ def compress_on_workers(array: da.Array, recipe: Recipe, path: str) -> dict[str,
     with _parts_folder(path) as folder:
         # A computation of its own: one graph would hold every chunk until the range is known.
         value_range = None
-        if recipe.is_relative:
-            value_range = job.value_range(_for_each_chunk(chunked, partial(_survey, recipe)))
-        receipts = _for_each_chunk(chunked, partial(_encode, recipe, value_range, folder))
+        if settings.is_relative:
+            value_range = job.value_range(_for_each_chunk(chunked, partial(_survey, settings)))
+        receipts = _for_each_chunk(chunked, partial(_encode, settings, value_range, folder))
         return job.assemble(receipts, value_range, folder, path)
 
 
@@ -45,18 +45,18 @@ def _plain(block: NDArray[Any], native: np.dtype[Any]) -> NDArray[Any]:
     return unmasked(block).astype(native, copy=False)
 
 
-def _survey(recipe: Recipe, number: int, values: NDArray[np.uint8]) -> bytes:
-    return _core.Job(recipe).survey(number, values)
+def _survey(settings: Settings, number: int, values: NDArray[np.uint8]) -> bytes:
+    return _core.Job(settings).survey(number, values)
 
 
 def _encode(
-    recipe: Recipe,
+    settings: Settings,
     value_range: Sequence[float] | None,
     folder: str,
     number: int,
     values: NDArray[np.uint8],
 ) -> bytes:
-    return _core.Job(recipe).encode(number, values, value_range, folder)
+    return _core.Job(settings).encode(number, values, value_range, folder)
 
 
 _Step = Callable[[int, NDArray[np.uint8]], bytes]

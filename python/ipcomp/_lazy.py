@@ -13,7 +13,7 @@ from ipcomp._arrays import Floats, dtype_of, read
 from ipcomp._errors import ArchiveError
 from ipcomp._file_objects import blaming_forks
 from ipcomp._opening import open_origin, open_shared
-from ipcomp._request import Box, Target
+from ipcomp._request import Box, Target, span_of
 from ipcomp._sources import Origin
 
 
@@ -33,7 +33,7 @@ class LazyArray:
         self._target = target
         self._threads = threads
         # Refuses a bad bound now rather than in some task. One chunk's plan is enough for that.
-        archive.plan(target, [(0, 1)] * self.ndim, 1)
+        archive.plan(target, [(0, 1, 1)] * self.ndim, 1)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_archive": None}
@@ -60,12 +60,11 @@ class LazyArray:
             return np.empty(kept, self.dtype)
         archive = self._opened()
         if all(isinstance(pick, range) for pick in picks):
-            box = Box(tuple((pick[0], pick[-1] + 1) for pick in picks), tuple(kept))
-            return self._read(archive, box)
+            return self._read(archive, Box.of(key, self.shape))
         out = np.empty([len(pick) for pick in picks], self.dtype)
         for runs in itertools.product(*map(_runs, picks, self._chunks)):
             spans = tuple(run.span for run in runs)
-            box = Box(spans, tuple(stop - start for start, stop in spans))
+            box = Box(spans, tuple(len(range(*span)) for span in spans))
             values = self._read(archive, box)
             wanted = np.ix_(*(run.offsets for run in runs))
             out[np.ix_(*(run.places for run in runs))] = values[wanted]
@@ -93,7 +92,7 @@ class LazyArray:
 class _Run(NamedTuple):
     """Indices of one axis that are read together."""
 
-    span: tuple[int, int]
+    span: tuple[int, int, int]
     offsets: NDArray[np.intp]  # In the span.
     places: NDArray[np.intp]  # In the result.
 
@@ -103,10 +102,9 @@ def _is_scalar(index: Any) -> bool:
 
 
 def _picked(index: Any, length: int) -> range | NDArray[np.intp]:
-    """The indices taken from an axis: a range if they follow one another."""
+    """The indices taken from an axis: a range, unless they were listed."""
     if isinstance(index, slice):
-        picked = range(length)[index]
-        return picked if picked.step == 1 else np.arange(picked.start, picked.stop, picked.step)
+        return range(length)[index]
     if _is_scalar(index):
         position = range(length)[index]
         return range(position, position + 1)
@@ -120,12 +118,12 @@ def _runs(picked: range | NDArray[np.intp], side: int) -> list[_Run]:
     """Scattered indices are grouped by chunk, so that the chunks between them stay unread."""
     if isinstance(picked, range):
         places = np.arange(len(picked))
-        return [_Run((picked.start, picked.stop), places, places)]
+        return [_Run(span_of(picked), places, places if picked.step > 0 else places[::-1])]
     order = np.argsort(picked)
     runs = []
     for places in np.split(order, np.flatnonzero(np.diff(picked[order] // side)) + 1):
         start, last = int(picked[places[0]]), int(picked[places[-1]])
-        runs.append(_Run((start, last + 1), picked[places] - start, places))
+        runs.append(_Run((start, last + 1, 1), picked[places] - start, places))
     return runs
 
 

@@ -3,9 +3,9 @@
 import threading
 
 from ipcomp import _core
-from ipcomp._arrays import Floats, allocate, bytes_of
+from ipcomp._arrays import Floats, allocate, bytes_of, oriented
 from ipcomp._file_objects import blaming_forks
-from ipcomp._request import Box, Target
+from ipcomp._request import Box, Minimize, Target
 from ipcomp._sources import Origin
 
 
@@ -44,12 +44,13 @@ class Refinement:
         rel: float | None = None,
         bitrate: float | None = None,
         size: int | None = None,
+        minimize: Minimize = "bound",
     ) -> Floats:
         """Improve the values to meet a target, as in `Archive.retrieve`, and return a copy.
 
         A budget covers all steps together. A target that is met already reads nothing.
         """
-        target = Target.of(eb, rel, bitrate, size)
+        target = Target.of(eb, rel, bitrate, size, minimize=minimize)
         out = allocate(self._archive, self._box)
         with self._lock, blaming_forks(self._origin):
             before = self._archive.bytes_read
@@ -57,4 +58,4 @@ class Refinement:
                 self._refiner.refine_into(bytes_of(out), target)
             finally:
                 self._bytes_read += self._archive.bytes_read - before
-        return out
+        return oriented(out, self._box)

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import EllipsisType
-from typing import SupportsIndex, TypeAlias
+from typing import Literal, SupportsIndex, TypeAlias
 
 import numpy as np
 
@@ -13,16 +13,18 @@ from ipcomp._errors import ArgumentError
 
 _Index: TypeAlias = SupportsIndex | slice | EllipsisType
 Region: TypeAlias = _Index | tuple[_Index, ...] | None
+Minimize: TypeAlias = Literal["bound", "rmse"]
 
 
 @dataclass(frozen=True)
 class Target:
-    """At most one field is set. With none, it asks for all that the archive holds."""
+    """At most one number is set. With none, it asks for all that the archive holds."""
 
     eb: float | None
     rel: float | None
     bitrate: float | None
     size: int | None
+    minimizes_rmse: bool
 
     @classmethod
     def of(
@@ -31,7 +33,11 @@ class Target:
         rel: float | None,
         bitrate: float | None = None,
         size: int | None = None,
+        *,
+        minimize: Minimize = "bound",
     ) -> "Target":
+        if minimize not in ("bound", "rmse"):
+            raise ArgumentError(f'cannot minimize {minimize!r}; give "bound" or "rmse"')
         fields = {"eb": eb, "rel": rel, "bitrate": bitrate, "size": size}
         given = [name for name, value in fields.items() if value is not None]
         if len(given) > 1:
@@ -41,34 +47,46 @@ class Target:
             None if rel is None else real_number("rel", rel),
             None if bitrate is None else real_number("bitrate", bitrate),
             None if size is None else whole_number("size", size, least=0),
+            minimize == "rmse",
         )
 
 
 @dataclass(frozen=True)
 class Box:
-    """A start and a stop on each axis, and the result's shape, where integers drop their axes."""
+    """The points that a region takes."""
 
-    spans: tuple[tuple[int, int], ...]
+    spans: tuple[tuple[int, int, int], ...]
+    """A start, a stop and a positive step on each axis."""
     shape: tuple[int, ...]
+    """Of the result, where integers drop their axes."""
+    flipped: tuple[int, ...] = ()
+    """The axes of the result that run backwards."""
 
     @classmethod
     def of(cls, region: Region, shape: Sequence[int]) -> "Box":
-        spans, kept = [], []
+        spans, flipped = [], []
+        kept: list[int] = []
         for axis, (index, length) in enumerate(zip(_per_axis(region, shape), shape, strict=True)):
             if isinstance(index, slice):
-                start, stop, step = index.indices(length)
-                if step != 1:
-                    raise ArgumentError(
-                        f"the region has a step on axis {axis}; retrieve without it, then slice"
-                    )
-                kept.append(stop - start)
+                if index.step == 0:
+                    raise ArgumentError(f"the region has a step of 0 on axis {axis}; give another")
+                picked = range(length)[index]
+                if not picked:
+                    raise ArgumentError(f"the region is empty on axis {axis}, of length {length}")
+                if picked.step < 0:
+                    flipped.append(len(kept))
+                kept.append(len(picked))
             else:
-                start = _position(index, axis, length)
-                stop = start + 1
-            if start >= stop:
-                raise ArgumentError(f"the region is empty on axis {axis}, of length {length}")
-            spans.append((start, stop))
-        return cls(tuple(spans), tuple(kept))
+                position = _position(index, axis, length)
+                picked = range(position, position + 1)
+            spans.append(span_of(picked))
+        return cls(tuple(spans), tuple(kept), tuple(flipped))
+
+
+def span_of(picked: range) -> tuple[int, int, int]:
+    """The same indices, rising. There is at least one."""
+    first, last = sorted((picked[0], picked[-1]))
+    return first, last + 1, abs(picked.step) if len(picked) > 1 else 1
 
 
 def _per_axis(region: Region, shape: Sequence[int]) -> list[_Index]:

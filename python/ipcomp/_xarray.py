@@ -14,7 +14,7 @@ from ipcomp import _core
 from ipcomp._checks import thread_count
 from ipcomp._lazy import LazyArray
 from ipcomp._opening import open_origin
-from ipcomp._request import Target
+from ipcomp._request import Minimize, Target
 from ipcomp._sources import origin_of
 
 _MAGIC = b"\x89IPC"
@@ -36,11 +36,13 @@ class Backend(BackendEntrypoint):
         use_cftime: Any = None,
         eb: float | None = None,
         rel: float | None = None,
+        minimize: Minimize = "bound",
         threads: int | None = None,
     ) -> xr.Dataset:
         origin = origin_of(_expanded(filename_or_obj))
         archive = open_origin(origin)
-        lazy = LazyArray(origin, archive, Target.of(eb, rel), thread_count(threads))
+        target = Target.of(eb, rel, minimize=minimize)
+        lazy = LazyArray(origin, archive, target, thread_count(threads))
         name, dims = _last_part(archive.name or "") or "data", _dims(archive)
         dropped = [drop_variables] if isinstance(drop_variables, str) else drop_variables or []
         variable = xr.Variable(

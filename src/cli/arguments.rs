@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use ipcomp::{Bound, DType, Effort, Endian, Order, Region, Target};
+use ipcomp::{Bound, DType, Effort, Endian, Minimize, Order, Region, Target};
 
 use super::{examples, size};
 
@@ -16,6 +16,8 @@ const EFFORTS: &[(&str, Effort)] = &[
     ("default", Effort::Default),
     ("max", Effort::Max),
 ];
+
+const ERRORS: &[(&str, Minimize)] = &[("bound", Minimize::Bound), ("rmse", Minimize::Rmse)];
 
 /// Progressive error-bounded compression for scientific arrays
 ///
@@ -127,7 +129,9 @@ pub struct Compress {
 pub struct Retrieve {
     #[command(flatten)]
     pub fidelity: Fidelity,
-    /// Only this box, such as 0:64,:,100:200; a negative index counts from the end
+    #[command(flatten)]
+    pub aim: Aim,
+    /// Only this box, such as 0:64,::4,100:200; a negative index counts from the end
     #[arg(long, allow_hyphen_values = true)]
     pub region: Option<Region>,
     /// Keep the blocks read in FILE, and take only the missing ones from ARCHIVE
@@ -152,6 +156,8 @@ pub enum Format {
 pub struct Trim {
     #[command(flatten)]
     pub fidelity: Fidelity,
+    #[command(flatten)]
+    pub aim: Aim,
     /// The archive; - is standard input
     pub archive: PathBuf,
     /// The smaller archive; - is standard output
@@ -168,6 +174,8 @@ pub struct Info {
 pub struct Verify {
     #[command(flatten)]
     pub fidelity: Fidelity,
+    #[command(flatten)]
+    pub aim: Aim,
     /// The netCDF or HDF5 variable of ORIGINAL [default: the one that the archive names]
     #[arg(long, value_name = "NAME", requires = "original")]
     pub var: Option<String>,
@@ -185,7 +193,10 @@ pub struct Verify {
 pub struct Preview {
     #[command(flatten)]
     pub fidelity: Fidelity,
-    /// Slice this box, such as :,100,: [default: the middle slice along the last two axes]
+    /// The error that a budget makes least: the guaranteed bound, or the typical error
+    #[arg(long, value_name = "ERROR", default_value = "rmse", value_parser = one_of(ERRORS))]
+    pub minimize: Minimize,
+    /// Slice this box, such as :,100,::2 [default: the middle slice along the last two axes]
     #[arg(long, allow_hyphen_values = true)]
     pub region: Option<Region>,
     /// The archive; - is standard input
@@ -240,6 +251,13 @@ impl Fidelity {
             .or(self.size.map(Target::Size))
             .unwrap_or_default()
     }
+}
+
+#[derive(Args)]
+pub struct Aim {
+    /// The error that a budget makes least: the guaranteed bound, or the typical error
+    #[arg(long, value_name = "ERROR", default_value = "bound", value_parser = one_of(ERRORS))]
+    pub minimize: Minimize,
 }
 
 /// Spells a library enum as words that help and completions can list.

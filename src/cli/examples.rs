@@ -15,6 +15,7 @@ pub const COMPRESS: &str = "Examples:
 pub const RETRIEVE: &str = "Examples:
   ipcomp retrieve --eb 1e-2 out.ipc coarse.npy
   ipcomp retrieve --bitrate 2 out.ipc | consumer
+  ipcomp retrieve --bitrate 0.1 --minimize rmse --region ::4,::4,::4 out.ipc glance.npy
   ipcomp retrieve --rel 1e-4 --region 0:64,:,100:200 out.ipc part.npy
   ipcomp retrieve --eb 1e-4 --cache local.ipc /mnt/far/out.ipc finer.npy
   ssh host cat out.ipc | ipcomp retrieve --eb 1e-2 - coarse.npy";

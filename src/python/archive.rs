@@ -126,7 +126,7 @@ impl Archive {
         threads: Option<usize>,
     ) -> PyResult<(f64, u64)> {
         let archive = self.on(threads, &Cancel::default());
-        let plan = detached(py, || archive.plan(target.target().within(region(spans))));
+        let plan = detached(py, || archive.plan(target.request(spans)));
         (plan.map(|plan| (plan.error_bound(), plan.bytes()))).map_err(reading)
     }
 
@@ -142,7 +142,7 @@ impl Archive {
         let cancel = Cancel::default();
         let archive = self.on(threads, &cancel);
         interruptible(py, &cancel, || {
-            let plan = archive.plan(target.target().within(region(spans)))?;
+            let plan = archive.plan(target.request(spans))?;
             match self.archive.description().dtype {
                 DType::F32 => plan.read_into(typed::<f32>(out)?),
                 DType::F64 => plan.read_into(typed::<f64>(out)?),

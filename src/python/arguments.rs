@@ -3,15 +3,16 @@
 use pyo3::prelude::*;
 
 use super::calls::Cancel;
-use crate::{Element, Error, Region, Resources, Result, Target};
+use crate::{Element, Error, Minimize, Region, Request, Resources, Result, Target};
 
-/// An `ipcomp._request.Target`, which has at most one field set.
+/// An `ipcomp._request.Target`, which has at most one number set.
 #[derive(Clone, Copy, FromPyObject)]
 pub(super) struct TargetFields {
     eb: Option<f64>,
     rel: Option<f64>,
     bitrate: Option<f64>,
     size: Option<u64>,
+    minimizes_rmse: bool,
 }
 
 impl TargetFields {
@@ -22,13 +23,24 @@ impl TargetFields {
             .or(self.size.map(Target::Size))
             .unwrap_or_default()
     }
+
+    pub(super) fn minimize(self) -> Minimize {
+        match self.minimizes_rmse {
+            true => Minimize::Rmse,
+            false => Minimize::Bound,
+        }
+    }
+
+    pub(super) fn request(self, spans: Spans) -> Request {
+        (self.target().within(region(spans))).minimizing(self.minimize())
+    }
 }
 
-/// A start and a stop for each axis.
-pub(super) type Spans = Vec<(usize, usize)>;
+/// A start, a stop and a step for each axis.
+pub(super) type Spans = Vec<(usize, usize, usize)>;
 
 pub(super) fn region(spans: Spans) -> Region {
-    Region::new(spans.into_iter().map(|(start, stop)| start..stop))
+    Region::new(spans.iter().map(|span| span.0..span.1)).with_steps(spans.iter().map(|span| span.2))
 }
 
 pub(super) fn resources(threads: Option<usize>, cancel: &Cancel) -> Resources {

@@ -18,9 +18,9 @@ use crate::{
     compress_to,
 };
 
-/// An `ipcomp._recipe.Recipe`.
+/// An `ipcomp._settings.Settings`.
 #[derive(FromPyObject)]
-struct Recipe {
+struct Settings {
     shape: Vec<usize>,
     is_double: bool,
     is_big_endian: bool,
@@ -73,8 +73,8 @@ impl Job {
 #[pymethods]
 impl Job {
     #[new]
-    fn new(recipe: Recipe) -> PyResult<Self> {
-        let effort = match recipe.effort.as_str() {
+    fn new(settings: Settings) -> PyResult<Self> {
+        let effort = match settings.effort.as_str() {
             "fast" => Effort::Fast,
             "default" => Effort::Default,
             "max" => Effort::Max,
@@ -85,29 +85,29 @@ impl Job {
             }
         };
         let description = Description {
-            shape: recipe.shape,
-            dtype: if recipe.is_double {
+            shape: settings.shape,
+            dtype: if settings.is_double {
                 DType::F64
             } else {
                 DType::F32
             },
-            endian: if recipe.is_big_endian {
+            endian: if settings.is_big_endian {
                 Endian::Big
             } else {
                 Endian::Little
             },
-            order: if recipe.is_fortran {
+            order: if settings.is_fortran {
                 Order::Fortran
             } else {
                 Order::C
             },
             fills: Vec::new(),
-            valid_range: recipe.valid_range,
-            name: recipe.name,
-            units: recipe.units,
-            dimensions: recipe.dims,
+            valid_range: settings.valid_range,
+            name: settings.name,
+            units: settings.units,
+            dimensions: settings.dims,
         };
-        let bound = if recipe.is_relative {
+        let bound = if settings.is_relative {
             Bound::Relative
         } else {
             Bound::Absolute
@@ -115,10 +115,10 @@ impl Job {
         let cancel = Cancel::default();
         let options = Options {
             effort,
-            chunk: recipe.chunks,
-            fills: recipe.fills,
-            resources: resources(recipe.threads, &cancel),
-            ..Options::new(bound(recipe.bound))
+            chunk: settings.chunks,
+            fills: settings.fills,
+            resources: resources(settings.threads, &cancel),
+            ..Options::new(bound(settings.bound))
         };
         Ok(Self {
             description,

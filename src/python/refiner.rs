@@ -9,7 +9,7 @@ use super::arguments::TargetFields;
 use super::calls::{Cancel, interruptible};
 use super::errors::reading;
 use crate::machine::locks::lock;
-use crate::{Archive, DType, Error, Region, Result};
+use crate::{Archive, DType, Element, Error, Region, Result};
 
 #[pyclass(frozen, module = "ipcomp._core")]
 pub(super) struct Refiner {
@@ -53,8 +53,8 @@ impl Refiner {
         interruptible(py, &self.cancel, || {
             let mut refiner = lock(&self.typed);
             let values: &[u8] = match &mut *refiner {
-                Typed::F32(refiner) => bytemuck::cast_slice(refiner.refine(target.target())?),
-                Typed::F64(refiner) => bytemuck::cast_slice(refiner.refine(target.target())?),
+                Typed::F32(refiner) => refine(refiner, target)?,
+                Typed::F64(refiner) => refine(refiner, target)?,
             };
             if values.len() != out.len() {
                 let message = format!("the output must have {} bytes", values.len());
@@ -65,4 +65,9 @@ impl Refiner {
         })?
         .map_err(reading)
     }
+}
+
+fn refine<T: Element>(refiner: &mut crate::Refiner<T>, target: TargetFields) -> Result<&[u8]> {
+    refiner.set_minimize(target.minimize());
+    refiner.refine(target.target()).map(bytemuck::cast_slice)
 }

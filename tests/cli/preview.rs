@@ -107,13 +107,28 @@ fn a_long_side_is_thinned() {
     let (shell, shape) = (Shell::new(), [3, 9001]);
     let values = speckles(&shape);
     let expected = image(
-        3001,
+        2251,
         values
             .chunks(9001)
-            .flat_map(|row| row.iter().step_by(3).copied()),
+            .flat_map(|row| row.iter().step_by(4).copied()),
     );
     for archive in archives(&shell, &values, &shape) {
         assert!(preview(&shell, archive) == expected);
+    }
+}
+
+#[test]
+fn steps_are_honoured_and_the_slice_lies_on_their_grid() {
+    let (shell, shape) = (Shell::new(), [11, 6, 9]);
+    let values = speckles(&shape);
+    let pixels = (0..6).map(|pixel| values[4 * 54 + pixel / 3 * 36 + pixel % 3 * 4]);
+    let expected = image(3, pixels);
+    for archive in archives(&shell, &values, &shape) {
+        assert!(preview(&shell, &format!("--region :,::4,::4 {archive}")) == expected);
+        let drawn = shell.ok(&format!(
+            "ipcomp preview --json --region :,::4,::4 {archive} -"
+        ));
+        assert_eq!(drawn.summary()["region"], "4,0:5:4,0:9:4");
     }
 }
 

@@ -176,3 +176,36 @@ fn a_region_is_the_same_slice_of_a_whole_retrieval() {
         assert!(from_f64(stored) == expected);
     }
 }
+
+#[test]
+fn steps_give_the_values_of_the_whole() {
+    let shell = Shell::with_archive("");
+    let read = |options: &str| {
+        let line = format!("ipcomp retrieve -e 1e-3 {options} out.ipc");
+        from_f64(&shell.ok(&line).stdout)
+    };
+    let is_wanted = |place: usize| place / 56 / 48 % 4 == 1 && place.is_multiple_of(8);
+    let whole = read("").into_iter().enumerate();
+    let expected: Vec<_> = whole
+        .filter_map(|(place, value)| is_wanted(place).then_some(value))
+        .collect();
+    assert_eq!(read("--region 1::4,:,::8"), expected);
+}
+
+#[test]
+fn a_budget_can_serve_the_typical_error() {
+    let shell = Shell::with_archive("");
+    let rmse = |options: &str| {
+        let report = shell
+            .ok(&format!("ipcomp verify --json {options} in.f64"))
+            .report();
+        report["rmse"].as_f64().unwrap()
+    };
+    let typical = "--bitrate 1 --minimize rmse out.ipc";
+    assert!(rmse(typical) < rmse("--bitrate 1 out.ipc"));
+    shell
+        .ok(&format!("ipcomp retrieve --json {typical}"))
+        .kept_bound();
+    shell.ok(&format!("ipcomp trim {typical} trim.ipc"));
+    assert_eq!(rmse("--minimize rmse trim.ipc"), rmse(typical));
+}

@@ -59,6 +59,29 @@ def test_regions_follow_numpy(data, region):
 
 
 @pytest.mark.parametrize(
+    "region", [np.s_[::4, ::4, ::4], np.s_[3, ::-1, 50:2:-7], np.s_[1::3, 5, :: 10**30]], ids=str
+)
+def test_steps_give_the_values_of_the_whole(data, region):
+    archive = ipcomp.open(data)
+    expected = archive.retrieve(eb=1e-3)[region]
+    assert np.array_equal(archive.retrieve(eb=1e-3, region=region), expected)
+    assert np.array_equal(archive.refinement(region=region).refine(eb=1e-3), expected)
+    assert np.array_equal(archive.to_dask(eb=1e-3)[region].compute(), expected)
+
+
+def test_a_budget_can_serve_the_typical_error(data, original):
+    archive = ipcomp.open(data)
+    squares = {}
+    for minimize in ["bound", "rmse"]:
+        target = {"size": len(data) // 5, "minimize": minimize}
+        values = archive.retrieve(**target)
+        assert max_error(original, values) <= archive.plan(**target).error_bound
+        assert np.array_equal(archive.refinement().refine(**target), values)
+        squares[minimize] = np.square(values - original).sum()
+    assert squares["rmse"] < squares["bound"]
+
+
+@pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
         ({"eb": 1, "size": 9}, ipcomp.ArgumentError, "exclude each other"),
@@ -66,7 +89,8 @@ def test_regions_follow_numpy(data, region):
         ({"size": -1}, ipcomp.ArgumentError, "at least 0"),
         ({"eb": 1e-9}, ipcomp.TargetError, "tightest it holds is 1e-6"),
         ({"size": 10}, ipcomp.TargetError, "least that works"),
-        ({"region": np.s_[::2]}, ipcomp.ArgumentError, "step"),
+        ({"region": np.s_[::0]}, ipcomp.ArgumentError, "step"),
+        ({"minimize": "psnr"}, ipcomp.ArgumentError, "rmse"),
         ({"region": np.s_[5:5]}, ipcomp.ArgumentError, "empty"),
         ({"region": 40}, ipcomp.ArgumentError, "outside axis 0"),
         ({"region": (0, 0, 0, 0)}, ipcomp.ArgumentError, "4 axes"),

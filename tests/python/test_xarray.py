@@ -9,7 +9,7 @@ import ipcomp
 
 
 def test_a_path_opens_with_its_labels(path, original):
-    with xr.open_dataset(path, eb=1e-2) as dataset:
+    with xr.open_dataset(path, eb=1e-2, minimize="rmse") as dataset:
         speed = dataset["speed"]
         assert (speed.dims, speed.attrs) == (("z", "y", "x"), {"units": "m/s"})
         assert 1e-6 < max_error(original, speed.values) <= 1e-2
@@ -28,6 +28,7 @@ def test_an_unlabelled_archive_gets_default_names(tmp_path):
         ({"z": 17, "x": slice(40, 50)}, [np.s_[17, :, 40:50]]),
         ({"z": [39, 0, 39, 2]}, [0, 39]),
         ({"z": slice(None, None, -39), "y": [1, 3]}, [np.s_[0, 1], np.s_[39, 1]]),
+        ({"y": slice(None, None, 4), "x": slice(56, None, -4)}, [np.s_[:, ::4, :57:4]]),
         ({"z": slice(4, 4)}, []),
     ],
 )

@@ -34,7 +34,8 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
     let request = arguments
         .fidelity
         .target()
-        .within(arguments.region.unwrap_or_default());
+        .within(arguments.region.unwrap_or_default())
+        .minimizing(arguments.aim.minimize);
     let archive = reading::open(source, &request, reporter.resources(common))?;
     let (out, output) = match named {
         Some(named) => named,

@@ -9,7 +9,10 @@ use crate::cli::{reading, streams};
 
 pub fn run(arguments: &Trim, common: &Common, reporter: &mut Reporter) -> Result<()> {
     let output = Output::open_archive(&arguments.out, &[&arguments.archive], common.force)?;
-    let request = arguments.fidelity.target().into();
+    let request = arguments
+        .fidelity
+        .target()
+        .minimizing(arguments.aim.minimize);
     let archive = reading::open(&arguments.archive, &request, reporter.resources(common))?;
     let plan = reading::plan(&archive, &request, None, reporter)?;
     plan.trim_to(output.writer())?;

@@ -29,7 +29,8 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
 
     // A cache of one region has sound checksums, but no plan for the whole array.
     let needs_plan = target != Target::Full || original.is_some();
-    let plan = needs_plan.then(|| reading::plan(&archive, &target.into(), None, reporter));
+    let request = target.minimizing(arguments.aim.minimize);
+    let plan = needs_plan.then(|| reading::plan(&archive, &request, None, reporter));
     let plan = plan.transpose()?;
     let bound = plan
         .as_ref()

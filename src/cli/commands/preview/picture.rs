@@ -1,8 +1,7 @@
 //! Turns values into a PNG image.
 
-use anyhow::Result;
-
-use super::sampler::{Sampler, buffer};
+use anyhow::{Context, Result};
+use ipcomp::{DType, Order, Plan};
 
 /// Viridis has no grey.
 const MISSING: [u8; 3] = [200, 200, 200];
@@ -10,16 +9,35 @@ const MISSING: [u8; 3] = [200, 200, 200];
 const BAND_HEIGHT: usize = 32;
 
 /// The colours span the original's `range`, so pictures of one archive compare across slices and
-/// fidelities.
-pub fn png(slice: &Sampler, range: Option<(f64, f64)>, fills: &[f64]) -> Result<Vec<u8>> {
-    let (rows, width) = slice.size();
+/// fidelities. At most two axes of the plan are longer than 1; a lone one runs from left to right.
+pub fn png(plan: &Plan, range: Option<(f64, f64)>) -> Result<Vec<u8>> {
+    let slice = plan.description();
+    let value: Box<dyn Fn(usize) -> f64> = match slice.dtype {
+        DType::F32 => {
+            let values = plan.to_vec::<f32>()?;
+            Box::new(move |place| values[place].into())
+        }
+        _ => {
+            let values = plan.to_vec::<f64>()?;
+            Box::new(move |place| values[place])
+        }
+    };
+    let mut sides = slice.shape.iter().rev().filter(|&&length| length > 1);
+    let [width, rows] = [(); 2].map(|()| *sides.next().unwrap_or(&1));
     let height = if rows == 1 { BAND_HEIGHT } else { rows };
-    let mut pixels = buffer(3 * width * height)?;
-    for row in 0..height {
+    let mut pixels = Vec::new();
+    (pixels.try_reserve_exact(3 * width * height).ok())
+        .context("out of memory for the image; give a smaller --region")?;
+    for row in (0..rows).cycle().take(height) {
         for column in 0..width {
-            let value = slice.value(row % rows, column);
+            let value = value(match slice.order {
+                Order::Fortran => column * rows + row,
+                _ => row * width + column,
+            });
             pixels.extend(match range {
-                Some(range) if value.is_finite() && !fills.contains(&value) => colour(value, range),
+                Some(range) if value.is_finite() && !slice.fills.contains(&value) => {
+                    colour(value, range)
+                }
                 _ => MISSING,
             });
         }

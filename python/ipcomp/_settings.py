@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Settings:
     """The extension reads these fields by name. It is small, and travels with each Dask task."""
 
     shape: tuple[int, ...]
