@@ -19,7 +19,7 @@ fn wrong_usage_exits_with_2() {
         ("compress -e 1 --threads 0 in.f64", "--threads"),
         ("retrieve -e 1 --size 1M out.ipc", "cannot be used with"),
         ("retrieve --size 12Q out.ipc", "500K"),
-        ("retrieve --region 0:9:2 out.ipc", "not a region"),
+        ("retrieve --region 0:9:0 out.ipc", "not a region"),
         ("retrieve --region 0:41 out.ipc", "40x48x56"),
         ("retrieve --region :,:,:,: out.ipc", "4 axes"),
         ("retrieve --cache - out.ipc", "regular file"),

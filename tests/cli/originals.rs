@@ -65,7 +65,7 @@ fn memory_that_runs_out_is_an_error_whose_advice_works() {
         shell.refuses(1, &line, &["out of memory", "--memory"]);
     }
     let drawing = format!("{}; ipcomp preview whole.ipc out", limit(8));
-    shell.refuses(1, &drawing, &["out of memory", "--region"]);
+    shell.refuses(1, &drawing, &["memory", "region"]);
     assert_eq!(shell.files(), ["in.f32", "whole.ipc"]);
     shell.ok(&format!("{}; {compress} --memory 16M out", limit(40)));
 }

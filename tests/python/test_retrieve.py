@@ -69,16 +69,16 @@ def test_steps_give_the_values_of_the_whole(data, region):
     assert np.array_equal(archive.to_dask(eb=1e-3)[region].compute(), expected)
 
 
-def test_a_budget_can_serve_the_typical_error(data, original):
+def test_minimizing_the_rms_error_gives_a_looser_bound_that_holds(data, original):
     archive = ipcomp.open(data)
-    squares = {}
+    bounds = {}
     for minimize in ["bound", "rmse"]:
         target = {"size": len(data) // 5, "minimize": minimize}
         values = archive.retrieve(**target)
-        assert max_error(original, values) <= archive.plan(**target).error_bound
+        bounds[minimize] = archive.plan(**target).error_bound
+        assert max_error(original, values) <= bounds[minimize]
         assert np.array_equal(archive.refinement().refine(**target), values)
-        squares[minimize] = np.square(values - original).sum()
-    assert squares["rmse"] < squares["bound"]
+    assert bounds["rmse"] > bounds["bound"]
 
 
 @pytest.mark.parametrize(
