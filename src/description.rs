@@ -6,6 +6,8 @@ use crate::error::{Error, Result};
 pub(crate) const MAX_RANK: usize = 32;
 pub(crate) const MAX_VALUES: u64 = 1 << 56;
 pub(crate) const MAX_FILLS: usize = 16;
+/// The fills and the kept values.
+pub(crate) const MAX_AVOIDED: usize = 2 * MAX_FILLS;
 pub(crate) const MAX_TEXT_BYTES: usize = 1 << 16;
 
 /// The order of an array's values in memory or in a file.
@@ -32,6 +34,9 @@ pub struct Description {
     pub order: Order,
     /// Values that stand for missing data. They come back exactly and are left out of the range.
     pub fills: Vec<f64>,
+    /// Values that come back exactly at every fidelity, and that no other value turns into. Unlike
+    /// fills they are data, and count in the range.
+    pub kept: Vec<f64>,
     /// The least and greatest value that is data. Values outside come back exactly and are left
     /// out of the range. It guides compression only, and archives do not record it.
     pub valid_range: Option<(f64, f64)>,
@@ -52,6 +57,7 @@ impl Description {
             endian: Endian::NATIVE,
             order: Order::C,
             fills: Vec::new(),
+            kept: Vec::new(),
             valid_range: None,
             name: None,
             units: None,
@@ -93,7 +99,7 @@ impl Description {
                 shape_text(&self.shape)
             )));
         }
-        if self.value_count() > MAX_VALUES.min(usize::MAX as u64 / 8) {
+        if self.value_count() > MAX_VALUES.min(usize::MAX as u64 / 16) {
             return unsupported(format!(
                 "shape {} has more than the limit of 2^56 values; check the shape",
                 shape_text(&self.shape)
@@ -103,6 +109,12 @@ impl Description {
             return unsupported(format!(
                 "the array has {} fill values; replace those past {MAX_FILLS} with NaN",
                 self.fills.len()
+            ));
+        }
+        if self.kept.len() > MAX_FILLS {
+            return unsupported(format!(
+                "{} values are to be kept; give at most {MAX_FILLS}",
+                self.kept.len()
             ));
         }
         if ![0, rank].contains(&self.dimensions.len()) {

@@ -57,6 +57,27 @@ pub enum Error {
         /// The tightest absolute bound that works.
         nearest: f64,
     },
+    /// The bytes at hand cannot guarantee the requested pointwise bound.
+    #[error(
+        "the archive cannot meet a pointwise bound of {requested:e}; the tightest it holds is {nearest:e}"
+    )]
+    #[non_exhaustive]
+    PointwiseUnreachable {
+        /// The pointwise bound asked for.
+        requested: f64,
+        /// The tightest pointwise bound that works.
+        nearest: f64,
+    },
+    /// A pointwise bound was asked of an archive that was not compressed with one.
+    #[error(
+        "the archive was not compressed with a pointwise bound, so it serves none; ask for an \
+         absolute bound of {nearest:e} or more, or compress the original with a pointwise one"
+    )]
+    #[non_exhaustive]
+    NotPointwise {
+        /// The tightest absolute bound that works.
+        nearest: f64,
+    },
     /// The budget does not cover the part of the archive that every retrieval reads.
     #[error(
         "a budget of {budget} bytes is too small; the least that works is {minimum} bytes \

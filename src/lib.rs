@@ -41,13 +41,14 @@ mod description;
 mod element;
 mod error;
 mod grid;
+mod pointwise;
 mod wire;
 
 pub use chunk::Effort;
 pub use compress::{Bound, Options, Summary, compress, compress_to};
 pub use container::Source;
 pub use description::{Description, Order};
-pub use element::{DType, Element, Endian};
+pub use element::{DType, Element, Endian, Scalar};
 pub use error::{Error, Result};
 pub use files::input::Input;
 pub use files::staged::StagedFile;

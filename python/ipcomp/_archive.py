@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 import numpy as np
 
 from ipcomp import _core
-from ipcomp._arrays import Floats, dtype_of, read
+from ipcomp._arrays import Values, dtype_of, read
 from ipcomp._checks import thread_count
 from ipcomp._errors import ArgumentError
 from ipcomp._file_objects import blaming_forks
@@ -35,6 +35,8 @@ class Plan:
 
     error_bound: float
     """The absolute error that no value would exceed."""
+    pointwise_bound: float | None = None
+    """The same as a fraction of each value, if the archive was compressed with such a bound."""
     size: int
     """The bytes that it takes, with the index."""
 
@@ -54,14 +56,19 @@ class Archive:
         return tuple(self._archive.shape)
 
     @property
-    def dtype(self) -> np.dtype[np.floating[Any]]:
-        """The type of retrieved values: float32 or float64, in this machine's byte order."""
+    def dtype(self) -> np.dtype[Any]:
+        """The type of retrieved values: the original's, in this machine's byte order."""
         return dtype_of(self._archive)
 
     @property
     def error_bound(self) -> float:
         """The tightest absolute bound that the archive can meet."""
         return self._archive.error_bound
+
+    @property
+    def pointwise_bound(self) -> float | None:
+        """The same as a fraction of each value, if the archive was compressed with such a bound."""
+        return self._archive.pointwise_bound
 
     @property
     def value_range(self) -> tuple[float, float] | None:
@@ -77,6 +84,11 @@ class Archive:
     def fills(self) -> tuple[float, ...]:
         """The values, declared or detected, that stand for missing data."""
         return tuple(self._archive.fills)
+
+    @property
+    def kept(self) -> tuple[float, ...]:
+        """The values that are data, but exact at every fidelity."""
+        return tuple(self._archive.kept)
 
     @property
     def name(self) -> str | None:
@@ -103,22 +115,24 @@ class Archive:
         *,
         eb: float | None = None,
         rel: float | None = None,
+        pointwise: float | None = None,
         bitrate: float | None = None,
         size: int | None = None,
         minimize: Minimize = "bound",
         region: Region = None,
-    ) -> Floats:
+    ) -> Values:
         """Read the array to meet one target, or with none as exactly as the archive allows.
 
         Args:
             eb: Read the fewest bytes that guarantee this absolute error.
             rel: The same, for a fraction of the range of the valid values.
+            pointwise: The same, for a fraction of each value, if it was compressed so.
             bitrate: Get the least error for this many bits per retrieved value, with the index.
             size: Get the least error for this many bytes, with the index.
             minimize: The error that a budget makes least: the guaranteed "bound", or "rmse".
             region: Integers and slices, as in `numpy.s_[0:64, ::4, 100]`.
         """
-        target = Target.of(eb, rel, bitrate, size, minimize=minimize)
+        target = Target.of(eb, rel, bitrate, size, pointwise=pointwise, minimize=minimize)
         origin, archive = self._open()
         with blaming_forks(origin):
             return read(archive, target, Box.of(region, self.shape), self._threads)
@@ -128,23 +142,29 @@ class Archive:
         *,
         eb: float | None = None,
         rel: float | None = None,
+        pointwise: float | None = None,
         bitrate: float | None = None,
         size: int | None = None,
         minimize: Minimize = "bound",
         region: Region = None,
     ) -> Plan:
         """Tell what `retrieve` would guarantee and read for these arguments. It reads nothing."""
-        target = Target.of(eb, rel, bitrate, size, minimize=minimize)
+        target = Target.of(eb, rel, bitrate, size, pointwise=pointwise, minimize=minimize)
         box = Box.of(region, self.shape)
-        error_bound, planned = self._archive.plan(target, box.spans, self._threads)
-        return Plan(error_bound=error_bound, size=planned)
+        error_bound, pointwise_bound, planned = self._archive.plan(target, box.spans, self._threads)
+        return Plan(error_bound=error_bound, pointwise_bound=pointwise_bound, size=planned)
 
     def refinement(self, *, region: Region = None) -> Refinement:
         """Start a reconstruction that improves step by step. It reads nothing yet."""
         return Refinement(*self._open(), Box.of(region, self.shape), self._threads)
 
     def to_dask(
-        self, *, eb: float | None = None, rel: float | None = None, minimize: Minimize = "bound"
+        self,
+        *,
+        eb: float | None = None,
+        rel: float | None = None,
+        pointwise: float | None = None,
+        minimize: Minimize = "bound",
     ) -> "dask.array.Array":
         """The array at a bound, as a Dask array in which each task reads one chunk."""
         try:
@@ -152,7 +172,9 @@ class Archive:
             import dask.base
         except ImportError as error:
             raise ImportError('to_dask needs Dask; install "ipcomp[dask]"') from error
-        lazy = LazyArray(*self._open(), Target.of(eb, rel, minimize=minimize), self._threads)
+        lazy = LazyArray(
+            *self._open(), Target.of(eb, rel, pointwise=pointwise, minimize=minimize), self._threads
+        )
         array: dask.array.Array = dask.array.from_array(
             lazy,
             chunks=self.chunks,

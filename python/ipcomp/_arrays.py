@@ -1,5 +1,6 @@
 """NumPy arrays on their way to and from the extension, which takes flat bytes."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -7,24 +8,33 @@ from numpy.typing import NDArray
 
 from ipcomp import _core
 from ipcomp._address_space import economize
+from ipcomp._errors import ArgumentError
 from ipcomp._request import Box, Target
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
+Values: TypeAlias = NDArray[Any]
 
 
 def check_dtype(dtype: np.dtype[Any]) -> None:
-    if dtype.kind != "f" or dtype.itemsize not in (4, 8):
-        remedy = (
-            "compress the real and imaginary parts apart"
-            if dtype.kind == "c"
-            else "convert it with astype"
+    if dtype.kind not in "iufc" or dtype.itemsize > (16 if dtype.kind == "c" else 8):
+        raise TypeError(
+            f"IPComp takes integers, and real or complex floats of up to 64 bits, not {dtype}; "
+            "convert it with astype"
         )
-        raise TypeError(f"IPComp takes float32 and float64 arrays, not {dtype}; {remedy}")
 
 
-def unmasked(array: NDArray[Any]) -> NDArray[Any]:
-    """Masked points become NaN, which no valid value can be taken for."""
-    return np.asarray(np.ma.filled(array, np.nan))
+def unmasked(array: NDArray[Any], fills: Sequence[float]) -> NDArray[Any]:
+    """Masked points become NaN, which no valid value can be taken for, or else the first fill."""
+    if not np.ma.is_masked(array):
+        return np.asarray(array)
+    if array.dtype.kind in "fc":
+        return np.asarray(np.ma.filled(array, np.nan))
+    limits = np.iinfo(array.dtype)
+    if not fills or not limits.min <= fills[0] <= limits.max or fills[0] % 1:
+        raise ArgumentError(
+            f"{array.dtype} has no NaN for masked points; give as fill a value of that type "
+            "that is no data"
+        )
+    return np.asarray(np.ma.filled(array, int(fills[0])))
 
 
 def is_fortran(array: NDArray[Any]) -> bool:
@@ -37,21 +47,21 @@ def bytes_of(contiguous: NDArray[Any]) -> NDArray[np.uint8]:
     return contiguous.ravel(order="K").view(np.uint8)
 
 
-def dtype_of(archive: _core.Archive) -> np.dtype[np.floating[Any]]:
-    return np.dtype(f"f{archive.item_size}")
+def dtype_of(archive: _core.Archive) -> np.dtype[Any]:
+    return np.dtype(archive.dtype)
 
 
-def allocate(archive: _core.Archive, box: Box) -> Floats:
+def allocate(archive: _core.Archive, box: Box) -> Values:
     economize()
     return np.empty(box.shape, dtype_of(archive), order="F" if archive.is_fortran else "C")
 
 
-def oriented(values: Floats, box: Box) -> Floats:
+def oriented(values: Values, box: Box) -> Values:
     """The extension reads forwards only."""
     return np.flip(values, box.flipped) if box.flipped else values
 
 
-def read(archive: _core.Archive, target: Target, box: Box, threads: int | None) -> Floats:
+def read(archive: _core.Archive, target: Target, box: Box, threads: int | None) -> Values:
     out = allocate(archive, box)
     archive.read_into(bytes_of(out), target, box.spans, threads)
     return oriented(out, box)

@@ -27,9 +27,11 @@ def compress(
     *,
     eb: float | None = None,
     rel: float | None = None,
+    pointwise: float | None = None,
     effort: Effort = "default",
     chunks: Sequence[int] | None = None,
     fill: float | Sequence[float] | None = None,
+    keep: float | Sequence[float] | None = None,
     name: str | None = None,
     units: str | None = None,
     dims: Sequence[str] | None = None,
@@ -43,9 +45,11 @@ def compress(
     *,
     eb: float | None = None,
     rel: float | None = None,
+    pointwise: float | None = None,
     effort: Effort = "default",
     chunks: Sequence[int] | None = None,
     fill: float | Sequence[float] | None = None,
+    keep: float | Sequence[float] | None = None,
     name: str | None = None,
     units: str | None = None,
     dims: Sequence[str] | None = None,
@@ -58,36 +62,45 @@ def compress(
     *,
     eb: float | None = None,
     rel: float | None = None,
+    pointwise: float | None = None,
     effort: Effort = "default",
     chunks: Sequence[int] | None = None,
     fill: float | Sequence[float] | None = None,
+    keep: float | Sequence[float] | None = None,
     name: str | None = None,
     units: str | None = None,
     dims: Sequence[str] | None = None,
     threads: int | None = None,
     report: Callable[[Summary], object] | None = None,
 ) -> bytes | None:
-    """Compress a float32 or float64 array to the file `path`, or without one to bytes.
+    """Compress a numeric array to the file `path`, or without one to bytes.
 
     The file appears whole or not at all, and replaces any that is there but an array file.
 
     Args:
-        array: A NumPy, masked, Dask or xarray array. Masked points are stored as NaN. A
-            packed DataArray is unpacked. A Dask array is compressed by its scheduler's workers,
-            which must all see `path`'s folder.
+        array: A NumPy, masked, Dask or xarray array. Masked points are stored as NaN, or
+            among integers as the first `fill`. A packed DataArray is unpacked. A Dask array is
+            compressed by its scheduler's workers, which must all see `path`'s folder.
         eb: The tightest absolute error bound that anyone will need. Zero is lossless.
         rel: The same, as a fraction of the range of the valid values.
+        pointwise: The same, as a fraction of each value's own magnitude.
         effort: Compression time against bytes.
         chunks: The shape of a chunk, the unit of region reads.
         fill: Values that stand for missing data. They come back exactly.
+        keep: Values that are data, but come back exactly at every fidelity.
         name: The variable's name. Like `fill`, `units` and `dims`, it defaults to a DataArray's.
         units: The variable's units.
         dims: One name per axis.
         threads: The default is all cores, or one per task for a Dask array.
         report: Called with a `Summary` once the archive is complete.
     """
-    if (eb is None) == (rel is None):
-        raise ArgumentError("give one error bound: eb (absolute) or rel (a fraction of the range)")
+    bounds = {"eb": eb, "rel": rel, "pointwise": pointwise}
+    given = [kind for kind, bound in bounds.items() if bound is not None]
+    if len(given) != 1:
+        raise ArgumentError(
+            "give one error bound: eb (absolute), rel (a fraction of the range) "
+            "or pointwise (a fraction of each value)"
+        )
     destination = None if path is None else _destination(path)
     if report is not None and not callable(report):
         raise TypeError(f"report must be a function that takes a Summary, not {report!r}")
@@ -119,14 +132,15 @@ def compress(
 
     settings = Settings(
         shape=values.shape,
-        is_double=values.dtype.itemsize == 8,
+        dtype=values.dtype.name,
         is_big_endian=values.dtype.str.startswith(">"),
         is_fortran=not is_lazy and is_fortran(values),
-        bound=real_number("eb", eb) if rel is None else real_number("rel", rel),
-        is_relative=rel is not None,
+        bound=real_number(given[0], bounds[given[0]]),
+        bound_kind=given[0],
         effort=text("effort", effort),
         chunks=None if chunks is None else _chunk_shape(chunks),
         fills=tuple(real_number("fill", value) for value in _listed(fill)),
+        keep=tuple(real_number("keep", value) for value in _listed(keep)),
         valid_range=valid_range,
         name=None if name is None else text("name", name),
         units=None if units is None else text("units", units),
@@ -147,7 +161,8 @@ _Outcome: TypeAlias = tuple[bytes | None, dict[str, Any]]
 
 def _compress_here(values: Any, settings: Settings, destination: str | None) -> _Outcome:
     job = _core.Job(settings)
-    flat = bytes_of(np.asarray(unmasked(values), order="F" if settings.is_fortran else "C"))
+    values = unmasked(values, settings.fills)
+    flat = bytes_of(np.asarray(values, order="F" if settings.is_fortran else "C"))
     return job.to_bytes(flat) if destination is None else (None, job.to_file(flat, destination))
 
 

@@ -26,23 +26,25 @@ def compress_on_workers(array: da.Array, settings: Settings, path: str) -> dict[
     chunk_shape = tuple(job.chunk_shape())
     # Before rechunking, which would cast a block of the wrong type or drop a mask unnoticed.
     native = array.dtype.newbyteorder("=")
-    plain = array.map_blocks(_plain, native, meta=np.empty((0,) * array.ndim, native))
+    plain = array.map_blocks(
+        partial(_plain, native, settings.fills), meta=np.empty((0,) * array.ndim, native)
+    )
     chunked = plain.rechunk(chunk_shape)
     with _parts_folder(path) as folder:
         # A computation of its own: one graph would hold every chunk until the range is known.
         value_range = None
-        if settings.is_relative:
+        if settings.bound_kind != "eb":
             value_range = job.value_range(_for_each_chunk(chunked, partial(_survey, settings)))
         receipts = _for_each_chunk(chunked, partial(_encode, settings, value_range, folder))
         return job.assemble(receipts, value_range, folder, path)
 
 
-def _plain(block: NDArray[Any], native: np.dtype[Any]) -> NDArray[Any]:
+def _plain(native: np.dtype[Any], fills: Sequence[float], block: NDArray[Any]) -> NDArray[Any]:
     if block.dtype.newbyteorder("=") != native:
         raise ArgumentError(
             f"the Dask array claims {native} but has a block of {block.dtype}; correct its dtype"
         )
-    return unmasked(block).astype(native, copy=False)
+    return unmasked(block, fills).astype(native, copy=False)
 
 
 def _survey(settings: Settings, number: int, values: NDArray[np.uint8]) -> bytes:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipcomp import _core
-from ipcomp._arrays import Floats, dtype_of, read
+from ipcomp._arrays import Values, dtype_of, read
 from ipcomp._errors import ArchiveError
 from ipcomp._file_objects import blaming_forks
 from ipcomp._opening import open_origin, open_shared
@@ -51,7 +51,7 @@ class LazyArray:
         """Lets go of the file. A later read opens it again."""
         self._archive = None
 
-    def __getitem__(self, key: tuple[Any, ...]) -> Floats:
+    def __getitem__(self, key: tuple[Any, ...]) -> Values:
         """Each axis takes an integer, a slice or an array of indices, independent of the others."""
         key += (slice(None),) * (self.ndim - len(key))
         picks = [_picked(index, length) for index, length in zip(key, self.shape, strict=True)]
@@ -70,7 +70,7 @@ class LazyArray:
             out[np.ix_(*(run.places for run in runs))] = values[wanted]
         return out.reshape(kept)
 
-    def _read(self, archive: _core.Archive, box: Box) -> Floats:
+    def _read(self, archive: _core.Archive, box: Box) -> Values:
         with blaming_forks(self._origin):
             return read(archive, self._target, box, self._threads or _default_threads())
 

@@ -3,7 +3,7 @@
 import threading
 
 from ipcomp import _core
-from ipcomp._arrays import Floats, allocate, bytes_of, oriented
+from ipcomp._arrays import Values, allocate, bytes_of, oriented
 from ipcomp._file_objects import blaming_forks
 from ipcomp._request import Box, Minimize, Target
 from ipcomp._sources import Origin
@@ -33,6 +33,11 @@ class Refinement:
         return self._refiner.error_bound
 
     @property
+    def pointwise_bound(self) -> float | None:
+        """The same as a fraction of each value, if the archive was compressed with such a bound."""
+        return self._refiner.pointwise_bound
+
+    @property
     def bytes_read(self) -> int:
         """The bytes of the index, and all that the archive read during the steps so far."""
         return self._bytes_read
@@ -42,15 +47,16 @@ class Refinement:
         *,
         eb: float | None = None,
         rel: float | None = None,
+        pointwise: float | None = None,
         bitrate: float | None = None,
         size: int | None = None,
         minimize: Minimize = "bound",
-    ) -> Floats:
+    ) -> Values:
         """Improve the values to meet a target, as in `Archive.retrieve`, and return a copy.
 
         A budget covers all steps together. A target that is met already reads nothing.
         """
-        target = Target.of(eb, rel, bitrate, size, minimize=minimize)
+        target = Target.of(eb, rel, bitrate, size, pointwise=pointwise, minimize=minimize)
         out = allocate(self._archive, self._box)
         with self._lock, blaming_forks(self._origin):
             before = self._archive.bytes_read

@@ -22,6 +22,7 @@ class Target:
 
     eb: float | None
     rel: float | None
+    pointwise: float | None
     bitrate: float | None
     size: int | None
     minimizes_rmse: bool
@@ -34,17 +35,19 @@ class Target:
         bitrate: float | None = None,
         size: int | None = None,
         *,
+        pointwise: float | None = None,
         minimize: Minimize = "bound",
     ) -> "Target":
         if minimize not in ("bound", "rmse"):
             raise ArgumentError(f'cannot minimize {minimize!r}; give "bound" or "rmse"')
-        fields = {"eb": eb, "rel": rel, "bitrate": bitrate, "size": size}
+        fields = {"eb": eb, "rel": rel, "pointwise": pointwise, "bitrate": bitrate, "size": size}
         given = [name for name, value in fields.items() if value is not None]
         if len(given) > 1:
             raise ArgumentError(f"{' and '.join(given)} exclude each other; give one")
         return cls(
             None if eb is None else real_number("eb", eb),
             None if rel is None else real_number("rel", rel),
+            None if pointwise is None else real_number("pointwise", pointwise),
             None if bitrate is None else real_number("bitrate", bitrate),
             None if size is None else whole_number("size", size, least=0),
             minimize == "rmse",

@@ -8,14 +8,16 @@ class Settings:
     """The extension reads these fields by name. It is small, and travels with each Dask task."""
 
     shape: tuple[int, ...]
-    is_double: bool
+    dtype: str
     is_big_endian: bool
     is_fortran: bool
     bound: float
-    is_relative: bool
+    bound_kind: str
+    """The argument that gave the bound: "eb", "rel" or "pointwise"."""
     effort: str
     chunks: tuple[int, ...] | None
     fills: tuple[float, ...]
+    keep: tuple[float, ...]
     valid_range: tuple[float, float] | None
     name: str | None
     units: str | None

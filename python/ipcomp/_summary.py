@@ -16,6 +16,8 @@ class Summary:
 
     error_bound: float
     """The absolute bound that a full retrieval meets."""
+    pointwise_bound: float | None = None
+    """The pointwise bound that it meets, if one was given."""
     size: int
     """The archive's length in bytes."""
     detected_fills: tuple[float, ...]
@@ -24,6 +26,8 @@ class Summary:
     """Other repeated values far outside the rest: exact and out of the range, but not missing."""
     outside_valid_range: int
     """How many values lie outside a DataArray's valid range, fills apart. They are exact too."""
+    unkept_zeros: float | None = None
+    """The share of zeros, if that is a tenth or more and they may come back as something else."""
 
 
 def summarize(fields: dict[str, Any]) -> Summary:
@@ -42,5 +46,10 @@ def summarize(fields: dict[str, Any]) -> Summary:
     if summary.outside_valid_range:
         log.warning(
             "values outside the valid range (%d) are %s", summary.outside_valid_range, _TREATMENT
+        )
+    if summary.unkept_zeros:
+        log.info(
+            "%.0f%% of the values are zero; give keep=0 if they must stay so at every fidelity",
+            100 * summary.unkept_zeros,
         )
     return summary

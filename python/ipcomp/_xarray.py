@@ -36,12 +36,13 @@ class Backend(BackendEntrypoint):
         use_cftime: Any = None,
         eb: float | None = None,
         rel: float | None = None,
+        pointwise: float | None = None,
         minimize: Minimize = "bound",
         threads: int | None = None,
     ) -> xr.Dataset:
         origin = origin_of(_expanded(filename_or_obj))
         archive = open_origin(origin)
-        target = Target.of(eb, rel, minimize=minimize)
+        target = Target.of(eb, rel, pointwise=pointwise, minimize=minimize)
         lazy = LazyArray(origin, archive, target, thread_count(threads))
         name, dims = _last_part(archive.name or "") or "data", _dims(archive)
         dropped = [drop_variables] if isinstance(drop_variables, str) else drop_variables or []
@@ -124,7 +125,9 @@ def _attributes(archive: _core.Archive, dtype: np.dtype[Any]) -> dict[str, Any]:
     attributes: dict[str, Any] = {}
     if archive.units is not None:
         attributes["units"] = archive.units
-    fills = np.array(archive.fills, dtype)
+    # The greatest 64-bit integers round up, past their type.
+    most = np.iinfo(dtype).max if dtype.kind in "iu" else np.inf
+    fills = np.array([min(fill, most) for fill in archive.fills], dtype)
     # In the CF conventions, only missing_value may be a list.
     if len(fills) == 1:
         attributes["_FillValue"] = fills[0]

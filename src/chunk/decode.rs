@@ -1,34 +1,42 @@
-//! From a chunk's blocks to its values. Blocks can arrive in instalments; each is decoded once.
+//! From a chunk's blocks to its floats. Blocks can arrive in instalments; each is decoded once.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use bytemuck::Pod;
 use rayon::prelude::*;
 
 use super::blocks::PIECE_VALUES;
 use super::blocks::base::Base;
+use super::blocks::finishing::Finishing;
 use super::blocks::loaded::{Loaded, stray_block};
 use super::bounds::patches::Patches;
 use super::thinning::{Span, Thinning};
+use super::values::exact;
+use super::values::lattice::Lattice;
+use super::values::numerals::Numerals;
 use super::values::overlay::Overlay;
 use crate::element::Float;
 use crate::error::Result;
-use crate::grid::{Every, coarsest_grid, cut, squeeze};
+use crate::grid::{Every, coarsest_grid, cut, volume};
 use crate::loader::{Beyond, BlockTable, Role};
+use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
+use crate::machine::shared::SharedSlice;
+use crate::wire::Fields;
 
 /// Values handed over at a time. Fewer would make writes short; more would leave the cache.
 const STRETCH_VALUES: usize = 1 << 15;
 
-type Emit<'a, T> = dyn Fn(usize, &mut [T]) + Sync + 'a;
+pub(super) type Emit<'a, T> = dyn Fn(usize, &mut [T]) + Sync + 'a;
 
-pub(crate) struct ChunkDecoder<T> {
+pub(super) struct FloatDecoder<T> {
     shape: Vec<usize>,
     kind: Kind<T>,
 }
 
 enum Kind<T> {
-    Verbatim(Vec<T>),
+    Exact(Vec<T>),
     Constant(T, Overlay<T>),
     Predicted(Box<PredictedDecoder<T>>),
 }
@@ -38,6 +46,7 @@ struct PredictedDecoder<T> {
     /// By block number: its group's units once it is read, or its patches.
     units_after: BTreeMap<usize, usize>,
     patches: BTreeMap<usize, Patches>,
+    lattice: Option<Lattice>,
 }
 
 /// What to reconstruct of a chunk.
@@ -51,43 +60,57 @@ pub(crate) struct Wanted {
     pub(crate) beyond: Beyond,
 }
 
-impl<T: Float> ChunkDecoder<T> {
-    pub(crate) fn new(base_block: &[u8], shape: &[usize]) -> Result<Self> {
-        let kind = match Base::read(base_block, shape)? {
-            Base::Verbatim(values) => Kind::Verbatim(values),
+impl<T: Float> FloatDecoder<T> {
+    /// `shape` has no axes of length 1.
+    pub(super) fn new(base_block: &[u8], shape: &[usize], numerals: Numerals) -> Result<Self> {
+        let kind = match Base::read(base_block, shape, numerals)? {
             Base::Constant(value, overlay) => Kind::Constant(value, overlay),
             Base::Predicted(chunk) => Kind::Predicted(Box::new(PredictedDecoder {
                 loaded: Loaded::new(*chunk, shape),
                 units_after: BTreeMap::new(),
                 patches: BTreeMap::new(),
+                lattice: None,
             })),
         };
         Ok(Self {
-            shape: squeeze(shape),
+            shape: shape.to_vec(),
             kind,
         })
     }
 
     /// Decodes further blocks, given by number and content, in order. After an error the decoder
     /// is of no more use.
-    pub(crate) fn absorb<'a>(
+    pub(super) fn absorb(
         &mut self,
         table: &BlockTable,
-        mut blocks: impl Iterator<Item = (usize, &'a [u8])>,
+        mut blocks: &[(usize, &[u8])],
     ) -> Result<()> {
-        match &mut self.kind {
-            Kind::Predicted(decoder) => decoder.absorb(table, blocks),
-            _ => blocks.next().map_or(Ok(()), |_| Err(stray_block())),
+        let Kind::Predicted(decoder) = &mut self.kind else {
+            return blocks.first().map_or(Ok(()), |_| Err(stray_block()));
+        };
+        let finishing = take_finishing(table, &mut blocks, &[Finishing::Snap, Finishing::Exact])?;
+        decoder.absorb(table, blocks)?;
+        let Some((kind, content)) = finishing else {
+            return Ok(());
+        };
+        let mut fields = Fields::new(content, "a finishing block");
+        if kind == Finishing::Snap {
+            decoder.lattice = Some(Lattice::read(&mut fields)?);
+        } else {
+            let (chunk, mut values) =
+                (&decoder.loaded.chunk, decoder.estimates(&self.shape, table));
+            exact::apply(&mut fields, &mut values, &self.shape, chunk.output.numerals)?;
+            chunk.overlay.apply(0, &mut values);
+            self.kind = Kind::Exact(values);
         }
+        fields.finish()
     }
 
     /// Hands over stretches of the wanted points, with the numbers of their first, roughly in order.
-    pub(crate) fn reconstruct(&self, table: &BlockTable, wanted: &Wanted, emit: &Emit<'_, T>) {
+    pub(super) fn reconstruct(&self, table: &BlockTable, wanted: &Wanted, emit: &Emit<'_, T>) {
         match &self.kind {
-            Kind::Verbatim(values) => self.copy(wanted, emit, &|first, out| {
-                out.copy_from_slice(&values[first..][..out.len()]);
-            }),
-            Kind::Constant(value, overlay) => self.copy(wanted, emit, &|first, out| {
+            Kind::Exact(values) => wanted.copy_from(values, &self.shape, emit),
+            Kind::Constant(value, overlay) => wanted.copy(&self.shape, emit, &|first, out| {
                 out.fill(*value);
                 overlay.apply(first, out);
             }),
@@ -95,9 +118,56 @@ impl<T: Float> ChunkDecoder<T> {
         }
     }
 
-    fn copy(&self, wanted: &Wanted, emit: &Emit<'_, T>, make: &Emit<'_, T>) {
-        let thinning = wanted.thinning(&self.shape, &vec![1; self.shape.len()]);
-        let stretches = cut(wanted.in_grid(thinning.as_ref()), STRETCH_VALUES);
+    /// What an exact block would start from.
+    pub(super) fn estimates(&self, table: &BlockTable) -> Option<Vec<T>> {
+        match &self.kind {
+            Kind::Predicted(decoder) => Some(decoder.estimates(&self.shape, table)),
+            _ => None,
+        }
+    }
+}
+
+/// Takes the last of `blocks` off them, if it is a finishing block of one of the `kinds`.
+pub(super) fn take_finishing<'a>(
+    table: &BlockTable,
+    blocks: &mut &[(usize, &'a [u8])],
+    kinds: &[Finishing],
+) -> Result<Option<(Finishing, &'a [u8])>> {
+    let last = blocks
+        .last()
+        .filter(|last| matches!(table.blocks[last.0].role, Role::Tail { .. }));
+    let found = last.map_or(Ok(None), |last| Finishing::of(last.1))?;
+    let found = found.filter(|found| kinds.contains(&found.0));
+    *blocks = &blocks[..blocks.len() - usize::from(found.is_some())];
+    Ok(found)
+}
+
+impl Wanted {
+    /// Every point of a chunk of `shape`, on no measured plan.
+    pub(super) fn all(shape: &[usize]) -> Self {
+        Self {
+            points: vec![Every::ALL; shape.len()],
+            numbers: 0..volume(shape),
+            measured: None,
+            beyond: Beyond::Nothing,
+        }
+    }
+
+    /// Emits the wanted points of a whole chunk.
+    pub(super) fn copy_from<T: Pod + Sync>(
+        &self,
+        values: &[T],
+        shape: &[usize],
+        emit: &Emit<'_, T>,
+    ) {
+        self.copy(shape, emit, &|first, out| {
+            out.copy_from_slice(&values[first..][..out.len()])
+        });
+    }
+
+    fn copy<T: Pod>(&self, shape: &[usize], emit: &Emit<'_, T>, make: &Emit<'_, T>) {
+        let thinning = self.thinning(shape, &vec![1; shape.len()]);
+        let stretches = cut(self.in_grid(thinning.as_ref()), STRETCH_VALUES);
         stretches.par_bridge().for_each(|stretch| match &thinning {
             Some(thinning) => thinning.pick(stretch, &|span, out| make(span.position, out), emit),
             None => {
@@ -107,9 +177,7 @@ impl<T: Float> ChunkDecoder<T> {
             }
         });
     }
-}
 
-impl Wanted {
     fn thinning(&self, shape: &[usize], spacing: &[usize]) -> Option<Thinning> {
         let is_thin = self.points.iter().any(|&points| points != Every::ALL);
         is_thin.then(|| Thinning::new(shape, &self.points, spacing))
@@ -123,13 +191,9 @@ impl Wanted {
 }
 
 impl<T: Float> PredictedDecoder<T> {
-    fn absorb<'a>(
-        &mut self,
-        table: &BlockTable,
-        blocks: impl Iterator<Item = (usize, &'a [u8])>,
-    ) -> Result<()> {
+    fn absorb(&mut self, table: &BlockTable, blocks: &[(usize, &[u8])]) -> Result<()> {
         let mut pending = self.loaded.nothing_pending();
-        for (number, bytes) in blocks {
+        for &(number, bytes) in blocks {
             match table.blocks[number].role {
                 Role::Measured { .. } => {
                     let patches = Patches::read(bytes, self.loaded.chunk.len)?;
@@ -144,6 +208,18 @@ impl<T: Float> PredictedDecoder<T> {
             }
         }
         self.loaded.decode_planes(pending)
+    }
+
+    /// All values, with NaN under the overlay.
+    fn estimates(&self, shape: &[usize], table: &BlockTable) -> Vec<T> {
+        let mut values = zeroed_vec(volume(shape));
+        let shared = SharedSlice::new(&mut values);
+        self.reconstruct(shape, table, &Wanted::all(shape), &|first, part| {
+            shared.write(first, part)
+        });
+        drop(shared);
+        self.loaded.chunk.overlay.blank(&mut values);
+        values
     }
 
     /// Sweeps as far as the wanted points need, and finishes those.
@@ -236,6 +312,14 @@ impl<T: Float> PredictedDecoder<T> {
         }
         if patches.is_none() {
             loaded.correct(first, out);
+        }
+        if let Some(lattice) = self.lattice.filter(|_| patches.is_none()) {
+            for piece in out.chunks_mut(PIECE_VALUES) {
+                lattice.snap(&chunk.output, piece, &mut buffer[..piece.len()]);
+            }
+        }
+        if let Some(logarithms) = &chunk.output.logarithms {
+            logarithms.restore(first, out);
         }
         chunk.overlay.apply(first, out);
     }

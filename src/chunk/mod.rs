@@ -2,8 +2,11 @@
 //!
 //! `encode` and `decode` list the steps. Imports run one way, down the modules below.
 
-mod decode;
+mod typed;
+
 mod encode;
+
+mod decode;
 
 mod thinning;
 
@@ -15,10 +18,11 @@ mod settings;
 
 mod values;
 
-pub(crate) use decode::{ChunkDecoder, Wanted};
-pub(crate) use encode::{EncodedChunk, encode};
+pub(crate) use decode::Wanted;
 pub use settings::Effort;
 pub(crate) use settings::{Parameters, Settings};
+pub(crate) use typed::decode::ChunkDecoder;
+pub(crate) use typed::encode::{EncodedChunk, Typed};
 pub(crate) use values::exclusions::Exclusions;
 #[cfg(feature = "python")]
 pub(crate) use values::markers::Suspect;

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use crate::element::Float;
 use crate::grid::{Every, strides};
 use crate::machine::scratch::Scratch;
 
@@ -79,7 +78,7 @@ impl Thinning {
 
     /// Emits the wanted points in a stretch of the grid. `finish` writes the values of a span, of
     /// which only the wanted ones need be right.
-    pub(super) fn pick<T: Float>(
+    pub(super) fn pick<T: bytemuck::Pod>(
         &self,
         stretch: Range<usize>,
         finish: &dyn Fn(&Span, &mut [T]),

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use ipcomp::{Bound, DType, Effort, Endian, Minimize, Order, Region, Target};
 
@@ -93,7 +93,7 @@ pub struct Compress {
     #[arg(long, value_parser = ipcomp::parse_shape)]
     pub shape: Option<Shape>,
     /// The type of raw input [default: from the extension, or from shape and length]
-    #[arg(long, value_parser = one_of(&[("f32", DType::F32), ("f64", DType::F64)]))]
+    #[arg(long, value_parser = dtypes())]
     pub dtype: Option<DType>,
     /// The byte order of raw input [default: little]
     #[arg(long, value_parser = one_of(&[("little", Endian::Little), ("big", Endian::Big)]))]
@@ -108,6 +108,9 @@ pub struct Compress {
     /// A value that stands for missing data and comes back exactly; may repeat
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     pub fill: Vec<f64>,
+    /// A value that is data, but must come back exactly at every fidelity; may repeat
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub keep: Vec<f64>,
     /// The netCDF or HDF5 variable [default: the only gridded one]
     #[arg(long, value_name = "NAME")]
     pub var: Option<String>,
@@ -118,7 +121,7 @@ pub struct Compress {
     #[arg(long, default_value = "default")]
     #[arg(value_parser = one_of(EFFORTS))]
     pub effort: Effort,
-    /// Raw floats, .npy, Fortran records, netCDF or HDF5; - is standard input
+    /// Raw values, .npy, Fortran records, netCDF or HDF5; - is standard input
     #[arg(value_name = "IN")]
     pub input: PathBuf,
     /// The archive; - is standard output [default: IN.ipc, or - if IN is -]
@@ -214,6 +217,9 @@ pub struct Tolerance {
     /// The largest error, as a fraction of the range of the valid values
     #[arg(long, value_name = "R", allow_hyphen_values = true)]
     rel: Option<f64>,
+    /// The largest error, as a fraction of each value's own magnitude
+    #[arg(long, value_name = "R", allow_hyphen_values = true)]
+    pointwise: Option<f64>,
 }
 
 impl Tolerance {
@@ -221,8 +227,9 @@ impl Tolerance {
         let bound = self
             .eb
             .map(Bound::Absolute)
-            .or(self.rel.map(Bound::Relative));
-        bound.expect("the group requires one of the two")
+            .or(self.rel.map(Bound::Relative))
+            .or(self.pointwise.map(Bound::Pointwise));
+        bound.expect("the group requires one of them")
     }
 }
 
@@ -235,6 +242,9 @@ pub struct Fidelity {
     /// The same, as a fraction of the range of the valid values
     #[arg(long, value_name = "R", allow_hyphen_values = true)]
     rel: Option<f64>,
+    /// The same, as a fraction of each value's own magnitude, if the archive was compressed so
+    #[arg(long, value_name = "R", allow_hyphen_values = true)]
+    pointwise: Option<f64>,
     /// Read at most this many bits per value of the array or region
     #[arg(long, value_name = "BITS", allow_hyphen_values = true)]
     bitrate: Option<f64>,
@@ -247,6 +257,7 @@ impl Fidelity {
     pub fn target(&self) -> Target {
         (self.eb.map(Target::Absolute))
             .or(self.rel.map(Target::Relative))
+            .or(self.pointwise.map(Target::Pointwise))
             .or(self.bitrate.map(Target::Bitrate))
             .or(self.size.map(Target::Size))
             .unwrap_or_default()
@@ -258,6 +269,27 @@ pub struct Aim {
     /// The error that a budget makes least: the guaranteed bound, or the typical error
     #[arg(long, value_name = "ERROR", default_value = "bound", value_parser = one_of(ERRORS))]
     pub minimize: Minimize,
+}
+
+/// NumPy's long names work too.
+fn dtypes() -> impl TypedValueParser<Value = DType> {
+    let names = [
+        ("f32", "float32"),
+        ("f64", "float64"),
+        ("f16", "float16"),
+        ("i8", "int8"),
+        ("i16", "int16"),
+        ("i32", "int32"),
+        ("i64", "int64"),
+        ("u8", "uint8"),
+        ("u16", "uint16"),
+        ("u32", "uint32"),
+        ("u64", "uint64"),
+        ("c64", "complex64"),
+        ("c128", "complex128"),
+    ];
+    let names = names.map(|(name, long)| PossibleValue::new(name).alias(long));
+    PossibleValuesParser::new(names).try_map(|name| name.parse::<DType>())
 }
 
 /// Spells a library enum as words that help and completions can list.

@@ -9,6 +9,8 @@ pub const OVERVIEW: &str = "Examples:
 pub const COMPRESS: &str = "Examples:
   ipcomp compress -e 1e-9 in.f64 out.ipc
   ipcomp compress --rel 1e-6 --fill -1e10 ocean.npy
+  ipcomp compress --rel 1e-4 --keep 0 rain.npy
+  ipcomp compress --pointwise 1e-4 humidity.npy
   ipcomp compress --rel 1e-4 --var TEMP climate.nc temp.ipc
   producer | ipcomp compress -e 1e-6 --dtype f32 --shape 100x500x500 - out.ipc";
 

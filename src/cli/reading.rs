@@ -62,11 +62,11 @@ pub fn plan(
     };
     let plan = plan.map_err(|error| explain(error, request, Some(archive)))?;
     if archive.is_truncated() {
-        let bound = text::bound(plan.error_bound());
-        reporter.warn(format!(
-            "{}; this result meets a bound of {bound}",
-            partial(archive)
-        ));
+        let bound = match plan.pointwise_bound() {
+            Some(share) => format!("pointwise bound of {}", text::bound(share)),
+            None => format!("bound of {}", text::bound(plan.error_bound())),
+        };
+        reporter.warn(format!("{}; this result meets a {bound}", partial(archive)));
     }
     Ok(plan)
 }
@@ -81,14 +81,15 @@ pub fn partial(archive: &Archive) -> String {
 /// What every command that carries out a plan says of it, as text and as JSON.
 pub fn outcome(archive: &Archive, plan: &Plan) -> (String, Value) {
     let line = format!(
-        "error at most {}, read {} of {} bytes ({:.1}%)",
-        text::bound(plan.error_bound()),
+        "{}, read {} of {} bytes ({:.1}%)",
+        text::guarantee(plan.error_bound(), plan.pointwise_bound()),
         archive.bytes_read(),
         archive.size(),
         archive.bytes_read() as f64 * 100.0 / archive.size() as f64
     );
     let fields = json!({
         "error_bound": plan.error_bound(),
+        "pointwise_bound": plan.pointwise_bound(),
         "bytes_read": archive.bytes_read(),
         "partial": archive.is_truncated(),
     });
@@ -103,17 +104,53 @@ pub fn half_range(archive: &Archive) -> Option<f64> {
 
 /// Rewords a refused bound with the options that would work.
 fn explain(error: Error, request: &Request, archive: Option<&Archive>) -> anyhow::Error {
-    let Error::BoundUnreachable {
-        requested, nearest, ..
-    } = error
-    else {
-        return error.into();
+    let tightest = |option: &str, bound: f64| {
+        format!(
+            "ask for the tightest that it holds, --{option} {}",
+            text::bound(bound)
+        )
     };
-    let refusal = format!("cannot meet a bound of {}", text::exact(requested));
-    let mut remedy = format!(
-        "ask for the tightest that it holds, --eb {}",
-        text::bound(nearest)
-    );
+    let (refusal, remedy) = match error {
+        Error::BoundUnreachable {
+            requested, nearest, ..
+        } => (
+            format!("cannot meet a bound of {}", text::exact(requested)),
+            tightest("eb", nearest) + &or_relative(request, archive, requested, nearest),
+        ),
+        Error::PointwiseUnreachable {
+            requested, nearest, ..
+        } => (
+            format!(
+                "cannot meet a pointwise bound of {}",
+                text::exact(requested)
+            ),
+            match nearest.is_finite() {
+                true => tightest("pointwise", nearest),
+                false => "give no target, to read all that it holds".into(),
+            },
+        ),
+        Error::NotPointwise { nearest, .. } => (
+            "was not compressed with a pointwise bound, so it serves none".into(),
+            tightest("eb", nearest),
+        ),
+        other => return other.into(),
+    };
+    match archive.filter(|archive| archive.is_truncated()) {
+        Some(archive) => anyhow!(
+            "{}, and {refusal}; fetch the rest, or {remedy}",
+            partial(archive)
+        ),
+        None => anyhow!("the archive {refusal}; {remedy}"),
+    }
+}
+
+/// The `nearest` absolute bound as `--rel`, if that is how it was asked for.
+fn or_relative(
+    request: &Request,
+    archive: Option<&Archive>,
+    requested: f64,
+    nearest: f64,
+) -> String {
     if let Target::Relative(asked) = request.target {
         let estimate = match archive.and_then(half_range) {
             Some(half_range) => nearest / half_range / 2.0,
@@ -127,14 +164,8 @@ fn explain(error: Error, request: &Request, archive: Option<&Archive>) -> anyhow
         let fraction = Some(text::rounded(estimate)).filter(works);
         let fraction = fraction.unwrap_or(estimate * (1.0 + 1e-12));
         if fraction.is_finite() {
-            remedy += &format!(" or --rel {}", text::bound(fraction));
+            return format!(" or --rel {}", text::bound(fraction));
         }
     }
-    match archive.filter(|archive| archive.is_truncated()) {
-        Some(archive) => anyhow!(
-            "{}, and {refusal}; fetch the rest, or {remedy}",
-            partial(archive)
-        ),
-        None => anyhow!("the archive {refusal}; {remedy}"),
-    }
+    String::new()
 }

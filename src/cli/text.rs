@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use ipcomp::Description;
+use ipcomp::{DType, Description};
 
 /// The shortest text that reads back as exactly `value`.
 pub fn exact(value: f64) -> String {
@@ -16,8 +16,11 @@ pub fn exact(value: f64) -> String {
 /// A value of the array, with no more digits than its type has.
 pub fn element(value: f64, array: &Description) -> String {
     match array.dtype {
-        ipcomp::DType::F32 => exact((value as f32).to_string().parse().unwrap_or(value)),
-        _ => exact(value),
+        DType::F32 | DType::C64 | DType::F16 => {
+            exact((value as f32).to_string().parse().unwrap_or(value))
+        }
+        DType::F64 | DType::C128 => exact(value),
+        _ => format!("{value:.0}"),
     }
 }
 
@@ -41,6 +44,14 @@ pub fn rounded_up(value: f64) -> f64 {
 /// A bound that is still true, and still works as an argument.
 pub fn bound(value: f64) -> String {
     exact(rounded_up(value))
+}
+
+/// As in `error at most 1e-3`.
+pub fn guarantee(error_bound: f64, pointwise_bound: Option<f64>) -> String {
+    match pointwise_bound {
+        Some(share) => format!("pointwise error at most {}", bound(share)),
+        None => format!("error at most {}", bound(error_bound)),
+    }
 }
 
 pub fn shape(lengths: &[usize]) -> String {

@@ -7,11 +7,13 @@ use super::Summary;
 use crate::chunk::{EncodedChunk, Findings, Survey};
 use crate::container::{ChunkIndex, Header, Layout, Source, Spool, VERSION};
 use crate::description::{Description, MAX_FILLS};
-use crate::element::Float;
 use crate::error::{During, Result};
 use crate::grid::ChunkGrid;
 use crate::loader::BlockTable;
+use crate::pointwise::Pointwise;
 
+/// The share of zeros from which they are worth a word.
+const MANY_ZEROS: f64 = 0.1;
 const BUFFER_BYTES: usize = 1 << 17;
 
 pub(crate) struct Assembly {
@@ -88,18 +90,18 @@ impl Assembly {
 
     /// Writes the archive, once every chunk has been added. It lists `optional_fills` only if
     /// they occur.
-    pub(crate) fn write<T: Float>(
+    pub(crate) fn write(
         mut self,
         mut description: Description,
         optional_fills: &[f64],
         grid: ChunkGrid,
-        bound: f64,
+        (bound, pointwise): (f64, Option<Pointwise>),
         out: &mut dyn Write,
     ) -> Result<Summary> {
         self.spool.flush().during(Spool::WRITING)?;
         let pieces: Vec<_> = self.chunks.into_iter().flatten().collect();
         assert_eq!(pieces.len(), grid.len(), "a chunk was never encoded");
-        let findings = Findings::of::<T>(pieces.iter().map(|piece| &piece.survey));
+        let findings = Findings::of(pieces.iter().map(|piece| &piece.survey), description.dtype);
         let mut seen = (0..).map(|place| findings.fills_seen >> place & 1 == 1);
         (description.fills)
             .retain(|fill| seen.next() == Some(true) || !optional_fills.contains(fill));
@@ -119,6 +121,7 @@ impl Assembly {
             description,
             grid,
             bound,
+            pointwise,
             range: findings.range,
             fingerprint: crc32fast::hash(&fingerprints),
             chunks: pieces.iter().map(index).collect(),
@@ -148,7 +151,13 @@ impl Assembly {
             written[chunk] += bytes;
         }
         out.flush().during(writing)?;
+        let parts =
+            header.description.value_count() as f64 * header.description.dtype.parts() as f64;
+        let may_move = bound > 0.0 && pointwise.is_none();
         Ok(Summary {
+            unkept_zeros: Some(findings.zeros as f64 / parts)
+                .filter(|&share| may_move && share >= MANY_ZEROS),
+            pointwise_bound: pointwise.map(|pointwise| pointwise.bound),
             description: header.description,
             bytes: layout.end,
             error_bound: bound,

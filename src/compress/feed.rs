@@ -6,8 +6,9 @@ use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 
+use crate::chunk::Typed;
 use crate::description::Description;
-use crate::element::{Endian, Float};
+use crate::element::{DType, Endian};
 use crate::error::{During, Result};
 use crate::files::input::Values;
 use crate::files::stored::{Stored, fill_from, length_mismatch};
@@ -33,6 +34,7 @@ pub(super) struct Chunk<'a> {
     extent: Extent,
     holder: Holder<'a>,
     holder_extent: Extent,
+    dtype: DType,
     endian: Endian,
 }
 
@@ -89,6 +91,7 @@ impl<'a, 'v> Feed<'a, 'v> {
                 extent: self.grid.extent(number),
                 holder,
                 holder_extent,
+                dtype: self.description.dtype,
                 endian: self.description.endian,
             })
         })
@@ -129,48 +132,48 @@ fn slab_of(grid: &ChunkGrid, number: usize) -> Extent {
 }
 
 impl Chunk<'_> {
-    pub(super) fn with_values<T: Float, R>(&self, work: impl FnOnce(&[T]) -> R) -> R {
+    pub(super) fn with_values<R>(&self, work: impl FnOnce(Typed) -> R) -> R {
         const TASK: usize = 1 << 16;
+        let (dtype, size, shape) = (self.dtype, self.dtype.size(), &shape_of(&self.extent));
         let bytes = match &self.holder {
             Holder::Array(stored) => stored.bytes(),
             Holder::Slab(bytes) => bytes,
         };
         let release = |values: Range<usize>| {
             if let Holder::Array(stored) = self.holder {
-                stored.release(values.start * size_of::<T>()..values.end * size_of::<T>());
+                stored.release(values.start * size..values.end * size);
             }
         };
         let overlap = Overlap::new(&self.extent, &self.holder_extent);
-        let len = volume(&shape_of(&self.extent));
+        let len = volume(shape);
         let start = overlap.run(0)[1];
-        let in_place = bytemuck::try_cast_slice(bytes)
-            .ok()
-            .filter(|_| overlap.run_len == len && self.endian == Endian::NATIVE);
-        if let Some(array) = in_place {
-            let result = work(&array[start..start + len]);
+        let is_aligned = bytes.as_ptr().addr().is_multiple_of(dtype.part().size());
+        if is_aligned && overlap.run_len == len && self.endian == Endian::NATIVE {
+            let bytes = &bytes[start * size..][..len * size];
+            let result = work(Typed {
+                bytes,
+                dtype,
+                shape,
+            });
             release(start..start + len);
             return result;
         }
-        let mut values = Scratch::<T>::new(len);
-        values
-            .par_chunks_mut(TASK)
-            .enumerate()
-            .for_each(|(task, out)| {
-                let mut touched: Option<Range<usize>> = None;
-                for (part, from) in overlap.within(task * TASK..task * TASK + out.len()) {
-                    let part = &mut out[part.start - task * TASK..part.end - task * TASK];
-                    let len = size_of_val(part);
-                    bytemuck::cast_slice_mut(part)
-                        .copy_from_slice(&bytes[from * size_of::<T>()..][..len]);
-                    touched =
-                        Some(touched.map_or(from, |touched| touched.start)..from + part.len());
-                }
-                touched.into_iter().for_each(release);
-                if self.endian != Endian::NATIVE {
-                    out.iter_mut()
-                        .for_each(|value| *value = value.byte_swapped());
-                }
-            });
-        work(&values)
+        let mut gathered = Scratch::new(len * size);
+        (gathered.par_chunks_mut(TASK * size).enumerate()).for_each(|(task, out)| {
+            let mut touched: Option<Range<usize>> = None;
+            for (part, from) in overlap.within(task * TASK..task * TASK + out.len() / size) {
+                out[(part.start - task * TASK) * size..][..part.len() * size]
+                    .copy_from_slice(&bytes[from * size..][..part.len() * size]);
+                touched = Some(touched.map_or(from, |touched| touched.start)..from + part.len());
+            }
+            touched.into_iter().for_each(release);
+            dtype.reorder(out, self.endian);
+        });
+        let bytes = &gathered;
+        work(Typed {
+            bytes,
+            dtype,
+            shape,
+        })
     }
 }

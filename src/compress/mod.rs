@@ -14,12 +14,11 @@ use std::sync::Mutex;
 
 pub use options::{Bound, Options};
 
-use crate::chunk::{self, Exclusions, Findings, Survey};
+use crate::chunk::{Exclusions, Findings};
 use crate::description::Description;
-use crate::element::{DType, Element, Float};
+use crate::element::Scalar;
 use crate::error::Result;
 use crate::files::input::Input;
-use crate::grid::shape_of;
 use crate::machine::guarded;
 use crate::machine::locks::{lock, unlock};
 use crate::machine::memory::reserve;
@@ -36,6 +35,8 @@ pub struct Summary {
     pub bytes: u64,
     /// The absolute bound that a full retrieval meets.
     pub error_bound: f64,
+    /// The pointwise bound that it meets, if one was given.
+    pub pointwise_bound: Option<f64>,
     /// Undeclared, well-known markers that were taken for fills: kept exactly, left out of the
     /// range, and missing.
     pub detected_fills: Vec<f64>,
@@ -44,10 +45,13 @@ pub struct Summary {
     pub suspected_markers: Vec<f64>,
     /// How many values lie outside [`Description::valid_range`], fills apart.
     pub outside_valid_range: u64,
+    /// The share of the values that are zero, if that is a tenth or more and they may come back as
+    /// something else. [`Options::keep`] prevents that.
+    pub unkept_zeros: Option<f64>,
 }
 
 /// Compresses values in C order to an archive in memory.
-pub fn compress<T: Element>(values: &[T], shape: &[usize], options: &Options) -> Result<Vec<u8>> {
+pub fn compress<T: Scalar>(values: &[T], shape: &[usize], options: &Options) -> Result<Vec<u8>> {
     let mut archive = InMemory(Vec::new());
     compress_to(Input::from_slice(values, shape)?, options, &mut archive)?;
     Ok(archive.0)
@@ -69,53 +73,53 @@ impl Write for InMemory {
 
 /// Compresses any input, of any size, in bounded memory. Nothing is written until all is read.
 pub fn compress_to(input: Input, options: &Options, mut archive: impl Write) -> Result<Summary> {
-    guarded(|| match input.description.dtype {
-        DType::F32 => run::<f32>(input, options, &mut archive),
-        DType::F64 => run::<f64>(input, options, &mut archive),
-    })
+    guarded(|| run(input, options, &mut archive))
 }
 
-fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Result<Summary> {
+fn run(input: Input, options: &Options, archive: &mut dyn Write) -> Result<Summary> {
     let (description, grid) = options.apply_to(&input.description)?;
     // The format's default fills are listed only where they occur.
     let mut optional_fills = input.description.fills.clone();
     optional_fills.drain(..optional_fills.len() - input.default_fills);
     optional_fills.retain(|fill| !options.fills.contains(fill));
-    let workers = options.resources.workers(grid.len(), grid.chunk_values())?;
-    let is_relative = matches!(options.bound, Bound::Relative(_));
+    let workers = options
+        .resources
+        .workers(grid.len(), grid.chunk_values() * description.dtype.parts())?;
+    let needs_range = options.bound.needs_range();
     let feed = Feed::new(
         input.values,
         &description,
         &grid,
-        is_relative,
+        needs_range,
         &options.resources,
     )?;
 
     let declared = Exclusions::of(&description);
 
-    // A relative bound needs the whole range first.
     let surveys = Mutex::new(vec![None; grid.len()]);
-    if is_relative {
+    if needs_range {
         workers.for_each_quietly(feed.chunks(), |chunk| {
             let chunk = chunk?;
-            let survey = chunk.with_values(|values: &[T]| Survey::of(values, &declared));
+            let survey = chunk.with_values(|values| values.survey(&declared));
             lock(&surveys)[chunk.number] = Some(survey);
             Ok(())
         })?;
     }
     let surveys = unlock(surveys);
-    let range = Findings::of::<T>(surveys.iter().flatten()).range;
+    let range = Findings::of(surveys.iter().flatten(), description.dtype).range;
     let settings = options.settings(&description, range);
+    let pointwise = options.bound.pointwise(range);
 
     let assembly = Mutex::new(Assembly::new(grid.len(), options.resources.queue_bytes()));
     workers.for_each(feed.chunks(), |chunk| {
         let chunk = chunk?;
-        let (number, shape) = (chunk.number, shape_of(&grid.extent(chunk.number)));
-        let (encoded, survey) = chunk.with_values(|values: &[T]| {
+        let number = chunk.number;
+        let (encoded, survey) = chunk.with_values(|values| {
             let survey = surveys[number]
                 .clone()
-                .unwrap_or_else(|| Survey::of(values, &declared));
-            chunk::encode(number, values, &shape, &survey, &settings)
+                .unwrap_or_else(|| values.survey(&declared));
+            values
+                .encode(number, &survey, &settings, pointwise)
                 .map(|encoded| (encoded, survey))
         })?;
         drop(chunk);
@@ -123,5 +127,11 @@ fn run<T: Float>(input: Input, options: &Options, archive: &mut dyn Write) -> Re
     })?;
     drop(feed);
     options.resources.check_cancel()?;
-    unlock(assembly).write::<T>(description, &optional_fills, grid, settings.bound, archive)
+    unlock(assembly).write(
+        description,
+        &optional_fills,
+        grid,
+        (settings.bound, pointwise),
+        archive,
+    )
 }

@@ -4,10 +4,11 @@ use std::cmp::Ordering;
 
 use crate::chunk::{Effort, Exclusions, Parameters, Settings};
 use crate::description::{Description, shape_text};
-use crate::element::{DType, fraction_of_range};
+use crate::element::fraction_of_range;
 use crate::error::{Error, Result, check_bound};
 use crate::grid::{ChunkGrid, MAX_CHUNK_VALUES, MAX_CHUNKS};
 use crate::machine::resources::{Resources, USUAL_CHUNK_VALUES};
+use crate::pointwise::Pointwise;
 
 /// The largest error that any value may have after a full retrieval. Zero means bit for bit.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +18,22 @@ pub enum Bound {
     Absolute(f64),
     /// As a fraction of the range of the valid values.
     Relative(f64),
+    /// As a fraction of each value's own magnitude. Zeros and signs survive at every fidelity.
+    Pointwise(f64),
+}
+
+impl Bound {
+    /// Whether the whole array's range must be known before any chunk is encoded.
+    pub(crate) fn needs_range(self) -> bool {
+        !matches!(self, Self::Absolute(_))
+    }
+
+    pub(crate) fn pointwise(self, range: Option<[f64; 2]>) -> Option<Pointwise> {
+        match self {
+            Self::Pointwise(bound) => Some(Pointwise::new(bound, range)),
+            _ => None,
+        }
+    }
 }
 
 /// How to compress.
@@ -31,6 +48,8 @@ pub struct Options {
     pub chunk: Option<Vec<usize>>,
     /// Values that stand for missing data, besides those that the input declares.
     pub fills: Vec<f64>,
+    /// Values that are data, but come back exactly at every fidelity; see [`Description::kept`].
+    pub keep: Vec<f64>,
     /// Threads and memory.
     pub resources: Resources,
     /// Overrides `effort`, for the benchmark of what each technique contributes.
@@ -45,6 +64,7 @@ impl Options {
             effort: Effort::default(),
             chunk: None,
             fills: Vec::new(),
+            keep: Vec::new(),
             resources: Resources::default(),
             parameters: None,
         }
@@ -52,23 +72,29 @@ impl Options {
 
     /// The description that the archive gets, and the chunks.
     pub(crate) fn apply_to(&self, input: &Description) -> Result<(Description, ChunkGrid)> {
-        let (Bound::Absolute(bound) | Bound::Relative(bound)) = self.bound;
+        let (Bound::Absolute(bound) | Bound::Relative(bound) | Bound::Pointwise(bound)) =
+            self.bound;
         check_bound(bound, 0.0)?;
-        let mut description = Description {
-            fills: Vec::new(),
-            ..input.clone()
+        let (mut description, dtype) = (input.clone(), input.dtype);
+        let fills = input.fills.iter().chain(&self.fills);
+        description.fills = distinct(fills.filter_map(|&fill| dtype.holding(fill)));
+        // What is not finite comes back exactly anyway.
+        let kept = input
+            .kept
+            .iter()
+            .chain(&self.keep)
+            .filter(|value| value.is_finite());
+        let held = |&value: &f64| match dtype.holding(value) {
+            Some(held) if !description.fills.contains(&held) => Ok(held),
+            Some(_) => Err(format!(
+                "{value} is a fill, and so exact already; do not keep it too"
+            )),
+            None => Err(format!(
+                "{dtype} has no value {value} to keep; give one of the array's"
+            )),
         };
-        for &fill in input.fills.iter().chain(&self.fills) {
-            let fill = if input.dtype == DType::F32 {
-                f64::from(fill as f32)
-            } else {
-                fill
-            };
-            // What is not finite is missing anyway.
-            if fill.is_finite() && !description.fills.contains(&fill) {
-                description.fills.push(fill);
-            }
-        }
+        let kept: Result<Vec<_>, _> = kept.map(held).collect();
+        description.kept = distinct(kept.map_err(Error::InvalidArgument)?);
         description.check()?;
         if let Some((least, greatest)) = input
             .valid_range
@@ -82,9 +108,8 @@ impl Options {
         let grid = match &self.chunk {
             None => ChunkGrid::even(
                 &shape,
-                self.resources
-                    .working_values()
-                    .clamp(1 << 16, USUAL_CHUNK_VALUES),
+                (self.resources.working_values()).clamp(1 << 16, USUAL_CHUNK_VALUES)
+                    / input.dtype.parts(),
             ),
             Some(chunk) if chunk.len() == shape.len() && !chunk.contains(&0) => {
                 let sides = description.slowest_first(chunk).into_iter().zip(&shape);
@@ -113,13 +138,18 @@ impl Options {
         Ok((description, grid))
     }
 
-    /// `range` matters only to a relative bound.
+    /// `range` does not matter to an absolute bound.
     pub(crate) fn settings(&self, description: &Description, range: Option<[f64; 2]>) -> Settings {
         let (bound, round_bound) = match self.bound {
             Bound::Relative(fraction) => (
                 fraction_of_range(fraction, range),
                 fraction_of_range(1.0, range),
             ),
+            Bound::Pointwise(bound) => {
+                let pointwise = Pointwise::new(bound, range);
+                // Errors that meet 0.1, and so all lower powers of ten too.
+                (pointwise.absolute(bound), 10.0 * pointwise.absolute(0.1))
+            }
             // A bound of few digits was typed. Any other is most likely a round share of the range.
             Bound::Absolute(bound) if format!("{bound:e}").find('e') <= Some(3) => (bound, 1.0),
             Bound::Absolute(bound) => (bound, bound),
@@ -132,4 +162,14 @@ impl Options {
             array_values: description.value_count(),
         }
     }
+}
+
+fn distinct(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut distinct = Vec::new();
+    for value in values {
+        if !distinct.contains(&value) {
+            distinct.push(value);
+        }
+    }
+    distinct
 }

@@ -10,11 +10,10 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::assembly::{Assembly, Blocks, Piece, fingerprint};
-use super::{Bound, Options, Summary};
-use crate::chunk::{self, EncodedChunk, Exclusions, Findings, Survey, Suspect};
+use super::{Options, Summary};
+use crate::chunk::{EncodedChunk, Exclusions, Findings, Survey, Suspect, Typed};
 use crate::container::{ChunkIndex, Source, VERSION, block};
 use crate::description::Description;
-use crate::element::{DType, Float};
 use crate::error::{During, Error, Result};
 use crate::files::staged::StagedFile;
 use crate::grid::{ChunkGrid, shape_of, volume};
@@ -26,7 +25,7 @@ use crate::wire::{Fields, Put};
 /// Surveys and receipts start with this, since their layout may change with any release.
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 
-/// The least and greatest valid value of the whole array. Only a relative bound needs it.
+/// The least and greatest valid value of the whole array. An absolute bound does without it.
 pub(crate) type ValueRange = Option<[f64; 2]>;
 
 /// What every process derives alike from the array's description and the options.
@@ -55,14 +54,7 @@ impl Job {
     /// Surveys chunk `number`, given as aligned values in this machine's byte order.
     pub(crate) fn survey(&self, number: usize, values: &[u8]) -> Result<Vec<u8>> {
         let declared = &Exclusions::of(&self.description);
-        let survey = match self.description.dtype {
-            DType::F32 => self.work_on(number, values, |values: &[f32]| {
-                Survey::of(values, declared)
-            }),
-            DType::F64 => self.work_on(number, values, |values: &[f64]| {
-                Survey::of(values, declared)
-            }),
-        };
+        let survey = self.work_on(number, values, |values| values.survey(declared));
         Ok(survey_bytes(&survey?))
     }
 
@@ -82,10 +74,15 @@ impl Job {
         range: ValueRange,
         folder: &Path,
     ) -> Result<Vec<u8>> {
-        let (chunk, survey) = match self.description.dtype {
-            DType::F32 => self.encode_as::<f32>(number, values, range),
-            DType::F64 => self.encode_as::<f64>(number, values, range),
-        }?;
+        let (chunk, survey) = self.work_on(number, values, |values| {
+            let settings = self.options.settings(&self.description, range);
+            let (survey, pointwise) = (
+                values.survey(&settings.declared),
+                self.options.bound.pointwise(range),
+            );
+            (values.encode(number, &survey, &settings, pointwise), survey)
+        })?;
+        let chunk = chunk?;
         let fingerprint = fingerprint(&chunk);
         write_part(&chunk, &part_path(folder, number, fingerprint))?;
         let mut receipt = survey_bytes(&survey);
@@ -113,56 +110,49 @@ impl Job {
                 .map(|(number, receipt)| self.piece(number, receipt.as_ref(), bound, folder))
                 .collect::<Result<Vec<_>>>()?;
             let surveys: Vec<_> = pieces.iter().map(|piece| piece.survey.clone()).collect();
-            if matches!(self.options.bound, Bound::Relative(_))
-                && self.merged_range(&surveys) != range
-            {
+            if self.options.bound.needs_range() && self.merged_range(&surveys) != range {
                 return Err(Error::InvalidInput(
-                "the array's range changed between the two passes that a relative bound takes; \
+                    "the array's range changed between the two passes that this bound takes; \
                  make the array repeatable, or give an absolute bound"
-                    .into(),
-            ));
+                        .into(),
+                ));
             }
-            let assembly = Assembly::of(pieces);
-            match self.description.dtype {
-                DType::F32 => assembly.write::<f32>(self.description, &[], self.grid, bound, out),
-                DType::F64 => assembly.write::<f64>(self.description, &[], self.grid, bound, out),
-            }
+            let bounds = (bound, self.options.bound.pointwise(range));
+            Assembly::of(pieces).write(self.description, &[], self.grid, bounds, out)
         })
     }
 
-    fn encode_as<T: Float>(
-        &self,
-        number: usize,
-        values: &[u8],
-        range: ValueRange,
-    ) -> Result<(EncodedChunk, Survey)> {
-        self.work_on(number, values, |values: &[T]| {
-            let settings = self.options.settings(&self.description, range);
-            let shape = shape_of(&self.grid.extent(number));
-            let survey = Survey::of(values, &settings.declared);
-            let chunk = chunk::encode(number, values, &shape, &survey, &settings)?;
-            Ok((chunk, survey))
-        })?
-    }
-
     /// Runs `work` on the job's own threads, once the bytes prove to be those of chunk `number`.
-    fn work_on<T: Float, R: Send>(
+    fn work_on<R: Send>(
         &self,
         number: usize,
         bytes: &[u8],
-        work: impl FnOnce(&[T]) -> R + Send,
+        work: impl FnOnce(Typed) -> R + Send,
     ) -> Result<R> {
-        let len = volume(&shape_of(&self.grid.extent(number)));
-        match bytemuck::try_cast_slice(bytes) {
-            Ok(values) if number < self.grid.len() && values.len() == len => {
-                guarded(|| Ok(self.options.resources.workers(1, len)?.run(|| work(values))))
-            }
-            _ => Err(Error::InvalidArgument(format!(
+        let (shape, dtype) = (&shape_of(&self.grid.extent(number)), self.description.dtype);
+        let (len, is_aligned) = (
+            volume(shape),
+            bytes.as_ptr().addr().is_multiple_of(dtype.part().size()),
+        );
+        if number >= self.grid.len() || bytes.len() != len * dtype.size() || !is_aligned {
+            return Err(Error::InvalidArgument(format!(
                 "{} bytes are not chunk {number} of {}; give its {len} values, aligned",
                 bytes.len(),
                 self.grid.len()
-            ))),
+            )));
         }
+        let values = Typed {
+            bytes,
+            dtype,
+            shape,
+        };
+        guarded(|| {
+            Ok(self
+                .options
+                .resources
+                .workers(1, len * dtype.parts())?
+                .run(|| work(values)))
+        })
     }
 
     fn piece(&self, number: usize, receipt: &[u8], bound: f64, folder: &Path) -> Result<Piece> {
@@ -183,10 +173,7 @@ impl Job {
     }
 
     fn merged_range(&self, surveys: &[Survey]) -> ValueRange {
-        match self.description.dtype {
-            DType::F32 => Findings::of::<f32>(surveys).range,
-            DType::F64 => Findings::of::<f64>(surveys).range,
-        }
+        Findings::of(surveys, self.description.dtype).range
     }
 
     fn check_count(&self, count: usize) -> Result<()> {
@@ -203,12 +190,19 @@ impl Job {
 fn survey_bytes(survey: &Survey) -> Vec<u8> {
     let mut bytes = Vec::new();
     bytes.put_sized(RELEASE.as_bytes());
-    for count in [survey.set_aside, survey.invalid, survey.fills_seen] {
+    for count in [
+        survey.set_aside,
+        survey.invalid,
+        survey.fills_seen,
+        survey.zeros,
+    ] {
         bytes.put_varint(count);
     }
-    let range = survey.range.as_slice().as_flattened();
-    bytes.put_count(range.len());
-    range.iter().for_each(|&value| bytes.put_float(value));
+    for range in [survey.range, survey.kept] {
+        let ends = range.as_slice().as_flattened();
+        bytes.put_count(ends.len());
+        ends.iter().for_each(|&value| bytes.put_float(value));
+    }
     bytes.put_count(survey.suspects.len());
     for suspect in &survey.suspects {
         bytes.put_float(suspect.value);
@@ -225,9 +219,13 @@ fn read_survey(fields: &mut Fields) -> Result<Survey> {
         )));
     }
     let (set_aside, invalid, fills_seen) = (fields.varint()?, fields.varint()?, fields.varint()?);
-    let range: Vec<f64> = (0..fields.count(2, "range")?)
-        .map(|_| fields.float())
-        .collect::<Result<_>>()?;
+    let zeros = fields.varint()?;
+    let mut ends = || {
+        let ends = (0..fields.count(2, "range")?).map(|_| fields.float());
+        ends.collect::<Result<Vec<f64>>>()
+            .map(|ends| ends.try_into().ok())
+    };
+    let (range, kept) = (ends()?, ends()?);
     let count = fields.count(fields.rest().len(), "length")?;
     let suspect = |_| {
         Ok(Suspect {
@@ -239,7 +237,9 @@ fn read_survey(fields: &mut Fields) -> Result<Survey> {
         set_aside,
         invalid,
         fills_seen,
-        range: range.try_into().ok(),
+        zeros,
+        range,
+        kept,
         suspects: (0..count).map(suspect).collect::<Result<_>>()?,
     })
 }

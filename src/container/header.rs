@@ -7,6 +7,7 @@ use crate::description::{Description, MAX_FILLS, MAX_RANK, MAX_TEXT_BYTES, Order
 use crate::element::{DType, Endian};
 use crate::error::{During, Error, Result};
 use crate::grid::{ChunkGrid, MAX_CHUNK_VALUES, MAX_CHUNKS};
+use crate::pointwise::{Pointwise, UNITS};
 use crate::wire::{Fields, Put};
 
 pub(crate) const MAGIC: [u8; 4] = *b"\x89IPC";
@@ -21,7 +22,11 @@ const IS_BIG_ENDIAN: u64 = 2;
 const IS_FORTRAN: u64 = 4;
 const HAS_RANGE: u64 = 8;
 const HAS_LABELS: u64 = 16;
-const KNOWN_FLAGS: u64 = 31;
+/// From version 2 on.
+const HAS_TYPE: u64 = 32;
+const HAS_KEPT: u64 = 64;
+const IS_POINTWISE: u64 = 128;
+const KNOWN_FLAGS: u64 = 255;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Header {
@@ -30,6 +35,7 @@ pub(crate) struct Header {
     pub(crate) grid: ChunkGrid,
     /// The bound with every block read.
     pub(crate) bound: f64,
+    pub(crate) pointwise: Option<Pointwise>,
     /// The least and greatest valid value, if any value is valid.
     pub(crate) range: Option<[f64; 2]>,
     /// A checksum of the blocks' checksums, which tells archives apart.
@@ -54,6 +60,7 @@ impl Header {
                 other.range,
                 other.fingerprint,
             )
+            && self.pointwise == other.pointwise
             && tables(self) == tables(other)
     }
 
@@ -63,6 +70,7 @@ impl Header {
             endian,
             order,
             fills,
+            kept,
             name,
             units,
             dimensions,
@@ -70,7 +78,10 @@ impl Header {
         } = &self.description;
         let labelled = name.is_some() || units.is_some() || !dimensions.is_empty();
         let flags = [
-            (IS_F64, *dtype == DType::F64),
+            (IS_F64, dtype.carrier() == DType::F64),
+            (HAS_TYPE, dtype.carrier() != *dtype),
+            (HAS_KEPT, !kept.is_empty()),
+            (IS_POINTWISE, self.pointwise.is_some()),
             (IS_BIG_ENDIAN, *endian == Endian::Big),
             (IS_FORTRAN, *order == Order::Fortran),
             (HAS_RANGE, self.range.is_some()),
@@ -78,6 +89,14 @@ impl Header {
         ];
         let mut body = Vec::new();
         body.put_varint(flags.iter().filter(|flag| flag.1).map(|flag| flag.0).sum());
+        if dtype.carrier() != *dtype {
+            body.put_count(
+                DType::ALL
+                    .iter()
+                    .take_while(|&other| other != dtype)
+                    .count(),
+            );
+        }
         body.put_count(self.grid.shape.len());
         self.grid
             .shape
@@ -85,11 +104,18 @@ impl Header {
             .chain(&self.grid.chunk)
             .for_each(|&length| body.put_count(length));
         body.put_float(self.bound);
+        if let Some(pointwise) = self.pointwise {
+            body.put_float(pointwise.bound);
+            body.put_float(pointwise.unit);
+        }
         body.put_count(fills.len());
-        for &value in fills.iter().chain(self.range.iter().flatten()) {
-            match dtype {
+        if !kept.is_empty() {
+            body.put_count(kept.len());
+        }
+        for &value in fills.iter().chain(kept).chain(self.range.iter().flatten()) {
+            match dtype.carrier() {
                 DType::F32 => body.put_float(value as f32),
-                DType::F64 => body.put_float(value),
+                _ => body.put_float(value),
             }
         }
         if labelled {
@@ -183,16 +209,26 @@ impl Header {
         }
         let fields = &mut Fields::new(&checked[LEAD_LEN..], "its header");
         let (version, flags) = (checked[MAGIC.len()], fields.varint()?);
-        if flags & !KNOWN_FLAGS != 0 {
-            return Err(Error::NewerFormat(format!(
-                "feature flags {:#x}",
-                flags & !KNOWN_FLAGS
-            )));
+        let unknown = flags
+            & !if version > 1 {
+                KNOWN_FLAGS
+            } else {
+                HAS_TYPE - 1
+            };
+        if unknown != 0 {
+            return Err(Error::NewerFormat(format!("feature flags {unknown:#x}")));
         }
         let has = |flag: u64| flags & flag != 0;
+        let number = if has(HAS_TYPE) {
+            fields.byte()?
+        } else {
+            has(IS_F64).into()
+        };
+        let dtype = DType::ALL.get(usize::from(number));
+        let dtype = *dtype.ok_or_else(|| Error::NewerFormat(format!("element type {number}")))?;
+        fields.require(has(IS_F64) == (dtype.carrier() == DType::F64), "type")?;
         let grid = read_grid(fields)?;
-        let mut description =
-            Description::new(&[], if has(IS_F64) { DType::F64 } else { DType::F32 });
+        let mut description = Description::new(&[], dtype);
         description.endian = if has(IS_BIG_ENDIAN) {
             Endian::Big
         } else {
@@ -206,6 +242,9 @@ impl Header {
         description.shape = description.slowest_first(&grid.shape);
         let bound: f64 = fields.float()?;
         fields.require(bound.is_finite() && bound.is_sign_positive(), "error bound")?;
+        let pointwise = has(IS_POINTWISE)
+            .then(|| read_pointwise(fields))
+            .transpose()?;
         let value = |fields: &mut Fields| {
             let value = if has(IS_F64) {
                 fields.float()?
@@ -216,9 +255,14 @@ impl Header {
                 .require(f64::is_finite(value), "fill or range")
                 .map(|()| value)
         };
-        description.fills = (0..fields.count(MAX_FILLS, "fill count")?)
-            .map(|_| value(fields))
-            .collect::<Result<_>>()?;
+        let fills = fields.count(MAX_FILLS, "fill count")?;
+        let kept = if has(HAS_KEPT) {
+            fields.count(MAX_FILLS, "count of kept values")?
+        } else {
+            0
+        };
+        description.fills = (0..fills).map(|_| value(fields)).collect::<Result<_>>()?;
+        description.kept = (0..kept).map(|_| value(fields)).collect::<Result<_>>()?;
         let range = if has(HAS_RANGE) {
             Some([value(fields)?, value(fields)?])
         } else {
@@ -247,11 +291,19 @@ impl Header {
             description,
             grid,
             bound,
+            pointwise,
             range,
             fingerprint,
             chunks,
         })
     }
+}
+
+fn read_pointwise(fields: &mut Fields) -> Result<Pointwise> {
+    let (bound, unit) = (fields.float()?, fields.float()?);
+    let is_sound = (0.0..=f64::MAX).contains(&bound) && (UNITS[0]..=UNITS[1]).contains(&unit);
+    fields.require(is_sound, "pointwise bound")?;
+    Ok(Pointwise { bound, unit })
 }
 
 fn read_grid(fields: &mut Fields) -> Result<ChunkGrid> {

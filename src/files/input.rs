@@ -7,7 +7,7 @@ use std::ops::Range;
 use memmap2::Mmap;
 
 use crate::description::Description;
-use crate::element::Element;
+use crate::element::Scalar;
 use crate::error::{During, Error, Result};
 
 /// An array to compress: a slice in memory, a file or a stream.
@@ -39,8 +39,8 @@ impl<'a> Input<'a> {
     }
 
     /// Borrows values in C order.
-    pub fn from_slice<T: Element>(values: &'a [T], shape: &[usize]) -> Result<Self> {
-        let description = Description::new(shape, T::DTYPE);
+    pub fn from_slice<T: Scalar>(values: &'a [T], shape: &[usize]) -> Result<Self> {
+        let description = Description::new(shape, T::TAG);
         Self::from_bytes(bytemuck::cast_slice(values), description)
     }
 

@@ -69,14 +69,24 @@ pub(crate) fn length_mismatch(description: &Description, actual: u64) -> Error {
 /// type that would fit.
 pub(crate) fn misfit(subject: &str, length: u64, shape: &[usize], stated: Option<DType>) -> Error {
     let bytes = |dtype| Description::new(shape, dtype).byte_count();
-    let (needed, others): (Vec<_>, Vec<_>) = [DType::F32, DType::F64]
-        .into_iter()
-        .partition(|&dtype| stated.is_none_or(|stated| stated == dtype));
+    let floats = [DType::F32, DType::F64];
+    let needed = stated.map_or(floats.to_vec(), |stated| vec![stated]);
+    let is_float = stated.is_none_or(|stated| floats.contains(&stated));
+    let is_akin = |dtype: &DType| stated.is_some_and(|stated| stated.kind() == dtype.kind());
+    let others: Vec<_> = match is_float {
+        true => floats.to_vec(),
+        false => DType::ALL.into_iter().filter(is_akin).collect(),
+    };
     let size = |dtype| format!("{} bytes as {dtype}", bytes(dtype));
     let needed: Vec<_> = needed.into_iter().map(size).collect();
     let remedy = match others.into_iter().find(|&dtype| bytes(dtype) == length) {
         Some(dtype) => format!("--dtype {dtype} would fit"),
-        None => "neither f32 nor f64 fits, so check --shape and that the input is complete".into(),
+        None if is_float => {
+            "neither f32 nor f64 fits, so check --shape and that the input is complete, or name \
+             another type with --dtype"
+                .into()
+        }
+        None => "check --dtype, --shape and that the input is complete".into(),
     };
     Error::InvalidInput(format!(
         "{subject} {length} bytes, but shape {} needs {}; {remedy}",

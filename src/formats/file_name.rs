@@ -9,7 +9,9 @@ pub(super) fn dtype(path: &Path) -> Option<DType> {
     match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
         "f32" | "fp32" | "float32" | "float" | "flt" | "r4" | "real4" => Some(DType::F32),
         "f64" | "d64" | "fp64" | "float64" | "double" | "dbl" | "r8" | "real8" => Some(DType::F64),
-        _ => None,
+        // In Fortran these count bytes, and in Rust bits.
+        "i8" | "u8" => None,
+        other => other.parse().ok(),
     }
 }
 

@@ -13,7 +13,8 @@ use super::text::quoted;
 pub struct Hints {
     /// The length of each axis, as NumPy would give it.
     pub shape: Option<Vec<usize>>,
-    /// The type of the values.
+    /// The type of the values. Integer netCDF and HDF5 variables become floats unless it names
+    /// their own.
     pub dtype: Option<DType>,
     /// The byte order. Raw input is little-endian without it.
     pub endian: Option<Endian>,
@@ -76,7 +77,10 @@ impl Hints {
     pub(super) fn dtype_that_fills(&self, bytes: u64) -> Option<DType> {
         let count = self.value_count()?;
         let fills = |dtype: &DType| count.checked_mul(dtype.size() as u64) == Some(bytes);
-        [DType::F32, DType::F64].into_iter().find(fills)
+        self.dtype
+            .into_iter()
+            .chain([DType::F32, DType::F64])
+            .find(fills)
     }
 
     /// Refuses `--var` for an input of one array, which `kind` names.
@@ -99,15 +103,20 @@ impl Hints {
         }
         let mut fills = Vec::new();
         for &fill in description.fills.iter().chain(&self.fills) {
-            let exact = rounded_to(description.dtype, fill);
-            if fill.is_finite() && !exact.is_finite() {
-                return Err(Error::InvalidArgument(format!(
-                    "--fill {fill:e} is beyond the range of f32; give the value in the array"
-                )));
-            }
-            // NaN and the infinities are missing values without being declared.
-            if exact.is_finite() && !fills.contains(&exact) {
-                fills.push(exact);
+            match description.dtype.holding(fill) {
+                Some(exact) if !fills.contains(&exact) => fills.push(exact),
+                // NaN and the infinities are missing values without being declared.
+                None if fill.is_finite() => {
+                    let problem = match description.dtype.kind() {
+                        'i' | 'u' => "is no value of",
+                        _ => "is beyond the range of",
+                    };
+                    return Err(Error::InvalidArgument(format!(
+                        "--fill {fill:e} {problem} {}; give the value in the array",
+                        description.dtype
+                    )));
+                }
+                _ => {}
             }
         }
         description.fills = fills;
@@ -134,11 +143,11 @@ impl Hints {
     }
 }
 
-/// The nearest value of `dtype`.
+/// The nearest `f32` or `f64`.
 pub(super) fn rounded_to(dtype: DType, value: f64) -> f64 {
     match dtype {
         DType::F32 => f64::from(value as f32),
-        DType::F64 => value,
+        _ => value,
     }
 }
 

@@ -11,7 +11,7 @@ use crate::description::MAX_RANK;
 use crate::element::{DType, Endian};
 use crate::error::Result;
 
-use super::number::Number;
+use super::number::real_values;
 use super::source::RandomAccess;
 
 /// Values are sampled in windows of up to this many neighbours.
@@ -246,9 +246,11 @@ impl<'a, B: RandomAccess> Flat<'a, B> {
 
     /// The most that rounding alone adds to a mismatch or a fifth difference of values this large.
     fn rounding(&self, value: f64) -> f64 {
-        let epsilon = match self.dtype {
+        let epsilon = match self.dtype.part() {
+            DType::F16 => half::f16::EPSILON.to_f64(),
             DType::F32 => f32::EPSILON.into(),
             DType::F64 => f64::EPSILON,
+            _ => return 1.0,
         };
         (16.0 * epsilon * value.abs()).max(f64::MIN_POSITIVE)
     }
@@ -275,7 +277,7 @@ impl<'a, B: RandomAccess> Flat<'a, B> {
             let words = &bytes[skip..][..width as usize * size];
             for (slot, value) in row
                 .iter_mut()
-                .zip(Number::Float(self.dtype).values(words, self.endian))
+                .zip(real_values(words, self.dtype, self.endian))
             {
                 *slot = if Some(value) == self.fill {
                     self.stand_in

@@ -41,7 +41,7 @@ impl Fills {
                 continue;
             }
             let mut delivered = packing.physical(number.value(bits));
-            if delivered.is_finite() && is_ambiguous(packing, bits) {
+            if delivered.is_finite() && !packing.keeps_bits() && is_ambiguous(packing, bits) {
                 let multiple = (all.stand_ins.len() + 1) as f64;
                 delivered = rounded_to(packing.dtype, multiple * NETCDF_FLOAT_FILL);
                 all.stand_ins.push(delivered);
@@ -112,7 +112,7 @@ fn beside(dtype: DType, value: f64) -> [f64; 2] {
             (value as f32).next_down().into(),
             (value as f32).next_up().into(),
         ],
-        DType::F64 => [value.next_down(), value.next_up()],
+        _ => [value.next_down(), value.next_up()],
     }
 }
 

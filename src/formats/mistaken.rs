@@ -24,6 +24,9 @@ pub(super) enum Likely {
 
 /// What the sample is likely to be, if not `dtype` in `endian` order.
 pub(super) fn likely(sample: &[u8], dtype: DType, endian: Endian) -> Option<Likely> {
+    if !is_judged(dtype) {
+        return None;
+    }
     let stated = Words::new(sample, dtype.size(), endian);
     if stated.all.len() < LEAST_VALUES {
         return None;
@@ -61,8 +64,16 @@ pub(super) fn likely(sample: &[u8], dtype: DType, endian: Endian) -> Option<Like
 
 /// Whether the sample could be integers, though [`likely`] finds it too bland to tell.
 pub(super) fn may_be_integers(sample: &[u8], dtype: DType, endian: Endian) -> bool {
+    if !is_judged(dtype) {
+        return false;
+    }
     let words = Words::new(sample, dtype.size(), endian);
     words.are_small_integers() && words.distinct.len() > 1
+}
+
+/// Any other type is named on purpose, and all bits are plausible integers.
+pub(super) fn is_judged(dtype: DType) -> bool {
+    matches!(dtype, DType::F32 | DType::F64)
 }
 
 pub(super) fn opposite(endian: Endian) -> Endian {

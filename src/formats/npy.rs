@@ -18,6 +18,7 @@ pub fn npy_header(description: &Description) -> Vec<u8> {
     const PREAMBLE_BYTES: usize = 10;
     const ALIGNMENT: usize = 64;
     let endian = match description.endian {
+        _ if description.dtype.size() == 1 => '|',
         Endian::Little => '<',
         Endian::Big => '>',
     };
@@ -29,9 +30,10 @@ pub fn npy_header(description: &Description) -> Vec<u8> {
     if description.shape.len() == 1 {
         shape.push(',');
     }
-    let size = description.dtype.size();
-    let text =
-        format!("{{'descr': '{endian}f{size}', 'fortran_order': {fortran}, 'shape': ({shape}), }}");
+    let (kind, size) = (description.dtype.kind(), description.dtype.size());
+    let text = format!(
+        "{{'descr': '{endian}{kind}{size}', 'fortran_order': {fortran}, 'shape': ({shape}), }}"
+    );
     let total = (PREAMBLE_BYTES + text.len() + 1).next_multiple_of(ALIGNMENT);
     let length = ((total - PREAMBLE_BYTES) as u16).to_le_bytes();
     let mut header = [NPY_MAGIC, &[1, 0], &length, text.as_bytes()].concat();
@@ -99,7 +101,7 @@ fn read_header(head: &[u8], hints: &Hints) -> Result<(Description, u64)> {
     if end > HEAD_BYTES as u64 {
         return Err(Error::Unsupported(format!(
             "the .npy header claims {length} bytes, so it is damaged or describes a structured \
-             type; save a plain float32 or float64 array"
+             type; save a plain array of numbers"
         )));
     }
     let text = String::from_utf8_lossy(head.get(text_start..end as usize).ok_or_else(cut_short)?);
@@ -211,9 +213,11 @@ fn element_type(descr: &str) -> Result<(DType, Endian)> {
     };
     let (kind, size) = sized(code).split_at_checked(1).unwrap_or_default();
     let width = 8 * size.parse::<u8>().map_or(0, u32::from);
+    let known = (kind.parse().ok()).and_then(|kind| DType::of_kind(kind, width as usize / 8));
+    if let Some(dtype) = known {
+        return Ok((dtype, endian));
+    }
     let name = match (kind, width) {
-        ("f", 32) => return Ok((DType::F32, endian)),
-        ("f", 64) => return Ok((DType::F64, endian)),
         ("f", 1..) => format!("float{width}"),
         ("i", 1..) => format!("int{width}"),
         ("u", 1..) => format!("uint{width}"),
@@ -251,7 +255,7 @@ fn sized(code: &str) -> &str {
 
 fn unsupported_type(name: &str) -> Error {
     Error::Unsupported(format!(
-        "the .npy file holds {name}, and only float32 and float64 can be compressed; \
-         save it as one of those, as in numpy.save(path, array.astype('f8'))"
+        "the .npy file holds {name}, and only integers, and real or complex floats of up to 64 \
+         bits, can be compressed; save it as one of those, with array.astype"
     ))
 }

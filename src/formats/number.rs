@@ -1,11 +1,11 @@
 //! The numeric types that files store, and their decoding.
 
-use crate::element::{DType, Endian};
+use crate::element::{DType, Endian, convert};
 
 /// netCDF's default fill for both float types.
 pub(super) const NETCDF_FLOAT_FILL: f64 = 9.969_209_968_386_869e36;
 
-/// A stored type. Integers carry their size in bytes: 1, 2, 4 or 8.
+/// A stored type. Integers carry their size in bytes: 1, 2, 4 or 8. Floats are `f32` or `f64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Number {
     Signed(usize),
@@ -37,7 +37,7 @@ impl Number {
             Self::Signed(size) => sign_extended(bits, size) as f64,
             Self::Unsigned(_) => bits as f64,
             Self::Float(DType::F32) => f64::from(f32::from_bits(bits as u32)),
-            Self::Float(DType::F64) => f64::from_bits(bits),
+            Self::Float(_) => f64::from_bits(bits),
         }
     }
 
@@ -58,7 +58,7 @@ impl Number {
             Self::Unsigned(8) => u64::MAX - 1,
             Self::Unsigned(size) => (1 << (8 * size)) - 1,
             Self::Float(DType::F32) => (NETCDF_FLOAT_FILL as f32).to_bits().into(),
-            Self::Float(DType::F64) => NETCDF_FLOAT_FILL.to_bits(),
+            Self::Float(_) => NETCDF_FLOAT_FILL.to_bits(),
         }
     }
 
@@ -72,11 +72,23 @@ impl Number {
         }
     }
 
-    /// Decodes each whole value in `bytes`.
-    pub fn values(self, bytes: &[u8], endian: Endian) -> impl Iterator<Item = f64> {
-        let words = bytes.chunks_exact(self.size());
-        words.map(move |word| self.value(bits(word, endian)))
+    /// The type that holds it as it is.
+    pub fn dtype(self) -> Option<DType> {
+        match self {
+            Self::Signed(size) => DType::of_kind('i', size),
+            Self::Unsigned(size) => DType::of_kind('u', size),
+            Self::Float(dtype) => Some(dtype),
+        }
     }
+}
+
+/// Decodes each value in `bytes`, or its real part.
+pub(super) fn real_values(bytes: &[u8], dtype: DType, endian: Endian) -> Vec<f64> {
+    let (mut bytes, mut values) = (bytes.to_vec(), vec![0.0; bytes.len() / dtype.size()]);
+    dtype.reorder(&mut bytes, endian);
+    let out = bytemuck::cast_slice_mut(&mut values);
+    convert((dtype.part(), &bytes, dtype.size()), (DType::F64, out, 8));
+    values
 }
 
 /// The unsigned integer in a word of 1, 2, 4 or 8 bytes.

@@ -64,6 +64,20 @@ impl Packing {
         (self.scale, self.offset) != (1.0, 0.0)
     }
 
+    /// Integers that are not packed stay integers if that type is `wanted`.
+    pub fn or_own_type(self, wanted: Option<DType>) -> Self {
+        let own = wanted.filter(|_| wanted == self.number.dtype() && !self.is_packed());
+        Self {
+            dtype: own.unwrap_or(self.dtype),
+            ..self
+        }
+    }
+
+    /// Whether the values are delivered in the type that stores them.
+    pub fn keeps_bits(&self) -> bool {
+        !self.is_packed() && self.number.dtype() == Some(self.dtype)
+    }
+
     pub fn is_descending(&self) -> bool {
         self.scale < 0.0
     }
@@ -81,8 +95,10 @@ impl Packing {
                  are in physical units"
             ));
         }
-        let is_float = matches!(self.number, Number::Float(_));
-        (!is_float).then(|| format!("integers converted exactly to {dtype}"))
+        let own = self.number.dtype().filter(|own| own != dtype)?;
+        Some(format!(
+            "integers converted exactly to {dtype}; --dtype {own} leaves them as they are"
+        ))
     }
 
     /// Rounds after each operation in the result's type, as netCDF4 for Python does.
@@ -90,8 +106,8 @@ impl Packing {
     pub fn physical(&self, stored: f64) -> f64 {
         match self.dtype {
             _ if !self.is_packed() => stored,
-            DType::F64 => stored * self.scale + self.offset,
             DType::F32 => (stored as f32 * self.scale as f32 + self.offset as f32).into(),
+            _ => stored * self.scale + self.offset,
         }
     }
 
@@ -103,7 +119,7 @@ impl Packing {
                 let value = rounded_to(dtype, kind.value(bits));
                 return Some(match dtype {
                     DType::F32 => (value as f32).to_bits().into(),
-                    DType::F64 => value.to_bits(),
+                    _ => value.to_bits(),
                 });
             }
             (_, Number::Signed(_)) => -half..half,

@@ -10,7 +10,7 @@ use super::sample::{WILD_STEP, distinct, exponent};
 
 /// Refuses a sample that reads better as something else, and notes one that might.
 pub(super) fn check(sample: &[u8], dtype: DType, endian: Endian) -> Result<Option<String>> {
-    if is_text(sample) {
+    if mistaken::is_judged(dtype) && is_text(sample) {
         return Err(text_error(endian));
     }
     let (word, other) = (endian_word(endian), endian_word(mistaken::opposite(endian)));
@@ -29,14 +29,19 @@ pub(super) fn check(sample: &[u8], dtype: DType, endian: Endian) -> Result<Optio
             format!("the values look like {likely}, not {dtype}; give --dtype {likely}")
         }
         Some(Likely::Integers(size, order)) => format!(
-            "the values look like {}int{} integers, not {dtype}; convert them to floats and save \
-             them with numpy.save",
+            "the values look like {}int{bits} integers, not {dtype}; give --dtype i{bits} or \
+             --dtype u{bits}{}",
             if order == Endian::Big && size > 1 {
                 "big-endian "
             } else {
                 ""
             },
-            8 * size
+            if order == Endian::Big && size > 1 {
+                " with --endian big"
+            } else {
+                ""
+            },
+            bits = 8 * size
         ),
     };
     Err(Error::InvalidInput(format!(
@@ -71,7 +76,10 @@ fn is_text(sample: &[u8]) -> bool {
 
 /// Whether the values after the first are of like size, as compressed bytes never are.
 pub(super) fn starts_like_floats(head: &[u8], dtype: DType, endian: Endian) -> bool {
-    let words = head.chunks_exact(dtype.size()).skip(1).take(24);
+    if dtype.part() != dtype.carrier() {
+        return false;
+    }
+    let words = head.chunks_exact(dtype.part().size()).skip(1).take(24);
     let exponents: Vec<_> = words
         .map(|word| exponent(bits(word, endian), word.len()))
         .collect();

@@ -1,4 +1,4 @@
-//! Bare floats, with their type and shape from the hints, the file's name or the data.
+//! Bare values, with their type and shape from the hints, the file's name or the data.
 
 use std::io::{self, Cursor, Read, Take};
 use std::path::Path;
@@ -127,7 +127,11 @@ impl<R: Read> Read for Unpadded<R> {
 fn choose_dtype(length: u64, path: &Path, hints: &Hints, notes: &mut Vec<String>) -> Result<DType> {
     let stated = hints.dtype.or_else(|| file_name::dtype(path));
     if let Some(shape) = &hints.shape {
-        let fit = hints.dtype_that_fills(length);
+        let fit = Hints {
+            dtype: stated,
+            ..hints.clone()
+        }
+        .dtype_that_fills(length);
         let Some(dtype) = fit.filter(|&fit| stated.is_none_or(|stated| stated == fit)) else {
             return Err(misfit("the input has", length, shape, stated));
         };
@@ -140,7 +144,7 @@ fn choose_dtype(length: u64, path: &Path, hints: &Hints, notes: &mut Vec<String>
     }
     let Some(dtype) = stated.or_else(|| dtype_from_named_shape(length, path)) else {
         return Err(Error::InvalidArgument(
-            "the input is raw data of unknown type; give --dtype f32 or --dtype f64".into(),
+            "the input is raw data of unknown type; give --dtype f32 or --dtype f64, or another such as i16".into(),
         ));
     };
     if stated.is_none() {
@@ -150,7 +154,7 @@ fn choose_dtype(length: u64, path: &Path, hints: &Hints, notes: &mut Vec<String>
     }
     if !length.is_multiple_of(dtype.size() as u64) {
         let remedy = match length % 4 {
-            0 => "--dtype f32 would fit",
+            0 if dtype == DType::F64 => "--dtype f32 would fit",
             _ => "check that it is complete and has no header",
         };
         return Err(Error::InvalidInput(format!(

@@ -12,7 +12,7 @@ use crate::files::input::{Input, Values};
 
 use super::hints::Hints;
 use super::missing::{Fills, ValidRange};
-use super::number::{Number, bits};
+use super::number::bits;
 use super::packing::Packing;
 use super::source::{READING, Source};
 use super::stream::{self, BLOCK_BYTES, Stream};
@@ -29,7 +29,13 @@ pub(super) struct Reading {
 
 impl Reading {
     pub fn new(variable: &Variable, hints: &Hints) -> Result<Self> {
-        let (name, packing) = (quoted(&variable.name), Packing::of(variable)?);
+        let wanted = hints
+            .dtype
+            .or(hints.expected.as_ref().map(|array| array.dtype));
+        let (name, packing) = (
+            quoted(&variable.name),
+            Packing::of(variable)?.or_own_type(wanted),
+        );
         let mut notes = Vec::new();
         if hints.variable.is_none() {
             notes.push(format!("variable {name} is the only gridded one"));
@@ -118,7 +124,7 @@ impl Reading {
     }
 }
 
-/// From stored numbers to little-endian floats in physical units.
+/// From stored numbers to little-endian values in physical units.
 struct Conversion {
     /// The variable's name, ready for a message.
     name: String,
@@ -130,11 +136,7 @@ struct Conversion {
 impl Conversion {
     /// Whether the stored bytes are already the values.
     fn is_identity(&self) -> bool {
-        self.keeps_bits() && self.packing.endian == Endian::Little
-    }
-
-    fn keeps_bits(&self) -> bool {
-        !self.packing.is_packed() && matches!(self.packing.number, Number::Float(_))
+        self.packing.keeps_bits() && self.packing.endian == Endian::Little
     }
 
     fn apply(self, mut stored: Stream) -> Stream {
@@ -156,11 +158,9 @@ impl Conversion {
             dtype,
             ..
         } = self.packing;
-        if self.keeps_bits() {
-            match dtype {
-                DType::F32 => swap_bytes::<4>(&mut block),
-                DType::F64 => swap_bytes::<8>(&mut block),
-            }
+        if self.packing.keeps_bits() {
+            dtype.reorder(&mut block, endian);
+            dtype.reorder(&mut block, Endian::Little);
             return Ok(block);
         }
         let words = block.chunks_exact(number.size());
@@ -169,7 +169,7 @@ impl Conversion {
             let value = self.deliver(bits(word, endian))?;
             match dtype {
                 DType::F32 => floats.extend((value as f32).to_le_bytes()),
-                DType::F64 => floats.extend(value.to_le_bytes()),
+                _ => floats.extend(value.to_le_bytes()),
             }
         }
         Ok(floats)
@@ -201,11 +201,5 @@ impl Conversion {
             .valid
             .as_ref()
             .map_or(value, |valid| valid.kept_apart(stored, value)))
-    }
-}
-
-fn swap_bytes<const SIZE: usize>(block: &mut [u8]) {
-    for word in block.as_chunks_mut::<SIZE>().0 {
-        word.reverse();
     }
 }

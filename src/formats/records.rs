@@ -369,10 +369,12 @@ fn select_by_shape(survey: &Survey, shape: &[usize], stated: Option<DType>) -> R
              add a slowest axis of {count} to --shape, or give the right --dtype"
         )));
     }
-    match (stated, select(DType::F32), select(DType::F64)) {
-        (None, Some(_), Some(_)) => Err(unknown_type(survey)),
-        (None | Some(DType::F32), Some(selection), _)
-        | (None | Some(DType::F64), _, Some(selection)) => Ok(selection),
+    match (
+        select(narrowest),
+        select(DType::F64).filter(|_| stated.is_none()),
+    ) {
+        (Some(_), Some(_)) => Err(unknown_type(survey)),
+        (Some(selection), _) | (_, Some(selection)) => Ok(selection),
         _ => {
             let held = survey.bytes_in(&(survey.longest()..=survey.longest()));
             let subject = format!(

@@ -8,14 +8,14 @@ use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use super::arguments::{Spans, TargetFields, region, resources, typed};
+use super::arguments::{Spans, TargetFields, check_output, region, resources};
 use super::calls::{Cancel, detached, interruptible};
 use super::errors::reading;
 use super::refiner::Refiner;
 use super::sources::{RangeReader, open_digested};
 use crate::container::{Bytes, FileSource};
 use crate::error::During;
-use crate::{DType, Error, Order, Result, Source};
+use crate::{Error, Order, Result, Source};
 
 #[pyclass(frozen, module = "ipcomp._core")]
 pub(super) struct Archive {
@@ -68,8 +68,8 @@ impl Archive {
     }
 
     #[getter]
-    fn item_size(&self) -> usize {
-        self.archive.description().dtype.size()
+    fn dtype(&self) -> String {
+        self.archive.description().dtype.numpy_name()
     }
 
     #[getter]
@@ -80,6 +80,16 @@ impl Archive {
     #[getter]
     fn fills(&self) -> Vec<f64> {
         self.archive.description().fills.clone()
+    }
+
+    #[getter]
+    fn kept(&self) -> Vec<f64> {
+        self.archive.description().kept.clone()
+    }
+
+    #[getter]
+    fn pointwise_bound(&self, py: Python) -> Option<f64> {
+        detached(py, || self.archive.pointwise_bound())
     }
 
     #[getter]
@@ -117,17 +127,18 @@ impl Archive {
         self.archive.bytes_read()
     }
 
-    /// The plan's error bound and bytes.
+    /// The plan's error bound, pointwise bound and bytes.
     fn plan(
         &self,
         py: Python,
         target: TargetFields,
         spans: Spans,
         threads: Option<usize>,
-    ) -> PyResult<(f64, u64)> {
+    ) -> PyResult<(f64, Option<f64>, u64)> {
         let archive = self.on(threads, &Cancel::default());
         let plan = detached(py, || archive.plan(target.request(spans)));
-        (plan.map(|plan| (plan.error_bound(), plan.bytes()))).map_err(reading)
+        (plan.map(|plan| (plan.error_bound(), plan.pointwise_bound(), plan.bytes())))
+            .map_err(reading)
     }
 
     fn read_into(
@@ -143,10 +154,8 @@ impl Archive {
         let archive = self.on(threads, &cancel);
         interruptible(py, &cancel, || {
             let plan = archive.plan(target.request(spans))?;
-            match self.archive.description().dtype {
-                DType::F32 => plan.read_into(typed::<f32>(out)?),
-                DType::F64 => plan.read_into(typed::<f64>(out)?),
-            }
+            check_output(out, plan.description().byte_count())?;
+            plan.read_bytes(out)
         })?
         .map_err(reading)
     }

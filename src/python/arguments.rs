@@ -3,13 +3,14 @@
 use pyo3::prelude::*;
 
 use super::calls::Cancel;
-use crate::{Element, Error, Minimize, Region, Request, Resources, Result, Target};
+use crate::{Error, Minimize, Region, Request, Resources, Result, Target};
 
 /// An `ipcomp._request.Target`, which has at most one number set.
 #[derive(Clone, Copy, FromPyObject)]
 pub(super) struct TargetFields {
     eb: Option<f64>,
     rel: Option<f64>,
+    pointwise: Option<f64>,
     bitrate: Option<f64>,
     size: Option<u64>,
     minimizes_rmse: bool,
@@ -19,6 +20,7 @@ impl TargetFields {
     pub(super) fn target(self) -> Target {
         (self.eb.map(Target::Absolute))
             .or(self.rel.map(Target::Relative))
+            .or(self.pointwise.map(Target::Pointwise))
             .or(self.bitrate.map(Target::Bitrate))
             .or(self.size.map(Target::Size))
             .unwrap_or_default()
@@ -51,8 +53,11 @@ pub(super) fn resources(threads: Option<usize>, cancel: &Cancel) -> Resources {
     }
 }
 
-pub(super) fn typed<T: Element>(bytes: &mut [u8]) -> Result<&mut [T]> {
-    bytemuck::try_cast_slice_mut(bytes).map_err(|_| {
-        Error::InvalidArgument(format!("the output is no aligned array of {}", T::DTYPE))
-    })
+pub(super) fn check_output(out: &[u8], bytes: u64) -> Result<()> {
+    match out.len() as u64 == bytes {
+        true => Ok(()),
+        false => Err(Error::InvalidArgument(format!(
+            "the output must have {bytes} bytes"
+        ))),
+    }
 }

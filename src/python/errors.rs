@@ -33,9 +33,10 @@ pub(super) fn reading(error: Error) -> PyErr {
         )),
         Error::Cancelled => PyKeyboardInterrupt::new_err(message),
         Error::InvalidArgument(_) | Error::Unsupported(_) => ArgumentError::new_err(message),
-        Error::BoundUnreachable { .. } | Error::BudgetTooSmall { .. } => {
-            TargetError::new_err(message)
-        }
+        Error::BoundUnreachable { .. }
+        | Error::PointwiseUnreachable { .. }
+        | Error::NotPointwise { .. }
+        | Error::BudgetTooSmall { .. } => TargetError::new_err(message),
         Error::InvalidInput(_) | Error::Damaged(_) | Error::NewerFormat(_) => {
             ArchiveError::new_err(message)
         }

@@ -14,7 +14,7 @@ use super::errors::{ArgumentError, compressing};
 use super::output::{InMemory, SummaryFields, stage};
 use crate::compress::parts::{self, ValueRange};
 use crate::{
-    Bound, DType, Description, Effort, Endian, Input, Options, Order, Result, StagedFile, Summary,
+    Bound, Description, Effort, Endian, Input, Options, Order, Result, StagedFile, Summary,
     compress_to,
 };
 
@@ -22,14 +22,15 @@ use crate::{
 #[derive(FromPyObject)]
 struct Settings {
     shape: Vec<usize>,
-    is_double: bool,
+    dtype: String,
     is_big_endian: bool,
     is_fortran: bool,
     bound: f64,
-    is_relative: bool,
+    bound_kind: String,
     effort: String,
     chunks: Option<Vec<usize>>,
     fills: Vec<f64>,
+    keep: Vec<f64>,
     valid_range: Option<(f64, f64)>,
     name: Option<String>,
     units: Option<String>,
@@ -86,11 +87,7 @@ impl Job {
         };
         let description = Description {
             shape: settings.shape,
-            dtype: if settings.is_double {
-                DType::F64
-            } else {
-                DType::F32
-            },
+            dtype: settings.dtype.parse().map_err(compressing)?,
             endian: if settings.is_big_endian {
                 Endian::Big
             } else {
@@ -102,15 +99,16 @@ impl Job {
                 Order::C
             },
             fills: Vec::new(),
+            kept: settings.keep,
             valid_range: settings.valid_range,
             name: settings.name,
             units: settings.units,
             dimensions: settings.dims,
         };
-        let bound = if settings.is_relative {
-            Bound::Relative
-        } else {
-            Bound::Absolute
+        let bound = match settings.bound_kind.as_str() {
+            "rel" => Bound::Relative,
+            "pointwise" => Bound::Pointwise,
+            _ => Bound::Absolute,
         };
         let cancel = Cancel::default();
         let options = Options {

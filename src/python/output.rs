@@ -12,16 +12,20 @@ use crate::{Error, Resources, Result, StagedFile, Summary};
 #[derive(IntoPyObject)]
 pub(super) struct SummaryFields {
     error_bound: f64,
+    pointwise_bound: Option<f64>,
     size: u64,
     detected_fills: Vec<f64>,
     suspected_markers: Vec<f64>,
     outside_valid_range: u64,
+    unkept_zeros: Option<f64>,
 }
 
 impl From<Summary> for SummaryFields {
     fn from(summary: Summary) -> Self {
         Self {
             error_bound: summary.error_bound,
+            pointwise_bound: summary.pointwise_bound,
+            unkept_zeros: summary.unkept_zeros,
             size: summary.bytes,
             detected_fills: summary.detected_fills,
             suspected_markers: summary.suspected_markers,

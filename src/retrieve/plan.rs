@@ -14,6 +14,7 @@ use crate::grid::shape_of;
 use crate::loader::{
     Beyond, BlockTable, Candidates, Selection, fill_budget, least_bound, spread_budget,
 };
+use crate::machine::float_mode::in_standard_mode;
 use crate::machine::guarded;
 
 /// The blocks that meet a request. Making a plan reads nothing; its methods do.
@@ -48,6 +49,12 @@ impl Plan {
     /// The absolute error that no retrieved value will exceed.
     pub fn error_bound(&self) -> f64 {
         self.bound
+    }
+
+    /// The fraction of its own magnitude that no value's error will exceed, if the archive was
+    /// compressed with such a bound.
+    pub fn pointwise_bound(&self) -> Option<f64> {
+        self.archive.as_pointwise(self.bound)
     }
 
     /// The bytes that the plan takes, header and index included.
@@ -97,6 +104,32 @@ impl Archive {
         self.plan_beyond(&request.into(), None, Skipped::Free)
     }
 
+    /// The tightest pointwise bound that the blocks at hand guarantee, if the archive was compressed
+    /// with one.
+    pub fn pointwise_bound(&self) -> Option<f64> {
+        self.as_pointwise(self.error_bound())
+    }
+
+    pub(super) fn as_pointwise(&self, error_bound: f64) -> Option<f64> {
+        in_standard_mode(|| Some(self.contents.header.pointwise?.relative(error_bound)))
+    }
+
+    /// The absolute bound that the index states for the pointwise bound `requested`.
+    fn pointwise_goal(&self, requested: f64, view: &View) -> Result<f64> {
+        let header = &self.contents.header;
+        check_bound(requested, header.pointwise.map_or(0.0, |it| it.bound))?;
+        let tightest = self.tightest_bound(view.chunks(&header.grid).into_iter());
+        match (header.pointwise, self.as_pointwise(tightest)) {
+            _ if tightest.is_infinite() => Err(self.lacks_base()),
+            (_, Some(nearest)) if requested < nearest => {
+                Err(Error::PointwiseUnreachable { requested, nearest })
+            }
+            (Some(pointwise), _) => Ok(pointwise.absolute(requested).max(tightest)),
+            _ if tightest == 0.0 => Ok(0.0),
+            _ => Err(Error::NotPointwise { nearest: tightest }),
+        }
+    }
+
     pub(super) fn table(&self, chunk: usize) -> &BlockTable {
         &self.contents.header.chunks[chunk].table
     }
@@ -115,6 +148,7 @@ impl Archive {
                 )?;
                 Goal::Bound(fraction_of_range(fraction, range))
             }
+            Target::Pointwise(bound) => Goal::Bound(self.pointwise_goal(bound, view)?),
             Target::Size(bytes) => Goal::Budget(bytes),
             // A bitrate that is negative or NaN comes to 0 bytes, and so to a message with the
             // least.

@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::request::Request;
 use super::sink::InOrder;
 use crate::chunk::{ChunkDecoder, Wanted};
-use crate::element::{DType, Element, Endian, Float};
+use crate::element::Scalar;
 use crate::error::{During, Error, Result};
 use crate::grid::{Overlap, shape_of, volume};
 use crate::loader::Selection;
@@ -21,21 +21,21 @@ use crate::machine::shared::SharedSlice;
 
 const WRITING: &str = "cannot write the output";
 
-/// Takes values and their place in the region, from many threads.
-pub(super) type Sink<'a, T> = dyn Fn(usize, &mut [T]) -> Result<()> + Sync + 'a;
+/// Takes the bytes of values and the place of the first in the region, from many threads.
+pub(super) type Sink<'a> = dyn Fn(usize, &mut [u8]) -> Result<()> + Sync + 'a;
 
 impl Archive {
     /// Plans and reads in one step. The values are in the original's element order.
-    pub fn retrieve<T: Element>(&self, request: impl Into<Request>) -> Result<Vec<T>> {
+    pub fn retrieve<T: Scalar>(&self, request: impl Into<Request>) -> Result<Vec<T>> {
         self.plan(request)?.to_vec()
     }
 
-    pub(super) fn check_type<T: Float>(&self) -> Result<()> {
+    pub(super) fn check_type<T: Scalar>(&self) -> Result<()> {
         match self.description().dtype {
-            dtype if dtype == T::DTYPE => Ok(()),
+            dtype if dtype == T::TAG => Ok(()),
             dtype => Err(Error::InvalidArgument(format!(
                 "the archive holds {dtype}; retrieve that, not {}",
-                T::DTYPE
+                T::TAG
             ))),
         }
     }
@@ -43,14 +43,15 @@ impl Archive {
 
 impl Plan {
     /// Reads the values, in the original's element order and this machine's byte order.
-    pub fn to_vec<T: Element>(&self) -> Result<Vec<T>> {
+    pub fn to_vec<T: Scalar>(&self) -> Result<Vec<T>> {
+        self.archive.check_type::<T>()?;
         let mut values = self.allocate()?;
         self.read_into(&mut values)?;
         Ok(values)
     }
 
     /// As [`Plan::to_vec`], into a slice of the right length.
-    pub fn read_into<T: Element>(&self, values: &mut [T]) -> Result<()> {
+    pub fn read_into<T: Scalar>(&self, values: &mut [T]) -> Result<()> {
         self.archive.check_type::<T>()?;
         if values.len() != self.view.value_count() {
             let message = format!(
@@ -60,9 +61,14 @@ impl Plan {
             );
             return Err(Error::InvalidArgument(message));
         }
-        let shared = SharedSlice::new(values);
-        self.run(&self.workers()?, &|first, values: &mut [T]| {
-            shared.write(first, values);
+        self.read_bytes(bytemuck::cast_slice_mut(values))
+    }
+
+    /// As [`Plan::read_into`], for bytes that are known to be as many as the values take.
+    pub(crate) fn read_bytes(&self, bytes: &mut [u8]) -> Result<()> {
+        let (shared, size) = (SharedSlice::new(bytes), self.value_size());
+        self.run(&self.workers()?, &|first, bytes| {
+            shared.write(first * size, bytes);
             Ok(())
         })
     }
@@ -72,7 +78,7 @@ impl Plan {
         let mut workers = self.workers()?;
         // Whatever a later chunk yields early has to wait in memory.
         let (chunk_bytes, room) = (
-            self.chunk_values() * self.archive.description().dtype.size(),
+            self.chunk_values() * self.value_size(),
             self.archive.resources.queue_bytes(),
         );
         workers.chunks_at_once = workers
@@ -101,35 +107,26 @@ impl Plan {
         workers: &Workers,
         put: &(dyn Fn(u64, &[u8]) -> Result<()> + Sync),
     ) -> Result<()> {
-        fn typed<T: Float>(
-            plan: &Plan,
-            workers: &Workers,
-            put: &(dyn Fn(u64, &[u8]) -> Result<()> + Sync),
-        ) -> Result<()> {
-            plan.run_in_long_writes(workers, &|first, values: &mut [T]| {
-                if plan.archive.description().endian != Endian::NATIVE {
-                    values
-                        .iter_mut()
-                        .for_each(|value| *value = value.byte_swapped());
-                }
-                put(
-                    (first * size_of::<T>()) as u64,
-                    bytemuck::cast_slice(values),
-                )
-            })
-        }
-        match self.archive.description().dtype {
-            DType::F32 => typed::<f32>(self, workers, put),
-            DType::F64 => typed::<f64>(self, workers, put),
-        }
+        let array = self.archive.description();
+        self.run_in_long_writes(workers, &|first, bytes| {
+            array.dtype.reorder(bytes, array.endian);
+            put((first * array.dtype.size()) as u64, bytes)
+        })
+    }
+
+    fn value_size(&self) -> usize {
+        self.archive.description().dtype.size()
     }
 
     fn chunk_values(&self) -> usize {
         self.archive.contents.header.grid.chunk_values()
     }
 
-    pub(super) fn allocate<T: Float>(&self) -> Result<Vec<T>> {
-        bytemuck::allocation::try_zeroed_vec(self.view.value_count()).map_err(|()| {
+    pub(super) fn allocate<T: Scalar>(&self) -> Result<Vec<T>> {
+        bytemuck::allocation::try_zeroed_vec(
+            self.view.value_count() * self.value_size() / size_of::<T>(),
+        )
+        .map_err(|()| {
             Error::Unsupported(format!(
                 "{} values do not fit in memory; retrieve a region, or write to a file",
                 self.view.value_count()
@@ -138,20 +135,21 @@ impl Plan {
     }
 
     pub(super) fn workers(&self) -> Result<Workers<'_>> {
-        self.archive
-            .resources
-            .workers(self.chunks.len(), self.chunk_values())
+        self.archive.resources.workers(
+            self.chunks.len(),
+            self.chunk_values() * self.archive.description().dtype.parts(),
+        )
     }
 
-    pub(super) fn run<T: Float>(&self, workers: &Workers, sink: &Sink<T>) -> Result<()> {
+    pub(super) fn run(&self, workers: &Workers, sink: &Sink) -> Result<()> {
         self.run_chunks(workers, &self.chunks, sink)
     }
 
-    fn run_chunks<T: Float>(
+    fn run_chunks(
         &self,
         workers: &Workers,
         chunks: &[(usize, Selection)],
-        sink: &Sink<T>,
+        sink: &Sink,
     ) -> Result<()> {
         workers.for_each(chunks.iter(), |(chunk, selection)| {
             let decoder = self.load(*chunk, None, selection, &[])?;
@@ -161,10 +159,10 @@ impl Plan {
 
     /// As [`Plan::run`]. Where chunks cut the output into short runs, it first gathers each slab of
     /// chunks that share a range of the slowest axis, if that fits in memory.
-    fn run_in_long_writes<T: Float>(&self, workers: &Workers, sink: &Sink<T>) -> Result<()> {
+    fn run_in_long_writes(&self, workers: &Workers, sink: &Sink) -> Result<()> {
         guarded(|| {
             const SHORT_RUN_BYTES: usize = 1 << 13;
-            let grid = &self.archive.contents.header.grid;
+            let (grid, size) = (&self.archive.contents.header.grid, self.value_size());
             let (rows, slice_len) = (
                 &self.view.extent[0],
                 volume(&shape_of(&self.view.extent[1..])),
@@ -177,9 +175,9 @@ impl Plan {
                 &self.view.extent,
             )
             .run_len
-                * size_of::<T>()
+                * size
                 < SHORT_RUN_BYTES;
-            let fits = (grid.chunk[0].min(rows.len()) * slice_len * size_of::<T>()) as u64
+            let fits = (grid.chunk[0].min(rows.len()) * slice_len * size) as u64
                 <= self.archive.resources.queue_bytes();
             if !(is_short && fits) {
                 return self.run(workers, sink);
@@ -188,10 +186,10 @@ impl Plan {
                 let slab = slab_of(&chunks[0]);
                 let [start, end] = [slab.start, slab.end]
                     .map(|row| (row.clamp(rows.start, rows.end) - rows.start) * slice_len);
-                let mut values = Scratch::new(end - start);
+                let mut values = Scratch::new((end - start) * size);
                 let shared = SharedSlice::new(&mut values);
-                self.run_chunks(workers, chunks, &|first, values: &mut [T]| {
-                    shared.write(first - start, values);
+                self.run_chunks(workers, chunks, &|first, bytes| {
+                    shared.write((first - start) * size, bytes);
                     Ok(())
                 })?;
                 drop(shared);
@@ -202,13 +200,13 @@ impl Plan {
     }
 
     /// Fetches and decodes the blocks of `selection` that `decoder` does not hold yet.
-    pub(super) fn load<T: Float>(
+    pub(super) fn load(
         &self,
         chunk: usize,
-        decoder: Option<ChunkDecoder<T>>,
+        decoder: Option<ChunkDecoder>,
         selection: &[bool],
         held: &[bool],
-    ) -> Result<ChunkDecoder<T>> {
+    ) -> Result<ChunkDecoder> {
         let new = (self.needed(chunk, selection)).filter(|&number| held.get(number) != Some(&true));
         let fetched = self.archive.fetch(chunk, new)?;
         let mut blocks = fetched.contents();
@@ -216,20 +214,24 @@ impl Plan {
             Some(decoder) => decoder,
             None => {
                 let shape = shape_of(&self.archive.contents.header.grid.extent(chunk));
-                ChunkDecoder::new(blocks.next().map_or(&[], |(_, base)| base), &shape)?
+                ChunkDecoder::new(
+                    blocks.next().map_or(&[], |(_, base)| base),
+                    &shape,
+                    self.archive.description().dtype,
+                )?
             }
         };
-        decoder.absorb(self.archive.table(chunk), blocks)?;
+        decoder.absorb(self.archive.table(chunk), &blocks.collect::<Vec<_>>())?;
         Ok(decoder)
     }
 
     /// Reconstructs the part of a chunk that lies in the region.
-    pub(super) fn emit<T: Float>(
+    pub(super) fn emit(
         &self,
         chunk: usize,
-        decoder: &ChunkDecoder<T>,
+        decoder: &ChunkDecoder,
         selection: &[bool],
-        sink: &Sink<T>,
+        sink: &Sink,
     ) -> Result<()> {
         let grid = &self.archive.contents.header.grid;
         let overlap = Overlap::new(&self.view.chunk_extent(grid, chunk), &self.view.extent);
@@ -241,25 +243,29 @@ impl Plan {
             measured: guarantee.measured,
             beyond: guarantee.beyond,
         };
-        decoder.reconstruct(table, &wanted, &|first, values| {
+        let size = self.value_size();
+        decoder.reconstruct(table, &wanted, &|first, bytes| {
             // Runs that adjoin in the region are moved together, so that they go out as one.
             let (mut start, mut len) = (0, 0);
-            let flush = |values: &mut [T], start: usize| {
-                if !values.is_empty() && failure.get().is_none() {
-                    let _ = sink(start, values).map_err(|error| failure.set(error));
+            let flush = |bytes: &mut [u8], start: usize| {
+                if !bytes.is_empty() && failure.get().is_none() {
+                    let _ = sink(start, bytes).map_err(|error| failure.set(error));
                 }
             };
-            for (part, place) in overlap.within(first..first + values.len()) {
+            for (part, place) in overlap.within(first..first + bytes.len() / size) {
                 if place != start + len {
-                    flush(&mut values[..len], start);
+                    flush(&mut bytes[..len * size], start);
                     (start, len) = (place, 0);
                 }
                 if part.start - first != len {
-                    values.copy_within(part.start - first..part.end - first, len);
+                    bytes.copy_within(
+                        (part.start - first) * size..(part.end - first) * size,
+                        len * size,
+                    );
                 }
                 len += part.len();
             }
-            flush(&mut values[..len], start);
+            flush(&mut bytes[..len * size], start);
         });
         failure.into_inner().map_or(Ok(()), Err)
     }

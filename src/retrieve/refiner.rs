@@ -5,7 +5,7 @@ use super::plan::{Goal, Skipped};
 use super::request::{Minimize, Region, Target};
 use crate::chunk::ChunkDecoder;
 use crate::description::Description;
-use crate::element::Element;
+use crate::element::Scalar;
 use crate::error::Result;
 use crate::loader::{Beyond, Selection};
 use crate::machine::guarded;
@@ -23,7 +23,7 @@ pub struct Refiner<T> {
     description: Description,
     /// By chunk: the blocks that its decoder holds.
     held: Vec<Selection>,
-    decoders: Vec<Option<ChunkDecoder<T>>>,
+    decoders: Vec<Option<ChunkDecoder>>,
     values: Vec<T>,
     bound: f64,
 }
@@ -31,8 +31,13 @@ pub struct Refiner<T> {
 impl Archive {
     /// Starts a refinement of `region`; `Region::default()` is the whole array. It reads nothing
     /// yet.
-    pub fn refiner<T: Element>(&self, region: Region) -> Result<Refiner<T>> {
+    pub fn refiner<T: Scalar>(&self, region: Region) -> Result<Refiner<T>> {
         self.check_type::<T>()?;
+        self.refiner_of(region)
+    }
+
+    /// `T` is the archive's type, or else `u8` for the values' bytes.
+    pub(crate) fn refiner_of<T: Scalar>(&self, region: Region) -> Result<Refiner<T>> {
         let plan = self.plan(Target::Full.within(region.clone()))?;
         let usable = &self.contents.usable;
         Ok(Refiner {
@@ -49,7 +54,7 @@ impl Archive {
     }
 }
 
-impl<T: Element> Refiner<T> {
+impl<T: Scalar> Refiner<T> {
     /// Sets the error that budgets minimize from now on.
     pub fn set_minimize(&mut self, minimize: Minimize) {
         self.minimize = minimize;
@@ -75,7 +80,8 @@ impl<T: Element> Refiner<T> {
         });
         // After a failure, chunks may be at either step.
         self.bound = std::cmp::max_by(self.bound, plan.error_bound(), f64::total_cmp);
-        let shared = SharedSlice::new(&mut self.values);
+        let size = self.description.dtype.size();
+        let shared = SharedSlice::<u8>::new(bytemuck::cast_slice_mut(&mut self.values));
         plan.workers()?
             .for_each(changed, |(chunk, selection, held, slot)| {
                 // If loading fails, the chunk keeps its values and is read afresh next time.
@@ -84,7 +90,7 @@ impl<T: Element> Refiner<T> {
                 let decoder = slot.insert(decoder);
                 held.clone_from(selection);
                 plan.emit(chunk, decoder, selection, &|first, values| {
-                    shared.write(first, values);
+                    shared.write(first * size, values);
                     Ok(())
                 })
             })?;
@@ -106,6 +112,11 @@ impl<T: Element> Refiner<T> {
     /// The absolute error that no value exceeds. It is infinite before the first step.
     pub fn error_bound(&self) -> f64 {
         self.bound
+    }
+
+    /// As [`Plan::pointwise_bound`](super::Plan::pointwise_bound), for the values so far.
+    pub fn pointwise_bound(&self) -> Option<f64> {
+        self.archive.as_pointwise(self.bound)
     }
 
     /// The archive being read, whose [`Archive::bytes_read`] counts all steps.

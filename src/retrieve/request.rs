@@ -19,6 +19,9 @@ pub enum Target {
     Absolute(f64),
     /// The same, for a fraction of the range of the valid values.
     Relative(f64),
+    /// The same, for a fraction of each value's own magnitude. The archive must have been
+    /// compressed with [`Bound::Pointwise`](crate::Bound::Pointwise), or be exact.
+    Pointwise(f64),
     /// The least error for this many bits per retrieved value, counting every byte read.
     Bitrate(f64),
     /// The least error for this many bytes, counting every byte read.

@@ -4,8 +4,8 @@ use std::sync::Mutex;
 
 use super::archive::Archive;
 use super::plan::Plan;
-use crate::description::shape_text;
-use crate::element::{DType, Endian, Float};
+use crate::description::{Description, shape_text};
+use crate::element::{DType, Endian, convert};
 use crate::error::{Error, Result};
 use crate::files::input::Input;
 use crate::files::stored::Stored;
@@ -13,28 +13,76 @@ use crate::grid::{Overlap, cut, whole};
 use crate::machine::guarded;
 use crate::machine::locks::{lock, unlock};
 
+const PIECE_BYTES: usize = 1 << 12;
+
 /// How a retrieval differs from the original.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Comparison {
     /// The largest error of a valid value.
     pub max_error: f64,
+    /// The largest error of a valid value, as a fraction of that value's magnitude.
+    pub max_pointwise_error: f64,
     /// The root of the mean squared error of the valid values.
     pub rmse: f64,
     /// The range of the valid values over `rmse`, in decibels.
     pub psnr: f64,
-    /// How many values break the plan's bound, or are missing values that did not come back
-    /// exactly.
+    /// How many values break the plan's bounds, or are missing or kept values that did not come
+    /// back exactly. The parts of a complex value count apart.
     pub violations: u64,
 }
 
 #[derive(Default)]
 struct Tally {
     max_error: f64,
+    max_pointwise_error: f64,
     /// In units of the plan's bound, so that it neither overflows nor vanishes.
     squares: f64,
     valid: u64,
     violations: u64,
+}
+
+impl Tally {
+    /// Compares the bytes of exact values with those of near ones.
+    fn add(&mut self, bytes: [&[u8]; 2], array: &Description, bound: f64, pointwise: Option<f64>) {
+        let (part, unit) = (array.dtype.part(), bound.max(f64::MIN_POSITIVE));
+        let [exact, near] = bytes.map(|bytes| {
+            let mut values = vec![0.0f64; bytes.len() / part.size()];
+            convert(
+                (part, bytes, part.size()),
+                (DType::F64, bytemuck::cast_slice_mut(&mut values), 8),
+            );
+            values
+        });
+        for (place, (exact, near)) in exact.into_iter().zip(near).enumerate() {
+            let words = || bytes.map(|bytes| &bytes[place * part.size()..][..part.size()]);
+            let differs = || words()[0] != words()[1];
+            if !exact.is_finite() || array.fills.contains(&exact) {
+                self.violations += u64::from(differs());
+                continue;
+            }
+            let error = match part {
+                DType::I64 | DType::U64 => {
+                    // Flipping the sign bit keeps signed integers in order.
+                    let flip = u64::from(part == DType::I64) << 63;
+                    let [a, b] = words().map(bytemuck::pod_read_unaligned::<u64>);
+                    (a ^ flip).abs_diff(b ^ flip) as f64
+                }
+                _ if near.is_nan() => f64::INFINITY,
+                _ => (exact - near).abs(),
+            };
+            self.max_error = self.max_error.max(error);
+            self.max_pointwise_error = self.max_pointwise_error.max(error / exact.abs());
+            self.squares += (error / unit) * (error / unit);
+            self.valid += 1;
+            // A fused product is not rounded, so its sign is exact.
+            let breaks = |share: f64| {
+                share.is_finite() && share.mul_add(exact.abs(), -error).is_sign_negative()
+            };
+            let is_lost = array.kept.contains(&exact) && differs();
+            self.violations += u64::from(error > bound || pointwise.is_some_and(breaks) || is_lost);
+        }
+    }
 }
 
 impl Archive {
@@ -71,13 +119,10 @@ impl Plan {
             )));
         }
         let stored = Stored::new(original.values, theirs)?;
-        match ours.dtype {
-            DType::F32 => self.compare_as::<f32>(&stored, theirs.endian),
-            DType::F64 => self.compare_as::<f64>(&stored, theirs.endian),
-        }
+        self.compare_with(&stored, theirs.endian)
     }
 
-    fn compare_as<T: Float>(&self, original: &Stored, endian: Endian) -> Result<Comparison> {
+    fn compare_with(&self, original: &Stored, endian: Endian) -> Result<Comparison> {
         guarded(|| {
             let header = &self.archive.contents.header;
             let (view, shape) = (&self.view, &header.grid.shape);
@@ -87,42 +132,26 @@ impl Plan {
             };
             let (bound, total) = (self.error_bound(), Mutex::new(Tally::default()));
             let unit = bound.max(f64::MIN_POSITIVE);
-            self.run(&self.workers()?, &|first, values: &mut [T]| {
-                let mut tally = Tally::default();
-                for part in cut(first..first + values.len(), run_len) {
-                    let from = view.position(part.start, shape);
-                    let bytes = from * size_of::<T>()..(from + part.len()) * size_of::<T>();
-                    let exact = original.bytes()[bytes]
-                        .chunks_exact(size_of::<T>())
-                        .map(bytemuck::pod_read_unaligned::<T>);
-                    for (exact, near) in exact.zip(&values[part.start - first..]) {
-                        let exact = if endian == Endian::NATIVE {
-                            exact
-                        } else {
-                            exact.byte_swapped()
-                        };
-                        if exact.widen().is_finite()
-                            && !header.description.fills.contains(&exact.widen())
-                        {
-                            let error = if near.widen().is_nan() {
-                                f64::INFINITY
-                            } else {
-                                (exact.widen() - near.widen()).abs()
-                            };
-                            tally.max_error = tally.max_error.max(error);
-                            tally.squares += (error / unit) * (error / unit);
-                            tally.valid += 1;
-                            tally.violations += u64::from(error > bound);
-                        } else {
-                            tally.violations += u64::from(exact.bits() != near.bits());
-                        }
-                    }
+            let (array, pointwise) = (&header.description, self.pointwise_bound());
+            let size = array.dtype.size();
+            self.run(&self.workers()?, &|first, retrieved| {
+                let (mut tally, count) = (Tally::default(), retrieved.len() / size);
+                let mut exact = Vec::with_capacity(retrieved.len());
+                for part in cut(first..first + count, run_len) {
+                    let from = view.position(part.start, shape) * size;
+                    exact.extend(&original.bytes()[from..][..part.len() * size]);
+                }
+                array.dtype.reorder(&mut exact, endian);
+                for (exact, near) in exact.chunks(PIECE_BYTES).zip(retrieved.chunks(PIECE_BYTES)) {
+                    tally.add([exact, near], array, bound, pointwise);
                 }
                 let [start, last] =
-                    [first, first + values.len() - 1].map(|number| view.position(number, shape));
-                original.release(start * size_of::<T>()..(last + 1) * size_of::<T>());
+                    [first, first + count - 1].map(|number| view.position(number, shape));
+                original.release(start * size..(last + 1) * size);
                 let mut total = lock(&total);
                 total.max_error = total.max_error.max(tally.max_error);
+                total.max_pointwise_error =
+                    total.max_pointwise_error.max(tally.max_pointwise_error);
                 total.squares += tally.squares;
                 total.valid += tally.valid;
                 total.violations += tally.violations;
@@ -130,6 +159,7 @@ impl Plan {
             })?;
             let Tally {
                 max_error,
+                max_pointwise_error,
                 squares,
                 valid,
                 violations,
@@ -143,6 +173,7 @@ impl Plan {
             };
             Ok(Comparison {
                 max_error,
+                max_pointwise_error,
                 rmse,
                 psnr,
                 violations,

@@ -4,6 +4,7 @@ mod bad_input;
 mod descriptors;
 mod determinism;
 mod help;
+mod kinds;
 mod originals;
 mod output_safety;
 mod preview;

@@ -16,7 +16,7 @@ fn random_shape(random: &mut Rng, most: usize) -> Vec<usize> {
 fn random_field(random: &mut Rng, shape: &[usize]) -> Vec<f64> {
     let noise = [0.0, 0.0, 1e-6, 1e-3, 0.1, 10.0][random.usize(..6)];
     let mut values = waves(shape, noise, random.u64(..));
-    let (kind, len) = (random.u32(..8), values.len());
+    let (kind, len) = (random.u32(..11), values.len());
     for (index, value) in values.iter_mut().enumerate() {
         *value = match kind {
             0 => value.round(),
@@ -25,6 +25,9 @@ fn random_field(random: &mut Rng, shape: &[usize]) -> Vec<f64> {
             3 if random.u32(..200) == 0 => *value * 1e4,
             4 if *value > 0.5 => f64::NAN,
             5 if index < len / 3 => 0.0,
+            6 => (*value * 300.0).round() / 100.0,
+            7 if index % 501 > 0 => (*value * 40.0).round() * 0.37,
+            8 => f64::from(*value as f32),
             _ => *value,
         };
     }
@@ -42,7 +45,8 @@ fn check_random_case<T: Value>(random: &mut Rng, most_values: usize) {
         .iter()
         .map(|value| T::of((value + offset) * scale))
         .collect();
-    let tightest = scale * 10f64.powf(-14.0 * random.f64() * random.f64());
+    let is_lossy = f64::from(random.u32(..8) > 0);
+    let tightest = is_lossy * scale * 10f64.powf(-14.0 * random.f64() * random.f64());
     let mut options = absolute(tightest);
     options.effort = [Effort::Fast, Effort::Default, Effort::Max]
         [random.usize(..if most_values < 50_000 { 3 } else { 2 })];
@@ -53,6 +57,9 @@ fn check_random_case<T: Value>(random: &mut Rng, most_values: usize) {
                 .map(|&length| random.usize(length.div_ceil(3)..=length))
                 .collect(),
         );
+    }
+    if random.u32(..4) == 0 {
+        options.keep = vec![values[random.usize(..values.len())].into()];
     }
     let archive = round_trip(&values, &shape, &options);
     for decades in 0..6 {

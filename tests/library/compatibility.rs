@@ -7,7 +7,9 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
-use ipcomp::{Archive, Description, Effort, Endian, Input, Options, Order, Target, compress_to};
+use ipcomp::{
+    Archive, Bound, Description, Effort, Endian, Input, Options, Order, Scalar, Target, compress_to,
+};
 
 use crate::fields::*;
 
@@ -218,6 +220,73 @@ fn cases() -> Vec<(&'static str, Vec<u8>)> {
         ),
         ("v1_f64_chunked", chunked),
         ("v1_f64_trimmed", trimmed),
+    ]
+}
+
+/// What version 2 adds for lattices, other types, masks and pointwise bounds.
+pub fn kinds_of_values() -> Vec<(&'static str, Vec<u8>)> {
+    fn case<T: Scalar>(bound: Bound, keep: &[f64], noise: f64, value: fn(f64) -> T) -> Vec<u8> {
+        let mut options = Options::new(bound);
+        options.keep = keep.to_vec();
+        let values: Vec<_> = waves(&[3, 20, 22], noise, 11)
+            .into_iter()
+            .map(value)
+            .collect();
+        ipcomp::compress(&values, &[3, 20, 22], &options).unwrap()
+    }
+    let (exact, lossy, pointwise) = (Bound::Absolute(0.0), Bound::Absolute, Bound::Pointwise);
+    vec![
+        (
+            "v2_f32_lattice",
+            case(exact, &[], 0.1, |it| ((it * 300.0).round() / 100.0) as f32),
+        ),
+        (
+            "v2_f64_palette",
+            case(exact, &[], 0.1, |it| ((it * 30.0).round() / 90.0).exp()),
+        ),
+        (
+            "v2_f32_runs",
+            case(lossy(1e-3), &[], 0.0, |it| (it * 4.0).round() as f32),
+        ),
+        (
+            "v2_f32_wide_exact",
+            case(exact, &[], 0.8, |it| it.powi(7) as f32),
+        ),
+        (
+            "v2_f64_widened",
+            case(exact, &[], 0.0, |it| f64::from(it as f32)),
+        ),
+        (
+            "v2_f32_kept",
+            case(lossy(1e-3), &[0.0], 1.0, |it| it.max(0.0) as f32),
+        ),
+        (
+            "v2_i16_kept",
+            case(lossy(2.0), &[7.0], 0.1, |it| (it * 200.0) as i16),
+        ),
+        (
+            "v2_u64_remainders",
+            case(exact, &[], 0.1, |it| (1 << 62) + ((it + 2.0) * 1e6) as u64),
+        ),
+        ("v2_f16", case(lossy(1e-3), &[], 0.1, half::f16::from_f64)),
+        (
+            "v2_c64",
+            case(lossy(1e-3), &[], 0.0, |it| {
+                num_complex::Complex::new(it as f32, (it * it) as f32)
+            }),
+        ),
+        (
+            "v2_f32_pointwise",
+            case(pointwise(1e-3), &[], 0.1, |it| it.powi(5) as f32),
+        ),
+        (
+            "v2_f64_pointwise_exact",
+            case(pointwise(0.0), &[], 0.0, |it| 2.0 + it),
+        ),
+        (
+            "v2_u8_pointwise",
+            case(pointwise(0.05), &[100.0], 0.1, |it| (it * 250.0) as u8),
+        ),
     ]
 }
 

@@ -36,10 +36,13 @@ fn every_flipped_bit_is_caught_or_harmless() {
 fn damage_behind_valid_checksums_never_panics() {
     let mut random = Rng::with_seed(2);
     let (mut refused, mut decoded) = (0, 0);
-    for (_, golden) in crate::compatibility::golden_archives()
+    let golden = crate::compatibility::golden_archives()
         .into_iter()
-        .filter(|(_, bytes)| bytes.len() < 12_000)
-    {
+        .map(|(_, bytes)| bytes);
+    let kinds = crate::compatibility::kinds_of_values()
+        .into_iter()
+        .map(|(_, bytes)| bytes);
+    for golden in golden.chain(kinds).filter(|bytes| bytes.len() < 12_000) {
         for _ in 0..400 {
             let mut bytes = golden.clone();
             for _ in 0..random.usize(1..4) {
@@ -88,7 +91,7 @@ fn absurd_claims_are_refused_at_once() {
 fn later_versions_and_features_ask_for_an_upgrade() {
     for error in [
         with_header(|bytes| bytes[4] = 3),
-        with_header(|bytes| bytes[9] |= 64),
+        with_header(|bytes| drop(bytes.splice(9..10, [bytes[9] | 0x80, 2]))),
     ] {
         assert!(matches!(error, Error::NewerFormat(_)) && error.to_string().contains("upgrade"));
     }

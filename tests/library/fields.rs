@@ -100,7 +100,7 @@ pub fn assert_plan_holds<T: Value>(plan: &Plan, originals: &[T]) {
         originals,
         &plan.to_vec().unwrap(),
         plan.error_bound(),
-        &plan.description().fills,
+        &[plan.description().fills, plan.description().kept].concat(),
     );
 }
 

@@ -66,7 +66,8 @@ pub fn exercise(bytes: &mut [u8]) -> Result<(), Error> {
     let archive = Archive::from_source(source.clone())?.with_resources(resources.clone());
     blocks(&archive, &source);
     let half = Target::Size(archive.size() / 2);
-    let plans = [half, Target::Relative(1e-2)].map(|target| archive.plan(target));
+    let plans =
+        [half, Target::Relative(1e-2), Target::Pointwise(0.1)].map(|target| archive.plan(target));
     let streamed = Archive::from_stream(
         &source.0.lock().unwrap().0[..],
         Target::Relative(1e-2),

@@ -2,15 +2,16 @@
 
 use std::ops::RangeInclusive;
 
+use crate::chunk::values::logarithms::Logarithms;
+use crate::chunk::values::numerals::Numerals;
 use crate::chunk::values::output::Output;
 use crate::chunk::values::overlay::Overlay;
 use crate::chunk::values::precision::MAX_TAIL_PLANES;
 use crate::coder::{MAX_PLANES, sparse};
-use crate::description::MAX_FILLS;
+use crate::description::MAX_AVOIDED;
 use crate::element::{DType, Float};
 use crate::error::{Error, Result};
-use crate::grid::{squeeze, volume};
-use crate::machine::memory::{reserve, zeroed_vec};
+use crate::grid::volume;
 use crate::predictor::{MAX_CROSSES, Scheme};
 use crate::wire::{Fields, Put};
 
@@ -19,15 +20,19 @@ const BASE_POINTS: usize = 96;
 /// The fineness that leaves a pass with the chunk's own step.
 pub(crate) const FULL_STEP: u8 = 128;
 
-const VERBATIM: u8 = 0;
+pub(crate) const VERBATIM: u8 = 0;
 const CONSTANT: u8 = 1;
 /// Version 1 has no crosses, and a group for each pass.
 const PREDICTED_V1: u8 = 2;
 const PREDICTED: u8 = 3;
+/// Each of these precedes another kind: that the chunk is coded as `f32` or as `f64`, against its
+/// type's habit; the remainders of 64-bit integers; that it is coded as logarithms.
+pub(crate) const AS_F32: u8 = 4;
+pub(crate) const AS_F64: u8 = 5;
+pub(crate) const REMAINDERS: u8 = 6;
+const LOGARITHMS: u8 = 7;
 
 pub(crate) enum Base<T> {
-    /// Values that coding would not shrink.
-    Verbatim(Vec<T>),
     Constant(T, Overlay<T>),
     Predicted(Box<Predicted<T>>),
 }
@@ -103,7 +108,7 @@ impl<T: Float> Predicted<T> {
 
     /// What rounding to the element type can add.
     pub(crate) fn cast(&self) -> f64 {
-        T::spacing(self.magnitude()) / 2.0
+        self.output.cast(self.magnitude())
     }
 
     /// The error on output, with the whole tail, of a value whose residual is within the bound.
@@ -114,8 +119,13 @@ impl<T: Float> Predicted<T> {
             * (1.0 + 1e-12)
     }
 
-    pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
-        let mut out = vec![PREDICTED];
+    pub(crate) fn to_bytes(&self, shape: &[usize]) -> Result<Vec<u8>> {
+        let mut out = Vec::new();
+        if let Some(logarithms) = &self.output.logarithms {
+            out.push(LOGARITHMS);
+            logarithms.write(shape, &mut out);
+        }
+        out.push(PREDICTED);
         self.overlay.write(&mut out)?;
         out.put_count(self.output.avoided.len());
         let values = self
@@ -150,22 +160,24 @@ impl<T: Float> Predicted<T> {
         Ok(out)
     }
 
-    fn read(fields: &mut Fields, shape: &[usize], kind: u8) -> Result<Self> {
+    fn read(fields: &mut Fields, shape: &[usize], kind: u8, numerals: Numerals) -> Result<Self> {
         let len = volume(shape);
-        let overlay = Overlay::read(fields, len)?;
-        let avoided = (0..fields.count(MAX_FILLS, "fill count")?)
+        let overlay = Overlay::read(fields, shape)?;
+        let avoided = (0..fields.count(MAX_AVOIDED, "fill count")?)
             .map(|_| fields.float())
             .collect::<Result<_>>()?;
         let output = Output {
             range: [fields.float()?, fields.float()?],
             avoided,
+            numerals,
+            logarithms: None,
         };
         let (root, bound) = (fields.float()?, fields.float()?);
         let tail_planes = fields.count(MAX_TAIL_PLANES, "tail")?;
         let tile_len = 1 << fields.count(24, "tile size")?;
         fields.require(tile_len >= 128 && len / tile_len <= 1 << 12, "tile size")?;
         let most_crosses = if kind == PREDICTED { MAX_CROSSES } else { 0 };
-        let scheme = Scheme::read(&squeeze(shape), most_crosses, fields)?;
+        let scheme = Scheme::read(shape, most_crosses, fields)?;
         let mut chunk = Self {
             len,
             overlay,
@@ -257,13 +269,6 @@ fn read_differences(
         .ok_or_else(|| fields.invalid("subband"))
 }
 
-pub(crate) fn verbatim_bytes<T: Float>(values: &[T]) -> Vec<u8> {
-    let mut out = vec![VERBATIM];
-    reserve(&mut out, size_of_val(values));
-    values.iter().for_each(|&value| out.put_float(value));
-    out
-}
-
 pub(crate) fn constant_bytes<T: Float>(value: T, overlay: &Overlay<T>) -> Result<Vec<u8>> {
     let mut out = vec![CONSTANT];
     out.put_float(value);
@@ -271,24 +276,27 @@ pub(crate) fn constant_bytes<T: Float>(value: T, overlay: &Overlay<T>) -> Result
 }
 
 impl<T: Float> Base<T> {
-    pub(crate) fn read(bytes: &[u8], shape: &[usize]) -> Result<Self> {
-        let (mut fields, len) = (Fields::new(bytes, "a base block"), volume(shape));
-        let base = match fields.byte()? {
-            VERBATIM => {
-                fields.require(fields.rest().len() == len * size_of::<T>(), "length")?;
-                let mut values = zeroed_vec(len);
-                for value in &mut values {
-                    *value = fields.float()?;
-                }
-                Self::Verbatim(values)
+    /// `shape` has no axes of length 1.
+    pub(crate) fn read(bytes: &[u8], shape: &[usize], numerals: Numerals) -> Result<Self> {
+        let mut fields = Fields::new(bytes, "a base block");
+        let (mut kind, mut logarithms) = (fields.byte()?, None);
+        if kind == LOGARITHMS {
+            logarithms = Some(Logarithms::read(&mut fields, shape, numerals)?);
+            kind = fields.byte()?;
+            fields.require(kind == PREDICTED, "chunk kind")?;
+        }
+        match kind {
+            CONSTANT => {
+                let base = Self::Constant(fields.float()?, Overlay::read(&mut fields, shape)?);
+                fields.finish().map(|()| base)
             }
-            CONSTANT => Self::Constant(fields.float()?, Overlay::read(&mut fields, len)?),
-            kind @ (PREDICTED_V1 | PREDICTED) => {
-                let chunk = Predicted::read(&mut fields, shape, kind)?;
-                return Ok(Self::Predicted(Box::new(chunk)));
+            PREDICTED_V1 | PREDICTED => {
+                let mut chunk = Predicted::read(&mut fields, shape, kind, numerals)?;
+                chunk.output.logarithms = logarithms;
+                Ok(Self::Predicted(Box::new(chunk)))
             }
-            kind => return Err(Error::NewerFormat(format!("chunk kind {kind}"))),
-        };
-        fields.finish().map(|()| base)
+            VERBATIM | AS_F32..=REMAINDERS => Err(fields.invalid("chunk kind")),
+            kind => Err(Error::NewerFormat(format!("chunk kind {kind}"))),
+        }
     }
 }

@@ -3,6 +3,7 @@
 pub(super) mod base;
 pub(super) mod choose;
 pub(super) mod correction;
+pub(super) mod finishing;
 pub(super) mod groups;
 pub(super) mod loaded;
 pub(super) mod order;

@@ -1,15 +1,22 @@
-//! Values that are not coded: NaN, infinities, fills and huge outliers. They take their prediction
-//! in the sweep, and are laid over the result exactly, at every fidelity.
+//! Values that are not coded: NaN, infinities, fills, kept values and strays. They take their
+//! prediction in the sweep, and are laid over the result exactly, at every fidelity.
 
 use std::io::Read;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::mask;
 use crate::element::Float;
 use crate::error::{During, Result};
-use crate::grid::cut;
+use crate::grid::{cut, volume};
+use crate::machine::memory::zeroed_vec;
 use crate::wire::{Fields, Put};
+
+/// A mask is tried for a value whose runs start more often than once in so many values: rarely in
+/// a large chunk, where decoding it would take longer than all else.
+const SPECKLE: [usize; 2] = [48, 400];
+const LARGE_CHUNK: usize = 1 << 18;
 
 /// Consecutive values with the same bits.
 #[derive(Clone, Copy)]
@@ -22,11 +29,13 @@ struct Run<T> {
 #[derive(Default)]
 pub(crate) struct Overlay<T> {
     runs: Vec<Run<T>>,
+    /// The chunk's, without axes of length 1.
+    shape: Vec<usize>,
 }
 
 impl<T: Float> Overlay<T> {
     /// The `values` where `blanked` has NaN.
-    pub(crate) fn new(values: &[T], blanked: &[T]) -> Self {
+    pub(crate) fn new(values: &[T], blanked: &[T], shape: &[usize]) -> Self {
         const TASK: usize = 1 << 18;
         let task_runs = |(task, blanked): (usize, &[T])| {
             let mut runs: Vec<Run<T>> = Vec::new();
@@ -53,6 +62,7 @@ impl<T: Float> Overlay<T> {
                 .enumerate()
                 .flat_map_iter(task_runs)
                 .collect(),
+            shape: shape.to_vec(),
         }
     }
 
@@ -79,6 +89,13 @@ impl<T: Float> Overlay<T> {
         }
     }
 
+    /// Puts NaN in the overlay's places.
+    pub(crate) fn blank(&self, values: &mut [T]) {
+        for (part, _) in self.within(0, values.len()) {
+            values[part].fill(T::NAN);
+        }
+    }
+
     /// A bit for each of `len` values from `first` on, set where it is coded. Empty if all are.
     pub(crate) fn coded_mask(&self, first: usize, len: usize) -> Vec<u64> {
         let bits = |part: &Range<usize>| u64::MAX >> (64 - part.len()) << (part.start % 64);
@@ -92,48 +109,106 @@ impl<T: Float> Overlay<T> {
         mask
     }
 
+    /// The value with the most runs, if it is speckled.
+    fn speckled(&self) -> Option<T> {
+        let len = volume(&self.shape);
+        if self.runs.len() * SPECKLE[usize::from(len < LARGE_CHUNK)] < len {
+            return None;
+        }
+        let some = self.runs.iter().step_by(self.runs.len() / 256 + 1);
+        let mut bits: Vec<_> = some.map(|run| run.value.bits()).collect();
+        bits.sort_unstable();
+        Some(T::with_bits(
+            bits.chunk_by(u64::eq).max_by_key(|same| same.len())?[0],
+        ))
+    }
+
+    /// As a list of runs or, if that is shorter, as a mask for one value and a list of the others.
     pub(crate) fn write(&self, out: &mut Vec<u8>) -> Result<()> {
-        out.put_count(self.runs.len());
-        if self.runs.is_empty() {
-            return Ok(());
+        let mut best = list_bytes(&self.runs)?;
+        if let Some(value) = self.speckled() {
+            let (masked, others): (Vec<_>, Vec<_>) = self
+                .runs
+                .iter()
+                .partition(|run| run.value.bits() == value.bits());
+            let mut flags = zeroed_vec(volume(&self.shape));
+            for Run::<T> { start, end, .. } in masked {
+                flags[start as usize..end as usize].fill(true);
+            }
+            let mut bytes = MASKED.to_vec();
+            bytes.put_float(value);
+            mask::write(&flags, &self.shape, &mut bytes);
+            bytes.extend(list_bytes(&others)?);
+            best = std::cmp::min_by_key(best, bytes, Vec::len);
         }
-        let (mut plain, mut end) = (Vec::new(), 0);
-        for run in &self.runs {
-            plain.put_varint((run.start - end).into());
-            plain.put_varint((run.end - run.start - 1).into());
-            end = run.end;
-        }
-        self.runs.iter().for_each(|run| plain.put_float(run.value));
-        let level = if plain.len() < 1 << 20 { 6 } else { 1 };
-        out.put_sized(&zstd::bulk::compress(&plain, level).during("cannot run zstd")?);
+        out.extend(best);
         Ok(())
     }
 
-    /// Reads the overlay of a chunk of `len` values.
-    pub(crate) fn read(outer: &mut Fields, len: usize) -> Result<Self> {
-        let count = outer.count(len, "count of missing values")?;
-        if count == 0 {
-            return Ok(Self::default());
+    pub(crate) fn read(fields: &mut Fields, shape: &[usize]) -> Result<Self> {
+        let mut runs = Vec::new();
+        if fields.rest().starts_with(&MASKED) {
+            fields.take(MASKED.len())?;
+            let (value, mut start) = (fields.float()?, 0);
+            for same in mask::read(fields, shape)?.chunk_by(bool::eq) {
+                let end = start + same.len() as u32;
+                runs.extend(same[0].then_some(Run { start, end, value }));
+                start = end;
+            }
         }
-        let (mut plain, longest) = (Vec::new(), count as u64 * (10 + size_of::<T>() as u64));
-        let decoder = zstd::Decoder::with_buffer(outer.sized()?);
-        let unpacked = decoder.and_then(|decoder| decoder.take(longest).read_to_end(&mut plain));
-        unpacked.map_err(|_| outer.invalid("list of missing values"))?;
-        let mut fields = Fields::new(&plain, "a list of missing values");
-        let (mut runs, mut end) = (Vec::new(), 0);
-        for _ in 0..count {
-            let start = end + fields.count(len, "gap")?;
-            end = start + fields.count(len, "run")? + 1;
-            fields.require(end <= len, "run")?;
-            runs.push(Run {
-                start: start as u32,
-                end: end as u32,
-                value: T::default(),
-            });
-        }
-        for run in &mut runs {
-            run.value = fields.float()?;
-        }
-        fields.finish().map(|()| Self { runs })
+        runs.extend(read_list(fields, volume(shape))?);
+        runs.sort_by_key(|run| run.start);
+        let are_apart = runs.is_sorted_by(|a, b| a.end <= b.start);
+        fields.require(are_apart, "list of missing values")?;
+        let shape = shape.to_vec();
+        Ok(Self { runs, shape })
     }
+}
+
+/// One run in no bytes, which no list is.
+const MASKED: [u8; 2] = [1, 0];
+
+fn list_bytes<T: Float>(runs: &[Run<T>]) -> Result<Vec<u8>> {
+    let (mut out, mut plain, mut end) = (Vec::new(), Vec::new(), 0);
+    out.put_count(runs.len());
+    if runs.is_empty() {
+        return Ok(out);
+    }
+    for run in runs {
+        plain.put_varint((run.start - end).into());
+        plain.put_varint((run.end - run.start - 1).into());
+        end = run.end;
+    }
+    runs.iter().for_each(|run| plain.put_float(run.value));
+    let level = if plain.len() < 1 << 20 { 6 } else { 1 };
+    out.put_sized(&zstd::bulk::compress(&plain, level).during("cannot run zstd")?);
+    Ok(out)
+}
+
+/// The runs of a chunk of `len` values.
+fn read_list<T: Float>(outer: &mut Fields, len: usize) -> Result<Vec<Run<T>>> {
+    let count = outer.count(len, "count of missing values")?;
+    if count == 0 {
+        return Ok(Vec::new());
+    }
+    let (mut plain, longest) = (Vec::new(), count as u64 * (10 + size_of::<T>() as u64));
+    let decoder = zstd::Decoder::with_buffer(outer.sized()?);
+    let unpacked = decoder.and_then(|decoder| decoder.take(longest).read_to_end(&mut plain));
+    unpacked.map_err(|_| outer.invalid("list of missing values"))?;
+    let mut fields = Fields::new(&plain, "a list of missing values");
+    let (mut runs, mut end) = (Vec::new(), 0);
+    for _ in 0..count {
+        let start = end + fields.count(len, "gap")?;
+        end = start + fields.count(len, "run")? + 1;
+        fields.require(end <= len, "run")?;
+        runs.push(Run {
+            start: start as u32,
+            end: end as u32,
+            value: T::default(),
+        });
+    }
+    for run in &mut runs {
+        run.value = fields.float()?;
+    }
+    fields.finish().map(|()| runs)
 }

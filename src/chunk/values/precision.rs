@@ -1,11 +1,12 @@
 //! Fits the requested bound to what floating point can do.
 
 use super::exclusions::Exclusions;
+use super::numerals::Numerals;
 use super::survey::sample;
 use crate::element::Float;
 
 /// Keeps sums in the sweep finite.
-const LARGEST_CODED: f64 = f64::from_bits((1023 + 990) << 52);
+pub(super) const LARGEST_CODED: f64 = f64::from_bits((1023 + 990) << 52);
 /// No prediction from values below this overflows, so a sweep that stays below it is sound.
 pub(crate) const LARGEST_IN_SWEEP: f64 = f64::from_bits((1023 + 996) << 52);
 /// Keeps the step's reciprocal finite and the sweep clear of subnormals.
@@ -18,10 +19,11 @@ pub(crate) const MAX_TAIL_PLANES: usize = 44;
 pub(crate) struct Magnitudes {
     lower_quartile: f64,
     upper_decile: f64,
+    numerals: Numerals,
 }
 
 impl Magnitudes {
-    pub(crate) fn of<T: Float>(values: &[T], exclusions: &Exclusions) -> Self {
+    pub(crate) fn of<T: Float>(values: &[T], exclusions: &Exclusions, numerals: Numerals) -> Self {
         let valid = sample(values)
             .filter(|&value| !exclusions.exclude(value))
             .map(f64::abs);
@@ -38,6 +40,7 @@ impl Magnitudes {
         Self {
             lower_quartile: quantile(25),
             upper_decile: quantile(90),
+            numerals,
         }
     }
 
@@ -52,17 +55,21 @@ impl Magnitudes {
     /// others get exact corrections.
     pub(crate) fn working_bound<T: Float>(&self, bound: f64) -> f64 {
         // An error under n + 1/2 spacings rounds to at most n spacings.
+        let spacing_at = |size: f64| self.numerals.spacing(size).max(T::spacing(size));
         let mut working = bound;
-        let mut spacing = T::spacing(self.upper_decile);
+        let mut spacing = spacing_at(self.upper_decile);
+        if self.numerals == Numerals::Integers && spacing == 1.0 {
+            return (bound.ceil() - 0.5).clamp(0.5, LARGEST_CODED) * JUST_UNDER;
+        }
         while spacing > bound * (1.0 - JUST_UNDER)
-            && spacing >= T::spacing(self.lower_quartile) / 16.0
+            && spacing >= spacing_at(self.lower_quartile) / 16.0
             && spacing > 0.0
         {
             working = working.min(((bound / spacing).ceil() - 0.5).max(0.5) * spacing);
             spacing /= 2.0;
         }
         // Under half a spacing values are exact, and a tighter bound has nothing to add.
-        let exact = 0.5 * T::spacing(self.lower_quartile);
+        let exact = 0.5 * spacing_at(self.lower_quartile);
         working.max(exact).clamp(SMALLEST_BOUND, LARGEST_CODED) * JUST_UNDER
     }
 }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::exclusions::Exclusions;
 use super::markers::{self, MOST_MARKERS, Suspect};
-use crate::element::Float;
+use crate::element::{DType, Float};
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
@@ -22,6 +22,10 @@ pub(crate) struct Survey {
     /// A bit for each declared fill that occurs.
     pub(crate) fills_seen: u64,
     pub(crate) suspects: Vec<Suspect>,
+    /// The least and greatest kept value that occurs.
+    pub(crate) kept: Option<[f64; 2]>,
+    /// How many coded values are zero, or 0 if a sample shows that they are few.
+    pub(crate) zeros: u64,
 }
 
 /// What the surveys of all chunks say of the array.
@@ -33,6 +37,7 @@ pub(crate) struct Findings {
     pub(crate) markers: Vec<f64>,
     pub(crate) invalid: u64,
     pub(crate) fills_seen: u64,
+    pub(crate) zeros: u64,
 }
 
 impl Survey {
@@ -45,10 +50,20 @@ impl Survey {
             };
             survey.invalid = survey.set_aside - Self::excluding(values, &fills).set_aside;
         }
+        let kept = (declared.kept.clone()).filter(|place| survey.fills_seen >> place & 1 == 1);
+        survey.kept = kept.fold(None, |range, place| {
+            widest(range, Some([declared.values[place]; 2]))
+        });
         survey.suspects = suspects(values, declared, survey.range);
         if !survey.suspects.is_empty() {
             let rest = Self::excluding(values, &survey.exclusions(declared, f64::MAX));
             (survey.range, survey.set_aside) = (rest.range, rest.set_aside);
+        }
+        let may_have_zeros = survey
+            .range
+            .is_some_and(|range| range[0] <= 0.0 && 0.0 <= range[1]);
+        if may_have_zeros && !declared.exclude(0.0) {
+            survey.zeros = count_zeros(values);
         }
         survey
     }
@@ -93,11 +108,20 @@ impl Survey {
 }
 
 impl Findings {
-    pub(crate) fn of<'a, T: Float>(chunks: impl IntoIterator<Item = &'a Survey>) -> Self {
+    pub(crate) fn of<'a>(chunks: impl IntoIterator<Item = &'a Survey>, dtype: DType) -> Self {
+        match dtype.carrier() {
+            DType::F32 => Self::of_floats::<f32>(chunks),
+            _ => Self::of_floats::<f64>(chunks),
+        }
+    }
+
+    fn of_floats<'a, T: Float>(chunks: impl IntoIterator<Item = &'a Survey>) -> Self {
         let (mut findings, mut values) = (Self::default(), Vec::new());
         for chunk in chunks {
             findings.invalid += chunk.invalid;
             findings.fills_seen |= chunk.fills_seen;
+            findings.zeros += chunk.zeros;
+            findings.range = widest(findings.range, chunk.kept);
             values.extend(&chunk.suspects);
             match chunk.range {
                 // It may be all marker.
@@ -201,12 +225,25 @@ fn outermost<T: Float>(values: &[T], declared: &Exclusions, direction: f64) -> V
     found
 }
 
-/// About a thousand values, from all over.
-pub(crate) fn sample<T: Float>(values: &[T]) -> impl Iterator<Item = f64> {
-    let stride = values.len() / SAMPLE_LEN + 1;
+/// About a thousand of `len` places, from all over.
+pub(crate) fn sample_places(len: usize) -> impl Iterator<Item = usize> {
+    let stride = len / SAMPLE_LEN + 1;
     let jittered =
-        move |(index, stretch): (usize, &[T])| stretch[index * 7919 % stretch.len()].widen();
-    values.chunks(stride).enumerate().map(jittered)
+        move |(index, start): (usize, usize)| start + index * 7919 % stride.min(len - start);
+    (0..len).step_by(stride).enumerate().map(jittered)
+}
+
+pub(crate) fn sample<T: Float>(values: &[T]) -> impl Iterator<Item = f64> {
+    sample_places(values.len()).map(|place| values[place].widen())
+}
+
+fn count_zeros<T: Float>(values: &[T]) -> u64 {
+    const FEW: usize = 32;
+    if sample(values).filter(|&value| value == 0.0).count() <= values.len().min(SAMPLE_LEN) / FEW {
+        return 0;
+    }
+    let count = |task: &[T]| task.iter().filter(|value| value.widen() == 0.0).count() as u64;
+    values.par_chunks(TASK_VALUES).map(count).sum()
 }
 
 fn scan<T: Float>(values: &[T]) -> Survey {

@@ -31,6 +31,7 @@ pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Res
 
     let mut options = Options::new(arguments.tolerance.bound());
     options.effort = arguments.effort;
+    options.keep = arguments.keep;
     options.chunk = arguments.chunk;
     options.resources = reporter.resources(common);
     let summary = ipcomp::compress_to(input, &options, output.writer())?;
@@ -70,11 +71,17 @@ fn summarize(summary: &Summary, out: &Path, reporter: &mut Reporter) {
             array.value_count()
         ));
     }
+    if let Some(share) = summary.unkept_zeros {
+        reporter.note(format!(
+            "{:.0}% of the values are zero; give --keep 0 if they must stay so at every fidelity",
+            100.0 * share
+        ));
+    }
     let line = format!(
-        "compressed {} to {}: error at most {}, {} bytes (ratio {}, {} bits per value)",
+        "compressed {} to {}: {}, {} bytes (ratio {}, {} bits per value)",
         text::array(array),
         streams::destination(out),
-        text::bound(summary.error_bound),
+        text::guarantee(summary.error_bound, summary.pointwise_bound),
         summary.bytes,
         text::ratio(summary.bytes, array),
         text::bitrate(summary.bytes, array),
@@ -83,9 +90,11 @@ fn summarize(summary: &Summary, out: &Path, reporter: &mut Reporter) {
         "shape": array.shape,
         "dtype": array.dtype.to_string(),
         "fills": array.fills,
+        "kept": array.kept,
         "suspected_markers": summary.suspected_markers,
         "outside_valid_range": summary.outside_valid_range,
         "error_bound": summary.error_bound,
+        "pointwise_bound": summary.pointwise_bound,
         "bytes_written": summary.bytes,
     });
     reporter.summarize(&line, fields);

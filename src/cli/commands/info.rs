@@ -1,7 +1,7 @@
 //! `ipcomp info`.
 
 use anyhow::Result;
-use ipcomp::{Archive, Endian, Order, Plan, Request, Target};
+use ipcomp::{Archive, Endian, Error, Order, Plan, Request, Target};
 use serde_json::{Value, json};
 
 use crate::cli::arguments::{Common, Info};
@@ -29,7 +29,9 @@ fn retrievals(archive: &Archive) -> Result<Vec<(String, Plan)>> {
     for (option, target) in decades(archive) {
         match archive.plan(target) {
             Ok(plan) if plan.bytes() < everything.bytes() => retrievals.push((option, plan)),
-            Ok(_) | Err(ipcomp::Error::BoundUnreachable { .. }) => break,
+            Ok(_) | Err(Error::BoundUnreachable { .. } | Error::PointwiseUnreachable { .. }) => {
+                break;
+            }
             Err(error) => return Err(error.into()),
         }
     }
@@ -47,6 +49,9 @@ fn retrievals(archive: &Archive) -> Result<Vec<(String, Plan)>> {
 
 /// Falling powers of ten: absolute if the archive's own bound is a round number, else relative.
 fn decades(archive: &Archive) -> Vec<(String, Target)> {
+    if archive.pointwise_bound().is_some() {
+        return powers_of_ten("--pointwise", -1, Target::Pointwise);
+    }
     let Some(half_range) = reading::half_range(archive) else {
         return Vec::new();
     };
@@ -60,6 +65,10 @@ fn decades(archive: &Archive) -> Vec<(String, Target)> {
     } else {
         ("--rel", -1, Target::Relative)
     };
+    powers_of_ten(option, first, target)
+}
+
+fn powers_of_ten(option: &str, first: i32, target: fn(f64) -> Target) -> Vec<(String, Target)> {
     let decade = |step| {
         let power = format!("1e{}", first - step);
         Some((format!("{option} {power}"), target(power.parse().ok()?)))
@@ -102,6 +111,7 @@ fn facts(archive: &Archive) -> String {
         ("order", Some(order.into())),
         ("range", Some(range)),
         ("fills", list(array.fills.iter().map(element).collect())),
+        ("kept", list(array.kept.iter().map(element).collect())),
         (
             "chunks",
             Some(format!("{chunk_count} of {}", text::shape(&chunk))),
@@ -113,6 +123,7 @@ fn facts(archive: &Archive) -> String {
             )),
         ),
         ("error bound", Some(bound_held(archive))),
+        ("pointwise", archive.pointwise_bound().map(text::bound)),
         ("state", Some(state(archive))),
     ];
     let rows = rows
@@ -148,13 +159,15 @@ fn state(archive: &Archive) -> String {
 }
 
 fn table(archive: &Archive, retrievals: &[(String, Plan)]) -> String {
+    let is_pointwise = archive.pointwise_bound().is_some();
+    let width = if is_pointwise { 18 } else { 13 };
     let line = |[target, bound, bytes, bitrate, share]: [&str; 5]| {
-        format!("{target:<13}{bound:>13}{bytes:>15}{bitrate:>12}{share:>8}\n")
+        format!("{target:<width$}{bound:>13}{bytes:>15}{bitrate:>12}{share:>8}\n")
     };
     let row = |(option, plan): &(String, Plan)| {
         line([
             option,
-            &text::bound(plan.error_bound()),
+            &text::bound(plan.pointwise_bound().unwrap_or(plan.error_bound())),
             &plan.bytes().to_string(),
             &text::bitrate(plan.bytes(), archive.description()),
             &format!(
@@ -168,7 +181,11 @@ fn table(archive: &Archive, retrievals: &[(String, Plan)]) -> String {
     }
     let heading = line([
         "target",
-        "error bound",
+        if is_pointwise {
+            "pointwise"
+        } else {
+            "error bound"
+        },
         "bytes to read",
         "bits/value",
         "share",
@@ -184,6 +201,7 @@ fn fields(archive: &Archive, retrievals: &[(String, Plan)]) -> Value {
     let retrieval = |(_, plan): &(String, Plan)| {
         json!({
             "error_bound": plan.error_bound(),
+            "pointwise_bound": plan.pointwise_bound(),
             "bytes_read": plan.bytes(),
         })
     };
@@ -197,9 +215,11 @@ fn fields(archive: &Archive, retrievals: &[(String, Plan)]) -> Value {
         "dimensions": array.dimensions,
         "range": archive.value_range(),
         "fills": array.fills,
+        "kept": array.kept,
         "chunk": archive.chunk_shape(),
         "size": archive.size(),
         "error_bound": archive.error_bound(),
+        "pointwise_bound": archive.pointwise_bound(),
         "original_error_bound": archive.original_bound(),
         "partial": archive.is_truncated(),
         "retrievals": retrievals.iter().map(retrieval).collect::<Value>(),

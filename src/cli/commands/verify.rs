@@ -35,6 +35,8 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
     let bound = plan
         .as_ref()
         .map_or_else(|| archive.error_bound(), Plan::error_bound);
+    let pointwise =
+        (plan.as_ref()).map_or_else(|| archive.pointwise_bound(), Plan::pointwise_bound);
     let mut hints = Hints::default();
     hints.variable = arguments.var;
     hints.offset = arguments.offset;
@@ -47,7 +49,8 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
         ("checksums", "ok".into()),
         ("error bound", text::bound(bound)),
     ];
-    let mut fields = json!({ "error_bound": bound, "partial": archive.is_truncated() });
+    rows.extend(pointwise.map(|share| ("pointwise", text::bound(share))));
+    let mut fields = json!({ "error_bound": bound, "pointwise_bound": pointwise, "partial": archive.is_truncated() });
     if let Some(comparison) = comparison {
         rows.extend([
             ("max error", text::bound(comparison.max_error)),
@@ -55,6 +58,13 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
             ("PSNR", format!("{:.2} dB", comparison.psnr)),
             ("violations", comparison.violations.to_string()),
         ]);
+        if pointwise.is_some() {
+            rows.insert(
+                4,
+                ("max relative", text::bound(comparison.max_pointwise_error)),
+            );
+            fields["max_pointwise_error"] = comparison.max_pointwise_error.into();
+        }
         fields["max_error"] = comparison.max_error.into();
         fields["rmse"] = comparison.rmse.into();
         fields["psnr"] = comparison.psnr.into();
@@ -70,7 +80,7 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
         violations == 0,
         "the bound of {} is broken at {violations} of the values; \
          check that the original is the file that was compressed",
-        text::bound(bound)
+        text::bound(pointwise.unwrap_or(bound))
     );
     printed
 }

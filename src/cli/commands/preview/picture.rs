@@ -1,7 +1,8 @@
 //! Turns values into a PNG image.
 
 use anyhow::{Context, Result};
-use ipcomp::{DType, Order, Plan};
+use ipcomp::{DType, Order, Plan, Scalar};
+use num_complex::Complex;
 
 /// Viridis has no grey.
 const MISSING: [u8; 3] = [200, 200, 200];
@@ -12,16 +13,7 @@ const BAND_HEIGHT: usize = 32;
 /// fidelities. At most two axes of the plan are longer than 1; a lone one runs from left to right.
 pub fn png(plan: &Plan, range: Option<(f64, f64)>) -> Result<Vec<u8>> {
     let slice = plan.description();
-    let value: Box<dyn Fn(usize) -> f64> = match slice.dtype {
-        DType::F32 => {
-            let values = plan.to_vec::<f32>()?;
-            Box::new(move |place| values[place].into())
-        }
-        _ => {
-            let values = plan.to_vec::<f64>()?;
-            Box::new(move |place| values[place])
-        }
-    };
+    let value = read(plan)?;
     let mut sides = slice.shape.iter().rev().filter(|&&length| length > 1);
     let [width, rows] = [(); 2].map(|()| *sides.next().unwrap_or(&1));
     let height = if rows == 1 { BAND_HEIGHT } else { rows };
@@ -49,6 +41,29 @@ pub fn png(plan: &Plan, range: Option<(f64, f64)>) -> Result<Vec<u8>> {
     writer.write_image_data(&pixels)?;
     writer.finish()?;
     Ok(image)
+}
+
+/// The values by place. Of a complex one, the real part is drawn.
+fn read(plan: &Plan) -> Result<Box<dyn Fn(usize) -> f64>> {
+    fn typed<T: Scalar>(plan: &Plan, real: fn(T) -> f64) -> Result<Box<dyn Fn(usize) -> f64>> {
+        let values = plan.to_vec()?;
+        Ok(Box::new(move |place| real(values[place])))
+    }
+    match plan.description().dtype {
+        DType::F16 => typed(plan, half::f16::to_f64),
+        DType::F32 => typed::<f32>(plan, f64::from),
+        DType::I8 => typed::<i8>(plan, f64::from),
+        DType::I16 => typed::<i16>(plan, f64::from),
+        DType::I32 => typed::<i32>(plan, f64::from),
+        DType::I64 => typed(plan, |value: i64| value as f64),
+        DType::U8 => typed::<u8>(plan, f64::from),
+        DType::U16 => typed::<u16>(plan, f64::from),
+        DType::U32 => typed::<u32>(plan, f64::from),
+        DType::U64 => typed(plan, |value: u64| value as f64),
+        DType::C64 => typed(plan, |value: Complex<f32>| value.re.into()),
+        DType::C128 => typed(plan, |value: Complex<f64>| value.re),
+        _ => typed::<f64>(plan, f64::from),
+    }
 }
 
 fn colour(value: f64, (least, greatest): (f64, f64)) -> [u8; 3] {

@@ -1,35 +1,12 @@
 //! The element types and their byte orders.
 
+mod conversion;
+mod dtype;
+
 use std::fmt;
 
-/// The type of an array's values.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum DType {
-    /// IEEE 754 binary32.
-    F32,
-    /// IEEE 754 binary64.
-    F64,
-}
-
-impl DType {
-    /// Bytes per value.
-    pub fn size(self) -> usize {
-        match self {
-            Self::F32 => 4,
-            Self::F64 => 8,
-        }
-    }
-}
-
-impl fmt::Display for DType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::F32 => "f32",
-            Self::F64 => "f64",
-        })
-    }
-}
+pub(crate) use conversion::convert;
+pub use dtype::DType;
 
 /// The order of a value's bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,8 +26,30 @@ impl Endian {
     };
 }
 
-/// `f32` or `f64`. The trait is sealed, and its supertrait's items are no part of the API.
-pub trait Element: Float {}
+/// A type that an array can have: `f32`, `f64`, an integer of 8 to 64 bits, [`half::f16`], or a
+/// [`num_complex::Complex`] of `f32` or `f64`. The trait is sealed, and its supertrait's items are no
+/// part of the API.
+pub trait Scalar: Tagged {}
+
+/// Unreachable from outside, which seals [`Scalar`].
+pub trait Tagged: bytemuck::Pod + Send + Sync {
+    const TAG: DType;
+}
+
+macro_rules! scalars {
+    ($($scalar:ty: $tag:ident),*) => {$(
+        impl Scalar for $scalar {}
+        impl Tagged for $scalar {
+            const TAG: DType = DType::$tag;
+        }
+    )*};
+}
+
+scalars!(f32: F32, f64: F64, half::f16: F16, num_complex::Complex32: C64, num_complex::Complex64: C128);
+scalars!(i8: I8, i16: I16, i32: I32, i64: I64, u8: U8, u16: U16, u32: U32, u64: U64);
+
+/// `f32` or `f64`. The trait is sealed, and the items of `Float` are no part of the API.
+pub trait Element: Float + Scalar {}
 
 impl Element for f32 {}
 impl Element for f64 {}
@@ -64,7 +63,6 @@ pub trait Float: bytemuck::Pod + PartialOrd + Default + fmt::Debug + Send + Sync
     fn narrow(value: f64) -> Self;
     fn bits(self) -> u64;
     fn with_bits(bits: u64) -> Self;
-    fn byte_swapped(self) -> Self;
     /// The distance between neighbouring values of this type at `magnitude`.
     fn spacing(magnitude: f64) -> f64;
     /// The place of the value among all of its type, in ascending order; -0 is just below 0.
@@ -92,10 +90,6 @@ macro_rules! float {
             #[inline(always)]
             fn with_bits(bits: u64) -> Self {
                 Self::from_bits(bits as $unsigned)
-            }
-            #[inline(always)]
-            fn byte_swapped(self) -> Self {
-                Self::from_bits(self.to_bits().swap_bytes())
             }
             fn spacing(magnitude: f64) -> f64 {
                 let value = (magnitude.abs() as Self).min(Self::MAX.next_down());

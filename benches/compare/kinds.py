@@ -1,0 +1,143 @@
+"""Sizes on quantized, sparse and wide-range data, against SZ3, zlib and rounded mantissas.
+
+    IPCOMP_BIN=target/release/ipcomp python benches/compare/kinds.py exact data/*.npy
+
+Each comparison takes .npy files, checks what it can of the bound, and prints a Markdown table.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+# A label, our bytes, and those of each peer.
+Row = tuple[str, int, dict[str, int]]
+
+STORED_BOUNDS = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6]
+READ_BOUNDS = [10 ** -(1.625 + k / 4) for k in range(14)]
+POINTWISE_BOUNDS = [1e-2, 1e-3, 1e-4]
+
+
+def ipcomp(*arguments: object) -> dict[str, Any]:
+    command = [os.environ.get("IPCOMP_BIN", "ipcomp"), "--json", "-f", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(command)}: {done.stderr}")
+    report: dict[str, Any] = json.loads(done.stdout or done.stderr)
+    return report
+
+
+def stored_bytes(field: Path, archive: Path, *options: object) -> int:
+    size: int = ipcomp("compress", *options, field, archive)["bytes_written"]
+    ipcomp("verify", archive, field)
+    return size
+
+
+def sz3_bytes(values: Array, bound: float) -> int:
+    from pysz import sz, szConfig, szErrorBoundMode
+
+    config = szConfig()
+    config.errorBoundMode, config.absErrorBound = szErrorBoundMode.ABS, bound
+    return len(sz.compress(np.ascontiguousarray(values), config)[0])
+
+
+def zstd_bytes(data: bytes) -> int:
+    from numcodecs import Zstd
+
+    return len(Zstd(level=19).encode(data))
+
+
+def span(values: Array) -> float:
+    return float(values.max()) - float(values.min())
+
+
+def stored(field: Path, values: Array, archive: Path) -> Iterator[Row]:
+    for share in STORED_BOUNDS:
+        ours = stored_bytes(field, archive, "--rel", share)
+        yield f"{share:g}", ours, {"SZ3": sz3_bytes(values, share * span(values))}
+
+
+def read(field: Path, values: Array, archive: Path) -> Iterator[Row]:
+    stored_bytes(field, archive, "--rel", 1e-6 if values.itemsize == 4 else 1e-9)
+    for share in READ_BOUNDS:
+        ours = ipcomp("retrieve", "--rel", share, archive, os.devnull)["bytes_read"]
+        yield f"{share:.2g}", ours, {"SZ3": sz3_bytes(values, share * span(values))}
+
+
+def exact(field: Path, values: Array, archive: Path) -> Iterator[Row]:
+    ours = stored_bytes(field, archive, "-e", 0)
+    coarse = ipcomp("retrieve", "--rel", 1e-2, archive, os.devnull)["bytes_read"]
+    yield f"0; 1e-2 reads {coarse / ours:.0%}", ours, {"zlib": len(zlib.compress(values.tobytes()))}
+
+
+def keep(field: Path, values: Array, archive: Path) -> Iterator[Row]:
+    """Against IPCOMP_PEER_BIN, such as release 0.1.0, without `--keep`."""
+    peer = os.environ.get("IPCOMP_PEER_BIN") or os.environ.get("IPCOMP_BIN", "ipcomp")
+    command = [peer, "compress", "-q", "--rel", "1e-4", str(field), "-"]
+    without = len(subprocess.run(command, capture_output=True, check=True).stdout)
+    yield "1e-4", stored_bytes(field, archive, "--rel", 1e-4, "--keep", 0), {"unkept": without}
+
+
+def sz3_pointwise_bytes(values: Array, bound: float) -> int:
+    """SZ3 has no such mode, so it gets the logarithms, as in SZ 2; signs go through zstd."""
+    sizes = np.abs(values.astype("f8"))
+    logarithms = np.log(np.maximum(sizes, sizes[sizes > 0].min()))
+    signs = np.sign(values).astype("i1")
+    extra = zstd_bytes(signs.tobytes()) if np.ptp(signs) else 0
+    return sz3_bytes(logarithms, float(np.log1p(bound))) + extra
+
+
+def rounded_mantissa_bytes(values: Array, bound: float) -> int:
+    """Keeps the fewest mantissa bits that meet the bound; the better of plain and shuffled."""
+    dropped = np.finfo(values.dtype).nmant - int(np.ceil(-np.log2(bound) - 1))
+    bits = values.ravel().view(f"u{values.itemsize}")
+    rounded = (bits + (1 << dropped - 1)) >> dropped << dropped
+    shuffled = rounded.view("u1").reshape(-1, values.itemsize).T
+    return min(zstd_bytes(rounded.tobytes()), zstd_bytes(shuffled.tobytes()))
+
+
+def pointwise(field: Path, values: Array, archive: Path) -> Iterator[Row]:
+    for bound in POINTWISE_BOUNDS:
+        peers = {
+            "SZ3": sz3_pointwise_bytes(values, bound),
+            "rounded + zstd": rounded_mantissa_bytes(values, bound),
+        }
+        yield f"{bound:g}", stored_bytes(field, archive, "--pointwise", bound), peers
+
+
+COMPARISONS: dict[str, Callable[[Path, Array, Path], Iterator[Row]]] = {
+    each.__name__: each for each in (stored, read, exact, keep, pointwise)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("comparison", choices=COMPARISONS)
+    parser.add_argument("fields", nargs="+", type=Path)
+    arguments = parser.parse_args()
+    ratios: dict[str, list[float]] = {}
+    print("| field | bound | bytes | of the peer's |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for field in arguments.fields:
+            rows = COMPARISONS[arguments.comparison](field, np.load(field), Path(folder, "a.ipc"))
+            for label, ours, peers in rows:
+                for name, theirs in peers.items():
+                    ratios.setdefault(name, []).append(ours / theirs)
+                shares = ", ".join(f"{name} {ratios[name][-1]:.2f}" for name in peers)
+                print(f"| {field.stem} | {label} | {ours} | {shares} |", flush=True)
+    for name, each in ratios.items():
+        print(f"\n{name}: geometric mean {geometric_mean(each):.3f}, worst {max(each):.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,253 @@
+//! Makes estimates exact. Each value is coded among those that lie within reach of its estimate:
+//! the values of a palette, or else all numbers of the type.
+
+use rayon::prelude::*;
+
+use super::numerals::Numerals;
+use super::palette::Palette;
+use super::range_coder::{Chance, Coder, Decoder, Encoder, Numbers};
+use crate::element::Float;
+use crate::error::Result;
+use crate::wire::{Fields, Put};
+
+const TILE_VALUES: usize = 1 << 19;
+/// Among more values than this, all are taken to be as likely.
+const MOST_MODELLED: usize = 24;
+
+/// How far a value may lie from its estimate.
+#[derive(Clone, Copy)]
+struct Reach {
+    absolute: f64,
+    relative: f64,
+}
+
+impl Reach {
+    #[inline]
+    fn at(self, estimate: f64) -> f64 {
+        self.absolute + self.relative * estimate.abs()
+    }
+}
+
+struct Model<'a> {
+    numerals: Numerals,
+    palette: Option<&'a Palette>,
+    reach: Reach,
+    /// The length of the chunk's rows, or 1 if it has just one.
+    row: usize,
+}
+
+/// Appends what turns `estimates` into `originals`. Both are passed over where the estimate is NaN.
+/// The palette comes with its bytes. None if a value would not come back.
+pub(crate) fn write<T: Float>(
+    [originals, estimates]: [&[T]; 2],
+    shape: &[usize],
+    numerals: Numerals,
+    palette: Option<(&Palette, &[u8])>,
+    is_relative: bool,
+    out: &mut Vec<u8>,
+) -> Option<()> {
+    let error = |(exact, near): (&T, &T)| {
+        (exact.widen() - near.widen()).abs() / if is_relative { near.widen().abs() } else { 1.0 }
+    };
+    let most = originals
+        .iter()
+        .zip(estimates)
+        .map(error)
+        .fold(0.0, f64::max)
+        * (1.0 + 1e-9);
+    let (absolute, relative) = if is_relative {
+        (1e-323, most)
+    } else {
+        (most, 0.0)
+    };
+    out.put_float(absolute);
+    out.put_float(relative);
+    out.push(palette.is_some().into());
+    out.extend(palette.map_or(&[][..], |(_, bytes)| bytes));
+    let reach = Reach { absolute, relative };
+    let model = Model::new(shape, numerals, palette.map(|(palette, _)| palette), reach);
+    let code = |(originals, estimates): (&[T], &[T])| {
+        let (mut encoder, mut values) = (Encoder::new(), widened(estimates));
+        let originals = widened(originals);
+        model.code(&mut encoder, &mut values, &originals);
+        let is_exact = |(a, b): (&f64, &f64)| a.is_nan() || a.to_bits() == b.to_bits();
+        (values.iter().zip(&originals).all(is_exact)).then(|| encoder.finish())
+    };
+    let tiles = (originals.par_chunks(TILE_VALUES)).zip(estimates.par_chunks(TILE_VALUES));
+    let tiles: Vec<_> = tiles.map(code).collect::<Option<_>>()?;
+    tiles.iter().for_each(|tile| out.put_sized(tile));
+    Some(())
+}
+
+/// Turns the estimates in `values` into the originals.
+pub(crate) fn apply<T: Float>(
+    fields: &mut Fields,
+    values: &mut [T],
+    shape: &[usize],
+    numerals: Numerals,
+) -> Result<()> {
+    let (absolute, relative) = (fields.float()?, fields.float()?);
+    let has_palette = fields.count(1, "palette")? == 1;
+    let palette = has_palette
+        .then(|| Palette::read(fields, numerals))
+        .transpose()?;
+    let model = Model::new(
+        shape,
+        numerals,
+        palette.as_ref(),
+        Reach { absolute, relative },
+    );
+    let tiles = values
+        .chunks_mut(TILE_VALUES)
+        .map(|tile| Ok((tile, fields.sized()?)));
+    let tiles: Vec<_> = tiles.collect::<Result<_>>()?;
+    tiles.into_par_iter().for_each(|(tile, bytes)| {
+        let mut values = widened(tile);
+        model.code(&mut Decoder::new(bytes), &mut values, &[]);
+        (tile.iter_mut().zip(values)).for_each(|(slot, value)| *slot = T::narrow(value));
+    });
+    Ok(())
+}
+
+fn widened<T: Float>(values: &[T]) -> Vec<f64> {
+    values.iter().map(|value| value.widen()).collect()
+}
+
+impl<'a> Model<'a> {
+    fn new(
+        shape: &[usize],
+        numerals: Numerals,
+        palette: Option<&'a Palette>,
+        reach: Reach,
+    ) -> Self {
+        let row = if let [.., _, row] = *shape { row } else { 1 };
+        Self {
+            numerals,
+            palette,
+            reach,
+            row,
+        }
+    }
+
+    /// A decoder has no `originals`.
+    fn code(&self, coder: &mut impl Coder, values: &mut [f64], originals: &[f64]) {
+        match self.palette {
+            Some(palette) => self.code_ranks(coder, palette, values, originals),
+            None => self.code_numbers(coder, values, originals),
+        }
+    }
+
+    fn code_numbers(&self, coder: &mut impl Coder, values: &mut [f64], originals: &[f64]) {
+        let (numerals, width) = (self.numerals, self.numerals.mantissa_bits());
+        let (mut repeats, mut signs) = ([Chance::default(); 2], [Chance::default(); 4]);
+        let (mut depths, mut last, mut did_repeat) = (Numbers::default(), f64::NAN, false);
+        for (place, value) in values.iter_mut().enumerate().filter(|it| !it.1.is_nan()) {
+            let (exact, reach) = (*originals.get(place).unwrap_or(&0.0), self.reach.at(*value));
+            did_repeat = (last - *value).abs() <= reach
+                && coder.bit(
+                    &mut repeats[usize::from(did_repeat)],
+                    exact.to_bits() == last.to_bits(),
+                );
+            *value = if did_repeat {
+                last
+            } else if value.abs() > 1.5 * reach || numerals == Numerals::Integers {
+                let [first, end, exact] =
+                    [*value - reach, *value + reach, exact].map(|it| numerals.ordinal(it));
+                let above = coder.up_to(
+                    end.wrapping_sub(first) as u64,
+                    exact.wrapping_sub(first) as u64,
+                );
+                numerals.at(first.wrapping_add(above as i64))
+            } else {
+                // Near zero, most ordinals belong to octaves that hardly occur.
+                let side = 2 * usize::from(*value < 0.0) + usize::from(value.abs() > reach / 2.0);
+                let is_negative = coder.bit(&mut signs[side], exact.is_sign_negative());
+                let [top, size] =
+                    [value.abs() + reach, exact.abs()].map(|it| numerals.ordinal(it) as u64);
+                let depth = coder.number(&mut depths, (top >> width).wrapping_sub(size >> width));
+                let mantissa = coder.up_to((1 << width) - 1, size % (1 << width));
+                let size =
+                    numerals.at(((top >> width).wrapping_sub(depth) << width | mantissa) as i64);
+                if is_negative { -size } else { size }
+            };
+            last = *value;
+        }
+    }
+
+    fn code_ranks(
+        &self,
+        coder: &mut impl Coder,
+        palette: &Palette,
+        values: &mut [f64],
+        originals: &[f64],
+    ) {
+        let (mut repeats, mut picks) = (
+            vec![Chance::default(); 9 << 7],
+            vec![Chance::default(); 17 * 18],
+        );
+        let mut broad_repeats = [Chance::default(); 8];
+        let (mut ranks, row) = (vec![0u16; values.len()], self.row);
+        let (mut left, mut run, mut last_run) = (0, 0usize, 0);
+        for (place, value) in values.iter_mut().enumerate() {
+            let reach = self.reach.at(*value);
+            let near = palette.between(*value - reach, *value + reach);
+            if value.is_nan() || near.is_empty() {
+                ranks[place] = left as u16;
+                continue;
+            }
+            let rank = originals.get(place).map_or(near.start, |exact| {
+                near.start
+                    + palette.values[near.clone()].partition_point(|it| it.total_cmp(exact).is_lt())
+            });
+            let back = |distance: usize| {
+                let rank = ranks[..place].get(place.wrapping_sub(distance));
+                rank.map_or(left, |&rank| rank.into())
+            };
+            let above = back(row);
+            let sum = 2 * (left + above) + back(row - 1) + back(row + 1) + back(2) + back(2 * row);
+            // In quarters of a rank, from the mean of the neighbours.
+            let offset = |rank: usize| (8 * rank as isize - sum as isize) / 2;
+            let has_left = near.contains(&left);
+            let mut is_left = || {
+                let far = ((palette.values[left] - *value).abs() / reach * 4.0) as usize;
+                let history = match run {
+                    0 => 0,
+                    _ if run == last_run => 3,
+                    1..8 => 1,
+                    _ => 2,
+                };
+                let broad = 2 * history + usize::from(above == left);
+                let context = (offset(left).clamp(-4, 4) + 4) as usize * 8 + broad;
+                let chance = &mut repeats[(context * 4 + far.min(3)) * 4 + left.min(3)];
+                chance.inherit(broad_repeats[broad]);
+                let is_left = coder.bit(chance, rank == left);
+                broad_repeats[broad].learn(is_left);
+                is_left
+            };
+            let others = near.len() - usize::from(has_left);
+            let found = if has_left && (others == 0 || is_left()) {
+                left
+            } else if others > MOST_MODELLED {
+                near.start + coder.up_to(near.len() as u64 - 1, (rank - near.start) as u64) as usize
+            } else {
+                let mut others = near
+                    .clone()
+                    .filter(|&other| other != left)
+                    .zip((0..others).rev());
+                let is_it = |&(other, rest): &(usize, usize)| {
+                    let side = (offset(other) / 2).clamp(-8, 8) + 8;
+                    let kind =
+                        3 * (rest.clamp(1, 3) - 1) + other.min(2) + 9 * usize::from(other == above);
+                    rest == 0 || coder.bit(&mut picks[side as usize * 18 + kind], other == rank)
+                };
+                others.find(is_it).map_or(left, |(other, _)| other)
+            };
+            (run, last_run) = if found == left {
+                (run + 1, last_run)
+            } else {
+                (0, run)
+            };
+            (*value, ranks[place], left) = (palette.values[found], found as u16, found);
+        }
+    }
+}
