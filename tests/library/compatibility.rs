@@ -235,7 +235,16 @@ pub fn kinds_of_values() -> Vec<(&'static str, Vec<u8>)> {
         ipcomp::compress(&values, &[3, 20, 22], &options).unwrap()
     }
     let (exact, lossy, pointwise) = (Bound::Absolute(0.0), Bound::Absolute, Bound::Pointwise);
+    let mut profiles = waves(&[70, 8], 0.1, 12);
+    profiles
+        .iter_mut()
+        .step_by(4)
+        .for_each(|value| *value = 0.0);
     vec![
+        (
+            "v2_f32_blank_columns",
+            plain::<f32>(&profiles, &[70, 8], 1e-3, |_| ()),
+        ),
         (
             "v2_f32_lattice",
             case(exact, &[], 0.1, |it| ((it * 300.0).round() / 100.0) as f32),

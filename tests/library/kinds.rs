@@ -50,6 +50,25 @@ fn singles_stored_as_doubles_cost_what_singles_do() {
 }
 
 #[test]
+fn blank_columns_cost_next_to_nothing() {
+    let used = waves(&[300, 9], 0.5, 2);
+    let rows = used
+        .chunks(9)
+        .flat_map(|row| [&[7.0; 4], &row[..6], &[7.0], &row[6..]].concat());
+    let all: Vec<_> = rows.collect();
+    let [used, all] = [(used, 9), (all, 14)].map(|(values, width)| {
+        let archive = round_trip(&values, &[300, width], &absolute(1e-6));
+        let part = archive
+            .plan(Target::Full.within("5::3,2::4".parse().unwrap()))
+            .unwrap();
+        let original = Input::from_slice(&values, &[300, width]).unwrap();
+        assert_eq!(part.compare(original).unwrap().violations, 0);
+        archive.size()
+    });
+    assert!(all < used + used / 50, "{all} {used}");
+}
+
+#[test]
 fn exact_archives_beat_zlib_and_have_coarse_reads() {
     for values in [
         field(0.3, |value| (12.0 * value).exp()),

@@ -74,7 +74,7 @@ def test_fills_come_back_exactly(original):
     assert np.array_equal(values == 60, array == 60)
 
 
-@pytest.mark.parametrize("dtype", ["int32", "float16", "complex64", "bool", "object", "<U3"])
+@pytest.mark.parametrize("dtype", ["datetime64", "bool", "object", "<U3"])
 def test_other_types_are_refused_by_name(dtype):
     with pytest.raises(TypeError, match=f"not {dtype}"):
         ipcomp.compress(np.zeros(4, dtype), eb=1)

@@ -1,6 +1,4 @@
 import io
-import os
-import subprocess
 
 import dask.array as da
 import h5py
@@ -8,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from fields import field
+from processes import needs_binary, run_ipcomp
 
 import ipcomp
 
@@ -15,7 +14,7 @@ TYPES = ["i1", "u1", "<i2", ">u2", "i4", "u4", ">i8", "u8", "f2", ">f2", "c8", "
 
 
 def run(*arguments):
-    subprocess.run([os.environ["IPCOMP_BIN"], "-q", "-f", *map(str, arguments)], check=True)
+    run_ipcomp("-f", *map(str, arguments))
 
 
 def sample(dtype):
@@ -38,6 +37,11 @@ def test_each_type_comes_back_as_itself(dtype, tmp_path):
     ipcomp.compress(da.from_array(array, 7), tmp_path / "lazy.ipc", eb=0, chunks=(16, 8))
     assert np.array_equal(xr.open_dataarray(tmp_path / "lazy.ipc").values, array)
 
+
+@needs_binary
+@pytest.mark.parametrize("dtype", TYPES)
+def test_each_type_goes_from_npy_to_npy(dtype, tmp_path):
+    array = sample(dtype).T
     np.save(tmp_path / "in.npy", array)
     run("compress", "-e", 0, tmp_path / "in.npy", tmp_path / "a.ipc")
     run("retrieve", tmp_path / "a.ipc", tmp_path / "out.npy")
@@ -45,6 +49,7 @@ def test_each_type_comes_back_as_itself(dtype, tmp_path):
     assert back.dtype == array.dtype and np.array_equal(back, array)
 
 
+@needs_binary
 @pytest.mark.parametrize(("options", "dtype"), [([], "f8"), (["--dtype", "i32"], "i4")])
 def test_integer_variables_become_floats_unless_asked(options, dtype, tmp_path):
     with h5py.File(tmp_path / "in.h5", "w") as file:

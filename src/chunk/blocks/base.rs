@@ -26,11 +26,13 @@ const CONSTANT: u8 = 1;
 const PREDICTED_V1: u8 = 2;
 const PREDICTED: u8 = 3;
 /// Each of these precedes another kind: that the chunk is coded as `f32` or as `f64`, against its
-/// type's habit; the remainders of 64-bit integers; that it is coded as logarithms.
+/// type's habit; the remainders of 64-bit integers; that it is coded as logarithms; its
+/// blank columns.
 pub(crate) const AS_F32: u8 = 4;
 pub(crate) const AS_F64: u8 = 5;
 pub(crate) const REMAINDERS: u8 = 6;
 const LOGARITHMS: u8 = 7;
+pub(crate) const COLUMNS: u8 = 8;
 
 pub(crate) enum Base<T> {
     Constant(T, Overlay<T>),
@@ -295,7 +297,7 @@ impl<T: Float> Base<T> {
                 chunk.output.logarithms = logarithms;
                 Ok(Self::Predicted(Box::new(chunk)))
             }
-            VERBATIM | AS_F32..=REMAINDERS => Err(fields.invalid("chunk kind")),
+            VERBATIM | AS_F32..=COLUMNS => Err(fields.invalid("chunk kind")),
             kind => Err(Error::NewerFormat(format!("chunk kind {kind}"))),
         }
     }

@@ -3,7 +3,8 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::coded_shape;
-use crate::chunk::blocks::base::{AS_F32, AS_F64, REMAINDERS, VERBATIM};
+use super::columns::Columns;
+use crate::chunk::blocks::base::{AS_F32, AS_F64, COLUMNS, REMAINDERS, VERBATIM};
 use crate::chunk::blocks::finishing::Finishing;
 use crate::chunk::blocks::loaded::stray_block;
 use crate::chunk::decode::{Emit, FloatDecoder, Wanted, take_finishing};
@@ -22,6 +23,9 @@ use crate::wire::Fields;
 pub(crate) struct ChunkDecoder {
     dtype: DType,
     shape: Vec<usize>,
+    columns: Option<Columns>,
+    /// The shape without blank columns.
+    used_shape: Vec<usize>,
     coded: Coded,
     /// Empty unless the chunk has any.
     remainders: Vec<i16>,
@@ -35,18 +39,28 @@ enum Coded {
 
 impl ChunkDecoder {
     pub(crate) fn new(base_block: &[u8], shape: &[usize], dtype: DType) -> Result<Self> {
-        let (mut fields, len) = (Fields::new(base_block, "a base block"), volume(shape));
-        let mut remainders = Vec::new();
-        if let [REMAINDERS, ..] = base_block {
+        let (mut fields, shape) = (Fields::new(base_block, "a base block"), squeeze(shape));
+        let (mut columns, mut used_shape, mut remainders) = (None, shape.clone(), Vec::new());
+        if let [COLUMNS, ..] = base_block {
+            fields.byte()?;
+            used_shape = columns
+                .insert(Columns::read(&mut fields, dtype, &shape)?)
+                .narrow(&shape);
+        }
+        let len = volume(&used_shape);
+        if let [REMAINDERS, ..] = fields.rest() {
             fields.byte()?;
             fields.require(matches!(dtype, DType::I64 | DType::U64), "chunk kind")?;
             remainders = zeroed_vec(len);
             remainders::read_into(fields.sized()?, &mut remainders);
         }
-        let (floats, numerals) = (&coded_shape(shape, dtype), Numerals::of(dtype));
+        let (floats, numerals) = (&coded_shape(&used_shape, dtype), Numerals::of(dtype));
         let coded = match (fields.rest(), dtype.carrier()) {
             ([VERBATIM, values @ ..], _) => {
-                fields.require(values.len() == len * dtype.size(), "length")?;
+                fields.require(
+                    columns.is_none() && values.len() == len * dtype.size(),
+                    "length",
+                )?;
                 let mut bytes = zeroed_vec(values.len());
                 bytes.copy_from_slice(values);
                 dtype.reorder(&mut bytes, Endian::Little);
@@ -61,7 +75,9 @@ impl ChunkDecoder {
         };
         Ok(Self {
             dtype,
-            shape: squeeze(shape),
+            shape,
+            columns,
+            used_shape,
             coded,
             remainders,
         })
@@ -89,8 +105,13 @@ impl ChunkDecoder {
     pub(crate) fn reconstruct(&self, table: &BlockTable, wanted: &Wanted, emit: &Emit<'_, u8>) {
         match &self.coded {
             Coded::Verbatim(bytes) => self.pick(bytes, wanted, emit),
-            _ if self.dtype.parts() > 1 || !self.remainders.is_empty() => {
-                self.pick(&self.whole(table, wanted), wanted, emit);
+            _ if self.columns.is_some()
+                || self.dtype.parts() > 1
+                || !self.remainders.is_empty() =>
+            {
+                let used = self.whole(table, wanted);
+                let restored = self.columns.as_ref().map(|columns| columns.restore(&used));
+                self.pick(restored.as_ref().unwrap_or(&used), wanted, emit);
             }
             _ => self.parts(table, wanted, emit),
         }
@@ -121,15 +142,15 @@ impl ChunkDecoder {
         }
     }
 
-    /// Every value, at the fidelity that is `wanted`.
+    /// Every value outside blank columns, at the fidelity that is `wanted`.
     fn whole(&self, table: &BlockTable, wanted: &Wanted) -> Scratch<u8> {
         let all = Wanted {
             measured: wanted.measured,
             beyond: wanted.beyond,
-            ..Wanted::all(&coded_shape(&self.shape, self.dtype))
+            ..Wanted::all(&coded_shape(&self.used_shape, self.dtype))
         };
         let (part, size) = (self.dtype.part(), self.dtype.size());
-        let mut bytes = Scratch::new(volume(&self.shape) * size);
+        let mut bytes = Scratch::new(volume(&self.used_shape) * size);
         let shared = SharedSlice::new(&mut bytes);
         self.parts(table, &all, &|first, parts| {
             shared.write(first * part.size(), parts)

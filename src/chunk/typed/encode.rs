@@ -3,7 +3,8 @@
 use rayon::prelude::*;
 
 use super::coded_shape;
-use crate::chunk::blocks::base::{AS_F32, AS_F64, REMAINDERS, VERBATIM};
+use super::columns::Columns;
+use crate::chunk::blocks::base::{AS_F32, AS_F64, COLUMNS, REMAINDERS, VERBATIM};
 use crate::chunk::blocks::finishing::Finishing;
 use crate::chunk::blocks::units::{BLOCK_OVERHEAD, Content};
 use crate::chunk::encode::{Demand, Draft, byte_count, encode_floats};
@@ -15,6 +16,7 @@ use crate::chunk::values::survey::Survey;
 use crate::container::{Scale, block};
 use crate::element::{DType, Endian, Float, convert};
 use crate::error::Result;
+use crate::grid::squeeze;
 use crate::loader::{Block, BlockTable, Role};
 use crate::machine::memory::reserve;
 use crate::machine::scratch::Scratch;
@@ -59,10 +61,54 @@ impl Typed<'_> {
         settings: &Settings,
         pointwise: Option<Pointwise>,
     ) -> Result<EncodedChunk> {
-        let draft = (self.draft(survey, settings, pointwise)?)
+        let draft = (self.draft_used_columns(survey, settings, pointwise)?)
             .filter(|draft| draft.cost() <= self.bytes.len() + BLOCK_OVERHEAD)
             .unwrap_or_else(|| Draft::exact(self.verbatim(), settings.bound));
         Ok(seal(number, draft))
+    }
+
+    fn draft_used_columns(
+        self,
+        survey: &Survey,
+        settings: &Settings,
+        pointwise: Option<Pointwise>,
+    ) -> Result<Option<Draft>> {
+        let shape = squeeze(self.shape);
+        let Some(columns) = Columns::find(self.bytes, self.dtype.size(), &shape) else {
+            return self.draft(survey, settings, pointwise);
+        };
+        let (bytes, shape) = (&columns.remove(self.bytes), &columns.narrow(&shape));
+        let rest = Typed {
+            bytes,
+            shape,
+            dtype: self.dtype,
+        };
+        // The suspects stay those of the whole chunk, which the array's range rests on.
+        let range = rest
+            .survey_without(&survey.exclusions(&settings.declared, f64::MAX))
+            .range;
+        let mut draft = rest.draft(
+            &Survey {
+                range,
+                ..survey.clone()
+            },
+            settings,
+            pointwise,
+        )?;
+        if let Some(draft) = &mut draft {
+            let mut head = vec![COLUMNS];
+            columns.write(self.dtype, &mut head);
+            draft.blocks[0].1.insert(0, head);
+            draft.table.doublings.clear();
+        }
+        Ok(draft)
+    }
+
+    fn survey_without(self, exclusions: &Exclusions) -> Survey {
+        match self.dtype.carrier() {
+            DType::F32 => self.with_floats(|values: &[f32]| Survey::excluding(values, exclusions)),
+            _ => self.with_floats(|values: &[f64]| Survey::excluding(values, exclusions)),
+        }
     }
 
     fn draft(

@@ -3,6 +3,7 @@
 //! Values cross it as aligned bytes in this machine's order. A complex chunk is coded as its real
 //! parts followed by its imaginary parts.
 
+mod columns;
 pub(super) mod decode;
 pub(super) mod encode;
 

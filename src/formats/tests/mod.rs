@@ -20,7 +20,7 @@ use crate::error::{During, Error, Result};
 use crate::files::input::{Input, Values};
 
 use super::Hints;
-use super::number::Number;
+use super::number::real_values;
 
 const LAYOUTS: [(DType, Endian); 4] = [
     (DType::F32, Endian::Little),
@@ -40,10 +40,7 @@ struct Loaded {
 
 impl Loaded {
     fn values(&self) -> Vec<f64> {
-        let number = Number::Float(self.description.dtype);
-        number
-            .values(&self.bytes, self.description.endian)
-            .collect()
+        real_values(&self.bytes, self.description.dtype, self.description.endian)
     }
 }
 
@@ -162,8 +159,8 @@ fn encode(values: &[f64], dtype: DType, endian: Endian) -> Vec<u8> {
         match (dtype, endian) {
             (DType::F32, Endian::Little) => bytes.extend((value as f32).to_le_bytes()),
             (DType::F32, Endian::Big) => bytes.extend((value as f32).to_be_bytes()),
-            (DType::F64, Endian::Little) => bytes.extend(value.to_le_bytes()),
-            (DType::F64, Endian::Big) => bytes.extend(value.to_be_bytes()),
+            (_, Endian::Little) => bytes.extend(value.to_le_bytes()),
+            (_, Endian::Big) => bytes.extend(value.to_be_bytes()),
         }
     }
     bytes

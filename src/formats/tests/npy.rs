@@ -91,12 +91,8 @@ fn types_may_be_spelled_by_letter_or_name() {
 #[test]
 fn other_types_are_named() {
     for (descr, name) in [
-        ("<i4", "int32"),
-        ("<h", "int16"),
-        ("|u1", "uint8"),
-        ("<f2", "float16"),
         ("<f16", "float128"),
-        ("<c8", "complex64"),
+        ("<c32", "complex256"),
         ("|b1", "bool"),
         ("<U3", "strings"),
         ("|O", "objects"),
