@@ -6,6 +6,7 @@ Each comparison takes .npy files, checks what it can of the bound, and prints a 
 """
 
 import argparse
+import io
 import json
 import os
 import subprocess
@@ -52,9 +53,15 @@ def sz3_bytes(values: Array, bound: float) -> int:
 
 
 def zstd_bytes(data: bytes) -> int:
-    from numcodecs import Zstd
+    """By way of the HDF5 filter, which the other comparisons need anyway."""
+    import h5py
+    import hdf5plugin
 
-    return len(Zstd(level=19).encode(data))
+    with h5py.File(io.BytesIO(), "w") as file:
+        options = {"chunks": (len(data),), **hdf5plugin.Zstd(clevel=19)}
+        dataset = file.create_dataset("v", data=np.frombuffer(data, "u1"), **options)
+        file.flush()
+        return int(dataset.id.get_storage_size())
 
 
 def span(values: Array) -> float:

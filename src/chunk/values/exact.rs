@@ -8,11 +8,14 @@ use super::palette::Palette;
 use super::range_coder::{Chance, Coder, Decoder, Encoder, Numbers};
 use crate::element::Float;
 use crate::error::Result;
-use crate::wire::{Fields, Put};
+use crate::wire::{Fields, Put, unzigzag, zigzag};
 
 const TILE_VALUES: usize = 1 << 19;
 /// Among more values than this, all are taken to be as likely.
 const MOST_MODELLED: usize = 24;
+
+/// A value this many octaves below the reach tells the size of the next.
+const DEEP: u64 = 3;
 
 /// How far a value may lie from its estimate.
 #[derive(Clone, Copy)]
@@ -140,7 +143,8 @@ impl<'a> Model<'a> {
     fn code_numbers(&self, coder: &mut impl Coder, values: &mut [f64], originals: &[f64]) {
         let (numerals, width) = (self.numerals, self.numerals.mantissa_bits());
         let (mut repeats, mut signs) = ([Chance::default(); 2], [Chance::default(); 4]);
-        let (mut depths, mut last, mut did_repeat) = (Numbers::default(), f64::NAN, false);
+        let (mut depths, mut last, mut did_repeat) =
+            (vec![Numbers::default(); DEEP as usize + 1], f64::NAN, false);
         for (place, value) in values.iter_mut().enumerate().filter(|it| !it.1.is_nan()) {
             let (exact, reach) = (*originals.get(place).unwrap_or(&0.0), self.reach.at(*value));
             did_repeat = (last - *value).abs() <= reach
@@ -162,9 +166,18 @@ impl<'a> Model<'a> {
                 // Near zero, most ordinals belong to octaves that hardly occur.
                 let side = 2 * usize::from(*value < 0.0) + usize::from(value.abs() > reach / 2.0);
                 let is_negative = coder.bit(&mut signs[side], exact.is_sign_negative());
-                let [top, size] =
-                    [value.abs() + reach, exact.abs()].map(|it| numerals.ordinal(it) as u64);
-                let depth = coder.number(&mut depths, (top >> width).wrapping_sub(size >> width));
+                let [top, size, before] =
+                    [value.abs() + reach, exact, last].map(|it| numerals.ordinal(it.abs()) as u64);
+                let depth = (top >> width).wrapping_sub(size >> width);
+                let before = (top >> width).saturating_sub(before >> width);
+                let model = &mut depths[before.min(DEEP) as usize];
+                let depth = match before {
+                    ..DEEP => coder.number(model, depth),
+                    _ => {
+                        let change = coder.number(model, zigzag(depth.wrapping_sub(before) as i64));
+                        before.wrapping_add_signed(unzigzag(change))
+                    }
+                };
                 let mantissa = coder.up_to((1 << width) - 1, size % (1 << width));
                 let size =
                     numerals.at(((top >> width).wrapping_sub(depth) << width | mantissa) as i64);

@@ -25,7 +25,7 @@ fn distances(shape: &[usize]) -> [usize; NEIGHBOURS] {
             2,
             plane - 1,
             plane - row,
-            2 * row,
+            plane + row,
             plane + 1,
             2 * plane,
         ],

@@ -19,10 +19,14 @@ const WIDE_SPREAD: f64 = 128.0;
 /// that they always reach.
 const MOST_WASTE: f64 = 1.0;
 const COARSEST_SHARE: f64 = 1e-3;
+/// The bits that a place under the overlay adds to a plane of its neighbours.
+const WASTE_UNDER_OVERLAY: f64 = 0.25;
 
 pub(crate) struct Neighbours {
     /// A valid value, and the one before it if that is valid too, by rising value.
     pairs: Vec<[f64; 2]>,
+    /// How many places were looked at.
+    places: usize,
 }
 
 impl Neighbours {
@@ -38,7 +42,10 @@ impl Neighbours {
         };
         let mut pairs: Vec<_> = sample_places(values.len()).filter_map(pair).collect();
         pairs.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
-        Self { pairs }
+        Self {
+            pairs,
+            places: sample_places(values.len()).count(),
+        }
     }
 
     fn groups(&self) -> impl Iterator<Item = &[[f64; 2]]> {
@@ -105,15 +112,19 @@ impl Neighbours {
     }
 
     /// How far to predict values that are then made exact. Predicting a small value from large
-    /// neighbours spends bits on leading zeros, which a coarser bound saves.
+    /// neighbours spends bits on leading zeros, and so do the places under the overlay. A coarser
+    /// bound saves both.
     pub(crate) fn bound_before_exact(
         &self,
         numerals: Numerals,
         [least, greatest]: [f64; 2],
     ) -> f64 {
+        let per_plane = WASTE_UNDER_OVERLAY * (self.places as f64 / self.pairs.len() as f64 - 1.0);
         let waste = |bound: f64| {
-            let bits =
-                |pair: &[f64; 2]| octaves((pair[0] - pair[1]).abs(), pair[0].abs().max(bound));
+            let bits = |&[value, before]: &[f64; 2]| {
+                let jump = (value - before).abs();
+                octaves(jump, value.abs().max(bound)) + per_plane * octaves(jump, bound)
+            };
             self.pairs.iter().map(bits).sum::<f64>() / self.pairs.len() as f64
         };
         let mut bound = 2.0 * numerals.spacing(greatest.max(-least));
