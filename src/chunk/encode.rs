@@ -55,7 +55,7 @@ pub(super) fn encode_floats<T: Float>(
     let declared = &settings.declared;
     let (mut coded, sample) = match unit {
         Some(unit) => (
-            take_logarithms(originals, survey, declared, numerals, unit),
+            take_logarithms(originals, survey, declared, numerals, unit, bound),
             None,
         ),
         None => {
@@ -67,9 +67,9 @@ pub(super) fn encode_floats<T: Float>(
         let base = constant_bytes(value, &coded.overlay(shape))?;
         return Ok(Some(Draft::exact(base, settings.bound)));
     }
-    let tries_runs = settings.parameters.plans.is_some();
+    let tries_more = settings.parameters.plans.is_some();
     let routes = match sample {
-        Some(sample) => routes(&mut coded, &sample, declared, bound, tries_runs),
+        Some(sample) => routes(&mut coded, &sample, declared, bound, tries_more),
         None => Vec::from_iter(
             coded
                 .logarithms()

@@ -77,7 +77,8 @@ fn exact_archives_beat_zlib_and_have_coarse_reads() {
     ] {
         let values = cast::<f32>(&values);
         let archive = round_trip(&values, &SHAPE, &absolute(0.0));
-        assert!(archive.size() < zlib_bytes(bytemuck::cast_slice(&values)));
+        let zlib = zlib_bytes(bytemuck::cast_slice(&values));
+        assert!(archive.size() < zlib, "{archive:?} {zlib}");
         assert!(archive.plan(Target::Relative(0.1)).unwrap().bytes() < archive.size() * 3 / 4);
     }
 }

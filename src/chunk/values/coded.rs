@@ -44,7 +44,7 @@ pub(crate) fn set_aside<'a, T: Float>(
     let is_constant = survey
         .range
         .is_none_or(|range| range[0].to_bits() == range[1].to_bits());
-    let common = sample.take_common(bound).filter(|_| !is_constant);
+    let common = sample.take_common(|_| bound).filter(|_| !is_constant);
     if common.is_some() {
         exclusions = exclusions.and(common, f64::MAX);
         magnitudes = Magnitudes::of(originals, &exclusions, numerals);
@@ -69,16 +69,22 @@ pub(crate) fn set_aside<'a, T: Float>(
     (coded, sample)
 }
 
-/// Codes the logarithms of the magnitudes, times `unit`. Zeros, subnormals and magnitudes past the
-/// unit join the overlay. `T` is `f64`.
+/// Codes the logarithms of the magnitudes, times `unit`. Zeros, subnormals, magnitudes past the
+/// unit and perhaps a very common value join the overlay. `T` is `f64`.
 pub(crate) fn take_logarithms<'a, T: Float>(
     originals: &'a [T],
     survey: &Survey,
     declared: &Exclusions,
     numerals: Numerals,
     unit: f64,
+    bound: f64,
 ) -> Coded<'a, T> {
     let exclusions = survey.exclusions(declared, unit);
+    let mut sample = Neighbours::of(originals, &exclusions.and([0.0], unit));
+    let exclusions = exclusions.and(
+        sample.take_common(|value| value.abs() * (bound / unit)),
+        unit,
+    );
     let sizes = mapped(originals, &|originals, out| {
         exclusions.blank(originals, out);
         for slot in out {

@@ -18,7 +18,7 @@ const WIDE_SPREAD: f64 = 128.0;
 /// The bits per value that coarse reads may add to an exact archive, and the share of the range
 /// that they always reach.
 const MOST_WASTE: f64 = 1.0;
-const COARSEST_SHARE: f64 = 1e-3;
+pub(super) const COARSEST_SHARE: f64 = 1e-3;
 /// The bits that a place under the overlay adds to a plane of its neighbours.
 const WASTE_UNDER_OVERLAY: f64 = 0.25;
 
@@ -84,8 +84,8 @@ impl Neighbours {
     }
 
     /// A value so common, and so far from its neighbours, that a mask is cheaper than predicting
-    /// it to within `error`. It leaves the sample.
-    pub(crate) fn take_common(&mut self, error: f64) -> Option<f64> {
+    /// it to within its `error`. It leaves the sample.
+    pub(crate) fn take_common(&mut self, error: impl Fn(f64) -> f64) -> Option<f64> {
         let (group, len) = (
             self.groups().max_by_key(|group| group.len())?,
             self.pairs.len() as f64,
@@ -93,7 +93,10 @@ impl Neighbours {
         if group.len() < LEAST_TIES || (group.len() as f64) < COMMON_SHARE * len {
             return None;
         }
-        let (common, step) = (group[0][0], error.max(self.gap().unwrap_or(0.0) / 2.0));
+        let (common, step) = (
+            group[0][0],
+            error(group[0][0]).max(self.gap().unwrap_or(0.0) / 2.0),
+        );
         let jumps = (self.pairs.iter()).filter(|pair| (pair[0] == common) != (pair[1] == common));
         let gain = jumps.map(|pair| octaves((pair[0] - pair[1]).abs(), step) - MASK_BITS_PER_JUMP);
         let is_worthwhile = step == 0.0 || gain.sum::<f64>() > LEAST_MASK_GAIN * len;

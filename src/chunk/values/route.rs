@@ -4,7 +4,7 @@ use super::coded::Coded;
 use super::exclusions::Exclusions;
 use super::lattice::{Lattice, TOLERANCE};
 use super::logarithms::Logarithms;
-use super::neighbours::{Neighbours, octaves};
+use super::neighbours::{COARSEST_SHARE, Neighbours, octaves};
 use super::numerals::Numerals;
 use super::palette::Palette;
 use crate::element::Float;
@@ -56,7 +56,7 @@ pub(crate) fn routes<T: Float>(
     sample: &Neighbours,
     declared: &Exclusions,
     bound: f64,
-    tries_runs: bool,
+    tries_more: bool,
 ) -> Vec<Route> {
     let (numerals, gap) = (coded.numerals, sample.gap());
     let lattice = Lattice::find(&sample.distinct(), numerals, bound / 4.0);
@@ -99,13 +99,21 @@ pub(crate) fn routes<T: Float>(
             },
         });
     let runs = gap
-        .filter(|_| tries_runs && sample.repeats() >= LEAST_REPEATS)
+        .filter(|_| tries_more && sample.repeats() >= LEAST_REPEATS)
         .and_then(|gap| {
             let (share, [least, most]) = BEFORE_RUNS;
             let coarse = (share * (coded.range[1] - coded.range[0])).clamp(least * gap, most * gap);
             (coarse > 1.5 * bound).then(|| with_palette(coded, coarse, f64::INFINITY))?
         });
-    [first].into_iter().chain(runs).collect()
+    // Neighbours along a row understate how badly noise of many octaves is predicted.
+    let coarsest = COARSEST_SHARE * (coded.range[1] - coded.range[0]);
+    let is_in_doubt =
+        tries_more && matches!(first.finish, Finish::Exact(None)) && 16.0 * first.bound < coarsest;
+    let coarser = is_in_doubt.then_some(Route {
+        bound: coarsest,
+        finish: Finish::Exact(None),
+    });
+    [first].into_iter().chain(runs.or(coarser)).collect()
 }
 
 /// Within n + 1/2 steps of a point, snapping ends at most n steps from it.
