@@ -68,7 +68,7 @@ pub(crate) fn routes<T: Float>(
     let with_palette = |coded: &Coded<T>, bound: f64, most_bits: f64| {
         let palette = Palette::of(coded.values())?;
         let bytes = palette.to_bytes(numerals, step);
-        (8.0 * (bytes.len() as f64) < most_bits).then(|| Route {
+        (8.0 * (bytes.len() as f64) < most_bits).then_some(Route {
             bound,
             finish: Finish::Exact(Some((palette, bytes))),
         })

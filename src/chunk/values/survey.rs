@@ -109,10 +109,15 @@ impl Survey {
 
 impl Findings {
     pub(crate) fn of<'a>(chunks: impl IntoIterator<Item = &'a Survey>, dtype: DType) -> Self {
-        match dtype.carrier() {
+        let mut findings = match dtype.carrier() {
             DType::F32 => Self::of_floats::<f32>(chunks),
             _ => Self::of_floats::<f64>(chunks),
+        };
+        // Among integers, 32767 is as likely to be a saturated count.
+        if matches!(dtype.kind(), 'i' | 'u') {
+            findings.markers.append(&mut findings.fills);
         }
+        findings
     }
 
     fn of_floats<'a, T: Float>(chunks: impl IntoIterator<Item = &'a Survey>) -> Self {
