@@ -15,6 +15,8 @@ fn zlib_bytes(bytes: &[u8]) -> u64 {
     encoder.finish().unwrap().len() as u64
 }
 
+type Shaping = fn(f64) -> f64;
+
 const SHAPE: [usize; 2] = [120, 150];
 
 fn field(noise: f64, shaped: impl Fn(f64) -> f64) -> Vec<f64> {
@@ -27,7 +29,7 @@ fn size<T: Value>(values: &[f64], bound: f64) -> u64 {
 
 #[test]
 fn a_lattice_costs_no_more_below_half_its_step() {
-    let lattices: [(f64, fn(f64) -> f64); 3] = [
+    let lattices: [(f64, Shaping); 3] = [
         (1.0, |value| (300.0 * value).round()),
         (0.01, |value| (300.0 * value).round() / 100.0),
         (0.00731, |value| (300.0 * value).round() * 0.00731 + 12.3456),
