@@ -47,28 +47,31 @@ pub(crate) struct Parameters {
 pub(crate) struct PlanParameters {
     /// The share of a chunk's bytes that one plan's patches should take.
     pub(crate) patch_share: f64,
-    /// The bounds to aim at between two powers of ten, falling.
-    pub(crate) between: &'static [f64],
-    /// Such a plan is left out unless it reads this many times the bytes of the one before.
-    pub(crate) least_growth: f64,
+    /// The most sweeps for a decade of bounds, from 1 to 5.
+    pub(crate) per_decade: usize,
+    /// A decade gets fewer where each plan would not read this many times the bytes of the one
+    /// before: on a small array, and on a large one, whose sweeps leave the cache.
+    pub(crate) least_growth: [f64; 2],
 }
 
 impl Effort {
     pub(crate) fn parameters(self) -> Parameters {
         let plans = PlanParameters {
-            patch_share: 0.003,
-            between: &[5.0, 2.0],
-            least_growth: 1.12,
+            patch_share: 0.004,
+            per_decade: 3,
+            least_growth: [1.08, 1.7],
         };
         let search = Search {
             sampling: 2.0,
             adapts: true,
-            cross_pairs: 3,
+            #[cfg(test)]
+            forces_crosses: false,
+            cross_pairs: 4,
         };
         let default = Parameters {
             search,
-            coarse_tightening: 0.15,
-            tail_allowance: 0.025,
+            coarse_tightening: 0.2,
+            tail_allowance: 0.04,
             adaptive_per_value: 1.0 / 1024.0,
             adaptive_per_array: 0.0,
             modelling: Modelling::Classes,
@@ -98,8 +101,9 @@ impl Effort {
                 tail_allowance: 0.01,
                 modelling: Modelling::Adaptive,
                 plans: Some(PlanParameters {
-                    between: &[7.0, 5.0, 3.0, 2.0, 1.4],
-                    least_growth: 1.03,
+                    per_decade: 5,
+                    least_growth: [1.03, 1.1],
+                    patch_share: 0.002,
                     ..plans
                 }),
                 ..default

@@ -5,10 +5,12 @@ use std::ops::RangeInclusive;
 use super::codes::{Digits, WORD_DIGITS};
 use super::negabinary::Cut;
 use crate::machine::scratch::Scratch;
-use crate::machine::simd::vectorized;
+use crate::machine::simd::{prefetch, vectorized};
 
 /// The most dropped digits that count. They make a number that fits 16 bits with room to spare.
 const WINDOW: usize = 14;
+/// Codes between requests for later ones, so that memory and arithmetic overlap.
+const BATCH: usize = 512;
 const NEGATIVE: u16 = 0xaaaa;
 
 /// A subband's codes minus their estimates under one cut, times a scale.
@@ -135,12 +137,18 @@ impl Losses {
             move |_| {
                 // Copies, so that choosing among them is no load.
                 let (mut largest, [negative, zero, positive]) = (S::default(), guesses);
-                if has_one_guess {
-                    for (error, &word) in errors.iter_mut().zip(words) {
-                        *error = add(*error, lost(word), zero);
-                        largest = largest.max(size(*error));
+                for (errors, words) in errors.chunks_mut(BATCH).zip(words.chunks(BATCH)) {
+                    // The next call is most likely for as many codes again.
+                    for at in (0..BATCH).step_by(32) {
+                        prefetch(words, len + at);
                     }
-                } else {
+                    if has_one_guess {
+                        for (error, &word) in errors.iter_mut().zip(words) {
+                            *error = add(*error, lost(word), zero);
+                            largest = largest.max(size(*error));
+                        }
+                        continue;
+                    }
                     for (error, &word) in errors.iter_mut().zip(words) {
                         // The top one decides the sign.
                         let (odd, even) = (word & !mask & NEGATIVE, word & !mask & !NEGATIVE);

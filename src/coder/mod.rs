@@ -12,6 +12,7 @@ mod losses;
 pub(crate) mod negabinary;
 mod packing;
 mod planes;
+pub(crate) mod repeats;
 pub(crate) mod sparse;
 mod split;
 mod transpose;

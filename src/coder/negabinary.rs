@@ -4,6 +4,9 @@ use std::ops::RangeInclusive;
 
 use super::planes::{Radix, Tile};
 
+/// A higher share would suit the RMS error, and a lower one the largest error.
+const DENSE_SHARE: f64 = 0.55;
+
 /// A cut through a subband's codes.
 ///
 /// The dropped digits span a lopsided range around zero. Where many codes reach above the cut
@@ -110,9 +113,12 @@ impl Cut {
     }
 }
 
-/// The most planes that can be dropped with 30% of the codes still reaching above the cut.
+/// The most planes that can be dropped with enough codes still reaching above the cut.
 pub(crate) fn dense_planes(shares_reaching: &[f64]) -> usize {
-    (shares_reaching.iter().rposition(|&share| share > 0.3)).unwrap_or(0)
+    (shares_reaching
+        .iter()
+        .rposition(|&share| share > DENSE_SHARE))
+    .unwrap_or(0)
 }
 
 /// For each number of planes dropped, the size of the larger losses, up to a constant: the fourth

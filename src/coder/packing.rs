@@ -100,9 +100,14 @@ impl Unpacker {
         if position == self.position || !any_common(span, span) {
             return;
         }
-        for (word, &mask) in words.iter_mut().zip(masks) {
-            *word ^= isa.scatter_bits(window(packed, position), mask);
-            position += mask.count_ones() as usize;
-        }
+        isa.scatter_into(
+            words,
+            masks,
+            #[inline(always)]
+            |count| {
+                position += count;
+                window(packed, position - count)
+            },
+        );
     }
 }

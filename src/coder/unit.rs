@@ -12,6 +12,12 @@ use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
+/// With this many of 64 codes significant, a plane is as good as random: without classes, and with.
+/// Lower is quicker.
+const NOISE_FROM: [u32; 2] = [26, 52];
+/// With this many in nearly every word, neighbours tell too little to be worth their time.
+const EVEN_FROM: u32 = 24;
+
 /// How a unit is coded. The number is the format's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Codec {
@@ -101,16 +107,14 @@ impl TileCoder {
         if plane.is_empty() {
             return plain(tile, digit, &[]);
         }
-        // Where most codes are significant, bits are near random. Where some are nearly everywhere,
-        // neighbours tell little.
         let counts = significant_counts(tile, digit);
         let mean = counts.iter().sum::<u32>() / counts.len() as u32;
         let is_noise = match modelling {
-            Modelling::Planes => mean >= 26,
-            Modelling::Classes => mean >= 46,
+            Modelling::Planes => mean >= NOISE_FROM[0],
+            Modelling::Classes => mean >= NOISE_FROM[1],
             Modelling::Adaptive => false,
         };
-        let is_even = counts[counts.len() / 10] >= 12;
+        let is_even = counts[counts.len() / 10] >= EVEN_FROM;
         if is_noise && zstd_level.is_none() {
             return plain(tile, digit, &[]);
         }

@@ -23,22 +23,22 @@ fn array(scheme: &Scheme, code: impl Fn(usize, usize) -> f64 + Sync) -> Vec<f64>
         .to_vec()
 }
 
-/// The paper charges the finest level its largest dropped amount once. Here the level's three
-/// passes all push one point the same way.
-#[test]
-fn the_bound_holds_and_is_nearly_reached_where_the_papers_formula_fails() {
+/// The error and the bound of a read of the base alone, where all subbands of the finest level push
+/// one point the same way.
+fn hostile_read(forces_crosses: bool) -> (f64, f64) {
     let search = Search {
         sampling: 1.0,
         adapts: false,
         cross_pairs: 0,
+        forces_crosses,
     };
     let scheme = tune(&[0.0; LEN], &SHAPE, 1.0, search).unwrap().scheme;
-    let finest_level = scheme.passes.len() - 3;
-    let hostile = array(&scheme, |pass, point| match pass {
+    let finest_level = scheme.passes[scheme.passes.len() - 3].subbands().start;
+    let hostile = array(&scheme, |subband, point| match subband {
         // A steep slope, which costs one code, keeps the range from capping the bound.
         0 => 1e4,
-        _ if pass < finest_level => 0.0,
-        _ => CODE * array(&scheme, |p, q| f64::from((p, q) == (pass, point)))[VICTIM].signum(),
+        _ if subband < finest_level => 0.0,
+        _ => CODE * array(&scheme, |s, p| f64::from((s, p) == (subband, point)))[VICTIM].signum(),
     });
 
     let parameters = Parameters {
@@ -65,11 +65,21 @@ fn the_bound_holds_and_is_nearly_reached_where_the_papers_formula_fails() {
         .map(|(a, b)| (a - b).abs())
         .fold(0.0, f64::max);
 
-    let by_the_paper = CODE + 0.5;
+    (error, plan.error_bound())
+}
+
+/// The paper charges the finest level its largest dropped amount once.
+#[test]
+fn the_bound_holds_and_is_nearly_reached_where_the_papers_formula_fails() {
+    let ((error, bound), by_the_paper) = (hostile_read(false), CODE + 0.5);
     assert!(error > 3.5 * by_the_paper, "{error}");
-    assert!(
-        error <= plan.error_bound() && error > 0.9 * plan.error_bound(),
-        "{error} {}",
-        plan.error_bound()
-    );
+    assert!(error <= bound && error > 0.9 * bound, "{error} {bound}");
+}
+
+/// No one point feels the whole of W from every subband, so more of the bound is left over.
+#[test]
+fn it_holds_with_crosses_where_the_bound_without_them_fails() {
+    let (error, bound) = hostile_read(true);
+    assert!(error > 2.0 * hostile_read(false).1, "{error}");
+    assert!(error <= bound && error > 0.7 * bound, "{error} {bound}");
 }

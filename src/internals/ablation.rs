@@ -21,7 +21,7 @@ const WITHOUT: [(&str, Change); 8] = [
         (parameters.plans.iter_mut()).for_each(|plans| plans.patch_share = 0.0)
     }),
     ("plans between powers of ten", |parameters| {
-        (parameters.plans.iter_mut()).for_each(|plans| plans.between = &[])
+        (parameters.plans.iter_mut()).for_each(|plans| plans.per_decade = 1)
     }),
     ("measured plans, with their patches", |parameters| {
         parameters.plans = None

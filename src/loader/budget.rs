@@ -79,6 +79,10 @@ pub(crate) fn spread_budget(chunks: &mut [(&BlockTable, &[bool], &mut Selection)
         let is_plan = matches!(block.role, Role::Measured { .. });
         let replaced = plans[chunk].filter(|_| is_plan);
         let room = spare + replaced.map_or(0, |old| table.blocks[old].bytes);
+        // Later blocks might fit, but then a larger budget could drop them and do worse.
+        if !selection[number] && block.bytes > room && !is_plan {
+            break;
+        }
         if !selection[number] && block.bytes <= room && table.supports(selection, number) {
             (selection[number], spare) = (true, room - block.bytes);
             if let Some(old) = replaced {

@@ -1,7 +1,7 @@
 //! A cache line of numbers as one value, for kernels that the compiler does not vectorize well.
 
 use std::marker::PhantomData;
-use std::ops::{Add, Mul, Range, Sub};
+use std::ops::{Add, Mul, Sub};
 
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 
@@ -161,15 +161,6 @@ impl<T, const ISA: u8> Line<T, ISA> {
         T: Real,
     {
         cast_slice_mut(&mut values[at..at + lanes::<T>()]).copy_from_slice(&self.bytes());
-    }
-
-    /// Stores some lanes at the start of `values`.
-    #[inline(always)]
-    pub(crate) fn store_part(self, lanes: Range<usize>, values: &mut [T])
-    where
-        T: Real,
-    {
-        values[..lanes.len()].copy_from_slice(&cast_slice(&self.bytes)[lanes]);
     }
 }
 

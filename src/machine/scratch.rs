@@ -16,7 +16,7 @@ const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
 
 /// How far idle maps may raise the peak of memory.
-const MOST_IDLE_BYTES: usize = 48 << 20;
+const MOST_IDLE_BYTES: usize = 96 << 20;
 
 /// Only ever tried, never waited for: a forked process may inherit it locked.
 static IDLE_PAGES: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
@@ -75,16 +75,14 @@ fn huge_pages(bytes: usize) -> Option<MmapMut> {
     Some(pages)
 }
 
-/// The smallest idle map that suits. If none does and they are many, they all go.
+/// The smallest idle map that suits. If none does, the oldest go until the rest are few.
 fn idle_pages(bytes: usize) -> Option<MmapMut> {
     let mut idle = IDLE_PAGES.try_lock().ok()?;
     let suitable =
-        (0..idle.len()).filter(|&at| (bytes..bytes * 5 / 2 + HUGE_PAGE).contains(&idle[at].len()));
-    let found = suitable
-        .min_by_key(|&at| idle[at].len())
-        .map(|at| idle.swap_remove(at));
-    if found.is_none() && idle.iter().map(|pages| pages.len()).sum::<usize>() > MOST_IDLE_BYTES {
-        idle.clear();
+        (0..idle.len()).filter(|&at| (bytes..bytes * 4 + HUGE_PAGE).contains(&idle[at].len()));
+    let found = (suitable.min_by_key(|&at| idle[at].len())).map(|at| idle.remove(at));
+    while found.is_none() && idle.iter().map(|pages| pages.len()).sum::<usize>() > MOST_IDLE_BYTES {
+        idle.remove(0);
     }
     found
 }

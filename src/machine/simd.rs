@@ -120,6 +120,26 @@ impl Isa {
         }
     }
 
+    /// XORs into each word what [`Isa::scatter_bits`] makes of its mask and of the next bits, of
+    /// which `next` is told the count.
+    #[inline(always)]
+    pub(crate) fn scatter_into(
+        self,
+        words: &mut [u64],
+        masks: &[u64],
+        mut next: impl FnMut(usize) -> u64,
+    ) {
+        if self.quick_gather {
+            for (word, &mask) in words.iter_mut().zip(masks) {
+                *word ^= self.scatter_bits(next(mask.count_ones() as usize), mask);
+            }
+        } else {
+            for (word, &mask) in words.iter_mut().zip(masks) {
+                *word ^= Self::PORTABLE.scatter_bits(next(mask.count_ones() as usize), mask);
+            }
+        }
+    }
+
     /// Packs the bits of `word` that `mask` selects into the low bits.
     #[inline(always)]
     fn gather_bits(self, word: u64, mask: u64) -> u64 {
@@ -141,7 +161,7 @@ impl Isa {
 
     /// Spreads the low bits of `packed` over the places that `mask` selects.
     #[inline(always)]
-    pub(crate) fn scatter_bits(self, mut packed: u64, mut mask: u64) -> u64 {
+    fn scatter_bits(self, mut packed: u64, mut mask: u64) -> u64 {
         #[cfg(target_arch = "x86_64")]
         if self.quick_gather {
             // SAFETY: `quick_gather` is set only where BMI2 was detected.

@@ -5,7 +5,7 @@
 
 use super::stencil::{Edge, EdgeBlock, Filter};
 use crate::machine::fixed_line::round_shifted;
-use crate::machine::line::{Line, Lines, lanes};
+use crate::machine::line::{Line, Lines};
 use crate::machine::real::Real;
 
 /// While all known values and additions are at most this, a sum that wraps or saturates ends above
@@ -64,22 +64,16 @@ pub(super) fn edge_point(edge: &Edge, known: &[i16], inner: usize) -> i16 {
     }))
 }
 
-/// The points of an edge block, in the first lanes.
+/// The points of an edge block, from an even number of known ones.
 #[inline(always)]
-pub(super) fn edge_block<T, const ISA: u8>(
+pub(super) fn edge_block<const ISA: u8>(
     lines: Lines<ISA>,
     block: &EdgeBlock,
     known: &[i16],
-) -> Line<T, ISA> {
-    let (pairs, odd) = known.as_chunks::<2>();
+) -> [i16; 8] {
     let mut sums = [0; 8];
-    for (weights, &pair) in block.fixed_columns.iter().zip(pairs) {
+    for (weights, &pair) in block.fixed_columns.iter().zip(known.as_chunks().0) {
         sums = lines.add_products(sums, weights, pair);
     }
-    if let (Some(weights), &[last]) = (block.fixed_columns.get(pairs.len()), odd) {
-        sums = lines.add_products(sums, weights, [last, 0]);
-    }
-    let mut line = [0; lanes::<i16>()];
-    line[..8].copy_from_slice(&lines.round_shifted::<EDGE_BITS>(sums));
-    lines.line(&bytemuck::cast(line))
+    lines.round_shifted::<EDGE_BITS>(sums)
 }

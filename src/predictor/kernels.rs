@@ -1,14 +1,30 @@
 //! The weighted sums of prediction, a cache line at a time. Neighbours lie `inner` values apart.
 
 use super::fixed;
-use super::stencil::{Edge, EdgeBlock, MAX_PAIRS};
+use super::stencil::{Edge, EdgeBlock, MAX_PAIRS, MAX_REACH};
 use crate::machine::line::{Line, LineBytes, Lines, lanes};
 use crate::machine::real::Real;
 use crate::machine::simd::prefetch;
 
-const LINES_AHEAD: usize = 48;
+/// A CPU follows only a few rows by itself.
+const LINES_AHEAD: usize = 8;
+/// Rows this long have left the first caches when they are needed again.
+const FAR: usize = 1 << 12;
+
 /// Rows predicted together. They share all but three of their neighbours, which are loaded once.
 pub(super) const BAND: usize = 4;
+
+#[inline(always)]
+pub(super) fn splat_all<T: Real, const PAIRS: usize, const ISA: u8>(
+    lines: Lines<ISA>,
+    weights: &[T; PAIRS],
+) -> [Line<T, ISA>; PAIRS] {
+    let mut factors = [lines.splat(weights[0]); PAIRS];
+    for (factor, &weight) in factors.iter_mut().zip(weights) {
+        *factor = lines.splat(weight);
+    }
+    factors
+}
 
 /// `out[i] = sum of weights[k] * (left k + right k)`, nearest pair first. `known` starts at the
 /// farthest left neighbour of `out[0]`.
@@ -61,14 +77,17 @@ fn whole_lines<T: Real, const PAIRS: usize, const ISA: u8>(
         bytemuck::cast_slice(&known[tap * inner..][..count * lanes::<T>()])
     };
     let (mut left, mut right) = ([row(0); PAIRS], [row(0); PAIRS]);
-    let mut factors = [lines.splat(weights[0]); PAIRS];
+    let factors = splat_all(lines, weights);
     for pair in 0..PAIRS {
         (left[pair], right[pair]) = (&row(PAIRS - 1 - pair)[..count], &row(PAIRS + pair)[..count]);
-        factors[pair] = lines.splat(weights[pair]);
     }
     for at in 0..count {
-        // The farthest row is the one that no earlier prediction has brought near.
-        prefetch(right[PAIRS - 1], at + LINES_AHEAD);
+        if inner >= FAR {
+            for pair in 0..PAIRS {
+                prefetch(left[pair], at + LINES_AHEAD);
+                prefetch(right[pair], at + LINES_AHEAD);
+            }
+        }
         let mut sum = factors[0] * (lines.line(&left[0][at]) + lines.line(&right[0][at]));
         for pair in 1..PAIRS {
             sum =
@@ -78,33 +97,39 @@ fn whole_lines<T: Real, const PAIRS: usize, const ISA: u8>(
     }
 }
 
-/// As [`interior`], for one line of points that adjoin their neighbours.
+/// As [`interior`], for whole lines of points that adjoin their neighbours.
 #[inline(always)]
-pub(super) fn interior_line<T: Real, const PAIRS: usize, const ISA: u8>(
+pub(super) fn interior_lines<T: Real, const PAIRS: usize, const ISA: u8>(
     lines: Lines<ISA>,
-    weights: &[T; PAIRS],
+    factors: &[Line<T, ISA>; PAIRS],
     known: &[T],
-) -> Line<T, ISA> {
-    let known = &known[..lanes::<T>() + 2 * PAIRS - 1];
-    let mut sum =
-        lines.splat(weights[0]) * (lines.load(known, PAIRS - 1) + lines.load(known, PAIRS));
-    for (pair, &weight) in weights.iter().enumerate().skip(1) {
-        let both = lines.load(known, PAIRS - 1 - pair) + lines.load(known, PAIRS + pair);
-        sum = sum + lines.splat(weight) * both;
+    out: &mut [T],
+) {
+    let windows = known
+        .windows(lanes::<T>() + 2 * PAIRS - 1)
+        .step_by(lanes::<T>());
+    for (out, known) in out.chunks_exact_mut(lanes::<T>()).zip(windows) {
+        let mut sum = factors[0] * (lines.load(known, PAIRS - 1) + lines.load(known, PAIRS));
+        for (pair, &factor) in factors.iter().enumerate().skip(1) {
+            sum = sum
+                + factor * (lines.load(known, PAIRS - 1 - pair) + lines.load(known, PAIRS + pair));
+        }
+        sum.store(out, 0);
     }
-    sum
 }
 
-/// As [`interior`], for the first columns of [`BAND`] rows. They are at least a line wide.
+/// As [`interior`], for the first `width` columns of [`BAND`] rows, which lie `pitch` apart in
+/// `out`. They are at least a line wide.
 #[inline(always)]
 pub(super) fn band<T: Real, const PAIRS: usize, const ISA: u8>(
     lines: Lines<ISA>,
     weights: &[T; PAIRS],
     known: &[T],
     inner: usize,
+    [width, pitch]: [usize; 2],
     out: &mut [T],
 ) {
-    let width = out.len() / BAND;
+    let factors = splat_all(lines, weights);
     for line in 0..width.div_ceil(lanes::<T>()) {
         let at = (line * lanes::<T>()).min(width - lanes::<T>());
         let taps = lines.load_column::<T, { 2 * MAX_PAIRS + BAND - 1 }>(
@@ -112,14 +137,16 @@ pub(super) fn band<T: Real, const PAIRS: usize, const ISA: u8>(
             inner,
             2 * PAIRS + BAND - 1,
         );
+        for tap in 0..2 * PAIRS + BAND - 1 {
+            prefetch(known, at + tap * inner + LINES_AHEAD * lanes::<T>());
+        }
         for row in 0..BAND {
-            let mut sum = lines.splat(weights[0]) * (taps[row + PAIRS - 1] + taps[row + PAIRS]);
+            let mut sum = factors[0] * (taps[row + PAIRS - 1] + taps[row + PAIRS]);
             for pair in 1..PAIRS {
-                sum = sum
-                    + lines.splat(weights[pair])
-                        * (taps[row + PAIRS - 1 - pair] + taps[row + PAIRS + pair]);
+                sum =
+                    sum + factors[pair] * (taps[row + PAIRS - 1 - pair] + taps[row + PAIRS + pair]);
             }
-            sum.store(out, row * width + at);
+            sum.store(out, row * pitch + at);
         }
     }
 }
@@ -151,8 +178,16 @@ pub(super) fn edge_row<T: Real, const ISA: u8>(
         return;
     }
     let last = len.saturating_sub(lanes::<T>());
+    let ask_ahead = |at: usize| {
+        if inner >= FAR {
+            for tap in 0..weights.len() {
+                prefetch(known, at + tap * inner + LINES_AHEAD * lanes::<T>());
+            }
+        }
+    };
     if is_fixed {
         for at in (0..len.div_ceil(lanes::<T>())).map(|line| (line * lanes::<T>()).min(last)) {
+            ask_ahead(at);
             fixed::edge_line(lines, edge, bytemuck::cast_slice(&known[at..]), inner).store(out, at);
         }
         return;
@@ -163,6 +198,8 @@ pub(super) fn edge_row<T: Real, const ISA: u8>(
             (2 * pair * lanes::<T>()).min(last),
             ((2 * pair + 1) * lanes::<T>()).min(last),
         );
+        ask_ahead(a);
+        ask_ahead(b);
         let (mut first, mut second) = (lines.splat(T::default()), lines.splat(T::default()));
         for (tap, &weight) in weights.iter().enumerate() {
             let (weight, row) = (
@@ -179,19 +216,23 @@ pub(super) fn edge_row<T: Real, const ISA: u8>(
     }
 }
 
-/// The same sums, for several points at once. The zeros that pad their weights change nothing.
+/// The same sums, for several points at once. The zeros that pad their weights change nothing. It
+/// may spoil a line of `out`.
 #[inline(always)]
-pub(super) fn edge_block<T: Real, const ISA: u8>(
+pub(super) fn edge_block<T: Real, const PAIRS: usize, const ISA: u8>(
     lines: Lines<ISA>,
     block: &EdgeBlock,
     known: &[T],
-) -> Line<T, ISA> {
+    out: &mut [T],
+) {
+    let known = &known[..(2 * PAIRS).max(MAX_REACH)];
     if size_of::<T>() == 2 {
-        return fixed::edge_block(lines, block, bytemuck::cast_slice(known));
+        let sums = fixed::edge_block(lines, block, bytemuck::cast_slice(known));
+        return bytemuck::cast_slice_mut(&mut out[..sums.len()]).copy_from_slice(&sums);
     }
     let mut sums = lines.splat(T::default());
     for (column, &value) in block.columns[size_of::<T>() / 8].iter().zip(known) {
         sums = sums + lines.line(column) * lines.splat(value);
     }
-    sums
+    sums.store(out, 0);
 }

@@ -18,6 +18,12 @@ use crate::machine::simd::{prefetch, vectorized};
 pub(crate) const ROUNDER: f64 = (3u64 << 51) as f64;
 const LARGEST_CODE: f64 = (1u64 << 50) as f64;
 
+/// Where a step is finer than the last subband's, misses of up to this many steps take code 0, which
+/// is cheaper, as long as they stay within half of that step.
+const DEAD_ZONE: f64 = 0.65;
+
+/// How early originals are asked for, so that memory and arithmetic overlap.
+const ROWS_AHEAD: usize = 3;
 /// Values quantized at a time.
 const BATCH: usize = 512;
 
@@ -27,7 +33,7 @@ pub(crate) struct Quantizer<'a, T> {
     pub(crate) scheme: &'a Scheme,
     /// A NaN takes code 0, and so its prediction.
     pub(crate) originals: &'a [T],
-    /// By subband.
+    /// By subband. None is larger than the last.
     pub(crate) steps: &'a [f64],
     /// Takes codes, given the subband and the number of the first.
     pub(crate) store: &'a Store<'a>,
@@ -138,7 +144,7 @@ impl<T: Float> Quantizer<'_, T> {
                 emit,
             };
             let count = (last.along.len / slice_len - parity).div_ceil(stride);
-            in_tasks::<f64>(0..count, slice_len, &|some| {
+            let begin = |some: Range<usize>| {
                 let (first, count) = (parity + some.start * stride, some.len());
                 stage.begin(
                     &known,
@@ -148,7 +154,12 @@ impl<T: Float> Quantizer<'_, T> {
                         count,
                     },
                 );
-            });
+            };
+            if last.is_banded::<f64>() {
+                last.in_bands(0..count, &begin);
+            } else {
+                in_tasks::<f64>(0..count, slice_len, &begin);
+            }
         }
     }
 }
@@ -242,12 +253,19 @@ impl<T: Float> Stage<'_, T> {
             return work(&|_, _| ());
         }
         let predict = |first: usize, out: &mut [f64]| pass.along.predict(known, first, out);
-        fill(
-            first,
-            &mut predictions,
-            16 * pass.along.piece_len::<f64>(),
-            &predict,
-        );
+        let piece_len = pass.along.piece_len::<f64>();
+        if self.passes.len() == 1 && pass.is_banded::<f64>() {
+            let (len, rows) = (
+                pass.along.slice_len,
+                slices.first..slices.first + slices.count,
+            );
+            for columns in cut(0..len, piece_len) {
+                let out = &mut predictions[columns.start..];
+                (pass.along).predict_columns(known, rows.clone(), columns, len, out);
+            }
+        } else {
+            fill(first, &mut predictions, 16 * piece_len, &predict);
+        }
         let points = NewPoints {
             quantizer: self.quantizer,
             pass,
@@ -354,6 +372,7 @@ impl<T: Float> NewPoints<'_, '_, T> {
         };
         let slice_len = scheme.subbands[subband].len() / scheme.subbands[subband].shape[0];
         let (step, per_step) = (steps[subband], 1.0 / steps[subband]);
+        let dead_zone = (0.5 * steps[steps.len() - 1] / step).min(DEAD_ZONE);
         let (mut missed, mut codes) = (Scratch::new(BATCH), Scratch::new(values.len()));
         let batches = values.chunks_mut(BATCH).zip(codes.chunks_mut(BATCH));
         for (first, (values, codes)) in (first..).step_by(BATCH).zip(batches) {
@@ -364,7 +383,7 @@ impl<T: Float> NewPoints<'_, '_, T> {
                 move |_| {
                     for (missed, (value, code)) in missed.iter().zip(values.iter_mut().zip(codes)) {
                         let steps = (missed - *value) * per_step;
-                        let rounded = if steps.abs() < LARGEST_CODE {
+                        let rounded = if (steps.abs() < LARGEST_CODE) & (steps.abs() > dead_zone) {
                             steps
                         } else {
                             0.0
@@ -408,7 +427,7 @@ impl Walk {
                 while !out.is_empty() {
                     let (len, part) = ((row_len - column).min(out.len()), std::mem::take(&mut out));
                     let [a, b] = [0, 1].map(|side| start[side] + column * pitch[side]);
-                    let ahead = a + 2 * row_pitch[0];
+                    let ahead = a + ROWS_AHEAD * row_pitch[0];
                     for offset in (0..len * pitch[0]).step_by(pitch[0].max(64 / size_of::<T>())) {
                         prefetch(originals, ahead + offset);
                     }

@@ -6,15 +6,29 @@
 
 use std::ops::Range;
 
-use super::kernels::{BAND, band, edge_block, edge_row, interior, interior_line};
-use super::stencil::{Filter, Stencil};
-use crate::grid::volume;
+use super::kernels::{BAND, band, edge_block, edge_row, interior, interior_lines, splat_all};
+use super::stencil::{EDGE_TAPS, Filter, Stencil};
+use crate::grid::{cut, volume};
 use crate::machine::line::{Lines, lanes, with_lines};
 use crate::machine::real::Real;
 use crate::machine::scratch::Scratch;
 
 /// Merged values made at a time; they and what makes them fit the first-level cache.
 const PIECE_BYTES: usize = 24 << 10;
+
+/// Calls a method with the number of pairs as a constant, so that loops over them unroll.
+macro_rules! with_pairs {
+    ($self:ident, $method:ident $arguments:tt) => {
+        match $self.filter.pair_weights.len() {
+            1 => $self.$method::<T, 1> $arguments,
+            2 => $self.$method::<T, 2> $arguments,
+            3 => $self.$method::<T, 3> $arguments,
+            4 => $self.$method::<T, 4> $arguments,
+            5 => $self.$method::<T, 5> $arguments,
+            _ => $self.$method::<T, 6> $arguments,
+        }
+    };
+}
 
 /// Turns the predictions of some new values into the values, given the number of the first.
 pub(super) type Correct<'a, T> = dyn Fn(usize, &mut [T]) + Sync + 'a;
@@ -133,26 +147,71 @@ impl Refinement {
 
     /// Predicts the new values from number `first` on, counted from the first cell of `known`.
     pub(super) fn predict<T: Real>(&self, known: &[T], first: usize, out: &mut [T]) {
-        match self.filter.pair_weights.len() {
-            1 => self.predict_with::<T, 1>(known, first, out),
-            2 => self.predict_with::<T, 2>(known, first, out),
-            3 => self.predict_with::<T, 3>(known, first, out),
-            4 => self.predict_with::<T, 4>(known, first, out),
-            5 => self.predict_with::<T, 5>(known, first, out),
-            _ => self.predict_with::<T, 6>(known, first, out),
+        with_pairs!(self, predict_with(known, first, out))
+    }
+
+    /// Predicts `columns` of the new `rows` of one cell, to rows that lie `pitch` apart in `out`.
+    /// Where rows are long, their neighbours then come from far only once.
+    pub(super) fn predict_columns<T: Real>(
+        &self,
+        cell: &[T],
+        rows: Range<usize>,
+        columns: Range<usize>,
+        pitch: usize,
+        out: &mut [T],
+    ) {
+        let interior = &self.filter.interior;
+        let is_band = rows.len() == BAND && columns.len() >= lanes::<T>();
+        if is_band && interior.start <= rows.start && rows.end <= interior.end {
+            let known = &cell[(rows.start - interior.start) * self.inner + columns.start..];
+            return with_pairs!(self, predict_band(known, [columns.len(), pitch], out));
+        }
+        for (row, out) in rows.zip(out.chunks_mut(pitch)) {
+            self.predict(
+                cell,
+                row * self.inner + columns.start,
+                &mut out[..columns.len()],
+            );
         }
     }
 
+    /// Cuts the known rows, each with the new one after it, into the runs
+    /// that [`Refinement::predict_columns`] does best on.
+    pub(super) fn bands(&self) -> impl Iterator<Item = Range<usize>> {
+        let skew = self.filter.interior.start.next_multiple_of(BAND) - self.filter.interior.start;
+        cut(skew..self.known + skew, BAND).map(move |rows| rows.start - skew..rows.end - skew)
+    }
+
+    fn weights<T: Real, const PAIRS: usize>(&self) -> [T; PAIRS] {
+        std::array::from_fn(|pair| T::weight(self.filter.pair_weights[pair]))
+    }
+
+    fn predict_band<T: Real, const PAIRS: usize>(
+        &self,
+        known: &[T],
+        size: [usize; 2],
+        out: &mut [T],
+    ) {
+        let weights = self.weights::<T, PAIRS>();
+        with_lines!(|lines| band(lines, &weights, known, self.inner, size, out));
+    }
+
     fn predict_with<T: Real, const PAIRS: usize>(&self, known: &[T], first: usize, out: &mut [T]) {
-        let weights: [T; PAIRS] =
-            std::array::from_fn(|pair| T::weight(self.filter.pair_weights[pair]));
+        let weights = self.weights::<T, PAIRS>();
         let (known_len, fresh_len) = (self.known_len(), self.fresh_len());
         let (mut cell, mut start) = (first / fresh_len, first % fresh_len);
         with_lines!(|lines| {
             let mut done = 0;
             while done < out.len() {
-                let end = fresh_len.min(start + out.len() - done);
                 let (known, out) = (&known[cell * known_len..], &mut out[done..]);
+                if self.inner == 1 && start == 0 {
+                    let cells = self.predict_cells(lines, &weights, known, out);
+                    (done, cell) = (done + cells * fresh_len, cell + cells);
+                    if cells > 0 {
+                        continue;
+                    }
+                }
+                let end = fresh_len.min(start + out.len());
                 if self.inner == 1 {
                     self.predict_points(lines, &weights, known, start..end, out);
                 } else {
@@ -163,8 +222,59 @@ impl Refinement {
         })
     }
 
-    /// Predicts `wanted` of a cell whose values along the axis adjoin, so that a line holds several
-    /// points. It works from left to right, and so may spoil what follows them in `out`.
+    /// Predicts and counts the first cells whose values along the axis adjoin, as long as there is
+    /// room to work in whole lines. It goes from left to right, and spoils what follows them.
+    #[inline(always)]
+    fn predict_cells<T: Real, const PAIRS: usize, const ISA: u8>(
+        &self,
+        lines: Lines<ISA>,
+        weights: &[T; PAIRS],
+        known: &[T],
+        out: &mut [T],
+    ) -> usize {
+        let (
+            Filter {
+                interior,
+                edge_blocks: [left, right],
+                ..
+            },
+            lanes,
+        ) = (&self.filter, lanes::<T>());
+        let (known_room, out_room) = (self.known + lanes + EDGE_TAPS, self.fresh + lanes);
+        if known.len() < known_room || out.len() < out_room || right.len() > 1 {
+            return 0;
+        }
+        let cells =
+            1 + ((known.len() - known_room) / self.known).min((out.len() - out_room) / self.fresh);
+        let (left, right, count) = (left.first(), right.first(), interior.len().div_ceil(lanes));
+        let factors = splat_all(lines, weights);
+        for cell in 0..cells {
+            let (known, out) = (
+                &known[cell * self.known..][..known_room],
+                &mut out[cell * self.fresh..][..out_room],
+            );
+            if let Some(block) = left {
+                edge_block::<T, PAIRS, ISA>(lines, block, known, out);
+            }
+            interior_lines(
+                lines,
+                &factors,
+                known,
+                &mut out[interior.start..][..count * lanes],
+            );
+            if let Some(block) = right {
+                edge_block::<T, PAIRS, ISA>(
+                    lines,
+                    block,
+                    &known[block.first..],
+                    &mut out[block.points.start..],
+                );
+            }
+        }
+        cells
+    }
+
+    /// Predicts `wanted` of one such cell, wherever it lies.
     #[inline(always)]
     fn predict_points<T: Real, const PAIRS: usize, const ISA: u8>(
         &self,
@@ -174,44 +284,28 @@ impl Refinement {
         wanted: Range<usize>,
         out: &mut [T],
     ) {
-        let filter = &self.filter;
-        let (first, end) = (
-            filter.interior.start.max(wanted.start),
-            filter.interior.end.min(wanted.end),
-        );
-        for (side, blocks) in filter.edge_blocks.iter().enumerate() {
-            for block in blocks {
-                let Range { start, end } = block.points;
-                if start < wanted.end && end > wanted.start {
-                    let sums = edge_block(lines, block, &cell[block.first..]);
-                    let from = start.max(wanted.start);
-                    let out = &mut out[from - wanted.start..];
-                    if from == start && out.len() >= lanes::<T>() {
-                        sums.store(out, 0);
-                    } else {
-                        sums.store_part(from - start..end.min(wanted.end) - start, out);
-                    }
-                }
+        let part =
+            |points: &Range<usize>| points.start.max(wanted.start)..points.end.min(wanted.end);
+        for block in self.filter.edge_blocks.iter().flatten() {
+            let part = part(&block.points);
+            if !part.is_empty() {
+                let (mut taps, mut sums) = ([T::default(); EDGE_TAPS], [T::default(); 32]);
+                let known = &cell[block.first..self.known.min(block.first + EDGE_TAPS)];
+                taps[..known.len()].copy_from_slice(known);
+                edge_block::<T, PAIRS, ISA>(lines, block, &taps, &mut sums);
+                out[part.start - wanted.start..][..part.len()]
+                    .copy_from_slice(&sums[part.start - block.points.start..][..part.len()]);
             }
-            if side == 0 && first < end {
-                let (known, out) = (
-                    &cell[first - (PAIRS - 1)..],
-                    &mut out[first - wanted.start..],
-                );
-                let len = (end - first).next_multiple_of(lanes::<T>());
-                if out.len() >= len && known.len() >= len + 2 * PAIRS - 1 {
-                    for line in 0..len / lanes::<T>() {
-                        let at = line * lanes::<T>();
-                        interior_line(lines, weights, &known[at..]).store(out, at);
-                    }
-                } else {
-                    interior(lines, weights, known, 1, &mut out[..end - first]);
-                }
-            }
+        }
+        let part = part(&self.filter.interior);
+        if !part.is_empty() {
+            let out = &mut out[part.start - wanted.start..part.end - wanted.start];
+            interior(lines, weights, &cell[part.start - (PAIRS - 1)..], 1, out);
         }
     }
 
-    /// As [`Refinement::predict_points`], for rows of several values.
+    /// Predicts `wanted` of a cell whose rows have several values. It goes from left to right, and
+    /// may spoil what follows them.
     #[inline(always)]
     fn predict_rows<T: Real, const PAIRS: usize, const ISA: u8>(
         &self,
@@ -251,7 +345,8 @@ impl Refinement {
                         weights,
                         &known[at..],
                         inner,
-                        &mut out[at..at + BAND * inner],
+                        [inner; 2],
+                        &mut out[at..],
                     );
                 }
                 let done = bands * BAND * inner;

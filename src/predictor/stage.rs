@@ -21,6 +21,10 @@ const TASK_BYTES: usize = 1 << 18;
 /// Slices this large are few, so threads share each.
 const SHARED_FROM_BYTES: usize = 1 << 22;
 
+/// Slices whose neighbours together do not fit the second-level cache, but of which a task can
+/// still hold several.
+const BANDED_BYTES: Range<usize> = 1 << 15..1 << 21;
+
 /// Takes finished values and the number of the first, from many threads.
 pub(super) type Emit<'a, T> = dyn Fn(usize, &[T]) + Sync + 'a;
 
@@ -48,6 +52,19 @@ impl Scheme {
 }
 
 impl Pass {
+    /// Whether, as the only pass of its stage, it goes through a few slices at a time, column by
+    /// column.
+    pub(super) fn is_banded<T>(&self) -> bool {
+        self.axis() == 0 && BANDED_BYTES.contains(&(self.along.slice_len * size_of::<T>()))
+    }
+
+    /// Hands out the `slices` of a banded pass to threads, roughly in order.
+    pub(super) fn in_bands(&self, slices: Range<usize>, work: &(dyn Fn(Range<usize>) + Sync)) {
+        let bands = (self.along.bands())
+            .map(|rows| (2 * rows.start).max(slices.start)..(2 * rows.end).min(slices.end));
+        (bands.filter(|band| !band.is_empty()).par_bridge()).for_each(work);
+    }
+
     /// The place of the cross along the slowest axis.
     pub(super) fn slowest_cross(&self) -> Option<usize> {
         self.crosses.iter().position(|cross| cross.axis == 0)

@@ -10,9 +10,12 @@ use crate::wire::{Fields, Put};
 pub(super) const MAX_PAIRS: usize = 6;
 pub(super) const MAX_LEAN: usize = 7;
 pub(super) const MAX_REACH: usize = 4;
+/// The edge points on one side together use no more known points than twice the pairs, or the reach.
+pub(super) const EDGE_TAPS: usize = 2 * MAX_PAIRS;
 /// The gain that leaves a term of the series as Lagrange has it.
 pub(super) const UNIT_GAIN: i16 = 64;
 
+/// From this first gain on, what a cross predicts is as smooth as an array, and its edges lean.
 const SMOOTH_GAIN: i16 = 62;
 
 /// Bessel's midpoint series: term k is its factor times the mean central difference of order 2k.
@@ -65,21 +68,16 @@ pub(super) struct EdgeBlock {
     pub(super) points: Range<usize>,
     pub(super) first: usize,
     /// The points' weights on each known point from `first` on, as `f32` and as `f64`.
-    pub(super) columns: [Vec<LineBytes>; 2],
+    pub(super) columns: [[LineBytes; EDGE_TAPS]; 2],
     /// The same in 16 bits, for two known points at a time.
-    pub(super) fixed_columns: Vec<[[i16; 2]; 8]>,
+    pub(super) fixed_columns: [[[i16; 2]; 8]; MAX_PAIRS],
 }
 
 impl EdgeBlock {
     fn new(edges: &[Edge]) -> Self {
         let first = edges.iter().map(|edge| edge.first).min().unwrap_or(0);
-        let end = edges
-            .iter()
-            .map(|edge| edge.first + edge.weights.len())
-            .max()
-            .unwrap_or(0);
-        let (mut narrow, mut wide) = (vec![[0f32; 16]; end - first], vec![[0f64; 8]; end - first]);
-        let mut fixed_columns = vec![[[0; 2]; 8]; (end - first).div_ceil(2)];
+        let (mut narrow, mut wide) = ([[0f32; 16]; EDGE_TAPS], [[0f64; 8]; EDGE_TAPS]);
+        let mut fixed_columns = [[[0; 2]; 8]; MAX_PAIRS];
         for (lane, edge) in edges.iter().enumerate() {
             for (column, &weight) in (edge.first - first..).zip(&edge.weights) {
                 (narrow[column][lane], wide[column][lane]) = (weight as f32, weight);
@@ -90,10 +88,7 @@ impl EdgeBlock {
             points: edges[0].point..edges[0].point + edges.len(),
             first,
             fixed_columns,
-            columns: [
-                bytemuck::pod_collect_to_vec(&narrow),
-                bytemuck::pod_collect_to_vec(&wide),
-            ],
+            columns: [narrow.map(bytemuck::cast), wide.map(bytemuck::cast)],
         }
     }
 }
@@ -221,15 +216,9 @@ impl Stencil {
         Ok((lead >> 3, details >> 6, stencil))
     }
 
-    /// A cross has its first gain too, and its edges follow from that: only what is as smooth as
-    /// the array itself gains by leaning.
+    /// With the edges that suit a cross.
     pub(super) fn into_cross(self) -> Self {
-        let is_smooth = self.gains[0] >= SMOOTH_GAIN && self.pairs > 1;
-        if is_smooth {
-            self.with_edges(1.0, 1.0)
-        } else {
-            self.with_edges(0, 1)
-        }
+        self.with_edges(usize::from(self.gains[0] >= SMOOTH_GAIN), 1)
     }
 
     pub(super) fn write_cross(&self, axis: usize, out: &mut Vec<u8>) {

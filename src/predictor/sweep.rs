@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::refine::Cells;
 use super::stage::{Emit, fill, in_tasks, pour};
 use super::{Pass, Scheme};
@@ -65,7 +67,11 @@ impl<T: Real> Sweep<'_, T> {
         };
         let (len, slice_len) = (last.along.len, last.along.slice_len);
         let slices = wanted.start / slice_len..wanted.end.min(len).div_ceil(slice_len);
-        in_tasks::<T>(slices, slice_len, &|slices| stage.finish(0, known, slices));
+        if last.is_banded::<T>() {
+            last.in_bands(slices, &|slices| stage.finish_band(known.values, slices));
+        } else {
+            in_tasks::<T>(slices, slice_len, &|slices| stage.finish(0, known, slices));
+        }
     }
 
     fn even_slices(&self, pass: &Pass) -> Option<Scratch<T>> {
@@ -138,6 +144,51 @@ impl<T: Real> Sweep<'_, T> {
 }
 
 impl<T: Real> Stage<'_, T> {
+    /// Takes `slices` through a banded pass.
+    fn finish_band(&self, known: &[T], slices: Range<usize>) {
+        let (sweep, pass) = (self.sweep, &self.passes[0]);
+        let (len, rows) = (pass.along.slice_len, slices.start / 2..slices.end / 2);
+        let crossed = (pass.crosses.last()).map(|cross| {
+            (
+                cross,
+                sweep.additions(pass, pass.crosses.len() - 1, rows.clone(), &[]),
+            )
+        });
+        let add =
+            |first: usize, values: &mut [T]| (sweep.add)(pass.subbands().end - 1, first, values);
+        let piece_len = (pass.crosses.last().unwrap_or(&pass.along)).piece_len::<T>();
+        let width = (self.stretch_len / 2).next_multiple_of(piece_len);
+        (0..len.div_ceil(width)).into_par_iter().for_each(|strip| {
+            let columns = strip * width..len.min((strip + 1) * width);
+            let mut band = Scratch::new(rows.len() * width);
+            (pass.along).predict_columns(known, rows.clone(), columns.clone(), width, &mut band);
+            for slice in slices.clone() {
+                let first = slice / 2 * len + columns.start;
+                if slice % 2 == 0 {
+                    (self.emit)(
+                        slice * len + columns.start,
+                        &known[first..][..columns.len()],
+                    );
+                    continue;
+                }
+                let values = &mut band[(slice / 2 - rows.start) * width..][..columns.len()];
+                match &crossed {
+                    Some((cross, (at, even))) => cross.refine::<T, true>(
+                        Cells {
+                            values: even,
+                            at: *at,
+                        },
+                        first,
+                        values,
+                        &add,
+                    ),
+                    None => add(first, values),
+                }
+                (self.emit)(slice * len + columns.start, values);
+            }
+        });
+    }
+
     /// Takes `slices` through the stage's passes from number `place` on.
     fn finish(&self, place: usize, known: Cells<T>, slices: Range<usize>) {
         let (sweep, pass) = (self.sweep, &self.passes[place]);
@@ -251,7 +302,7 @@ mod tests {
     #[test]
     fn the_blocked_sweeps_equal_the_plain_one_bit_for_bit() {
         let mut random = fastrand::Rng::with_seed(3);
-        let shapes: [&[usize]; 9] = [
+        let shapes: [&[usize]; 10] = [
             &[1],
             &[200_001],
             &[2, 90_000],
@@ -260,9 +311,10 @@ mod tests {
             &[301, 400],
             &[3, 290, 301],
             &[61, 50, 47],
+            &[37, 70, 67],
             &[5, 9, 14, 13, 17],
         ];
-        for shape in shapes.into_iter().flat_map(|shape| [shape; 3]) {
+        for shape in shapes.into_iter().flat_map(|shape| [shape; 4]) {
             let (scheme, len) = (Scheme::random(shape, &mut random), volume(shape));
             let add = |subband: usize, first: usize, values: &mut [f64]| {
                 (first..)

@@ -26,7 +26,7 @@ const LARGEST_EDGE_NORM: f64 = 3.6;
 const SHORTEST_CROSS: usize = 5;
 /// What a cross must save: for its time, per point that it predicts, and for its subband's headers.
 const BITS_PER_CROSS_POINT: f64 = 0.02;
-const BITS_PER_CROSS: f64 = 250.0;
+const BITS_PER_CROSS: f64 = 500.0;
 /// Larger cross weights would amplify dropped planes more than they gain.
 const LARGEST_CROSS_NORM: f64 = 1.9;
 
@@ -39,6 +39,9 @@ pub(crate) struct Search {
     pub(crate) adapts: bool,
     /// The most pairs of a cross; 0 for no crosses.
     pub(crate) cross_pairs: usize,
+    /// Gives each pass cubic crosses along all other axes, for the test of the worst case.
+    #[cfg(test)]
+    pub(crate) forces_crosses: bool,
 }
 
 /// A scheme, and what its samples say of the residuals.
@@ -114,6 +117,12 @@ pub(crate) fn tune<T: Float>(
             }
         }
         subbands.push((left, verdict.residuals));
+        #[cfg(test)]
+        if search.forces_crosses {
+            let axes =
+                (0..shape.len()).filter(|&axis| axis != lattice.axis && lattice.shape[axis] > 1);
+            crosses = axes.map(|axis| (axis, Stencil::lagrange(2))).collect();
+        }
         Ok(Choice {
             lattice: choice,
             stencil: verdict.stencil,
@@ -129,7 +138,7 @@ impl Tuned {
         // Gaussian entropy, plus the noise that quantized neighbours add where they are not zero.
         let scale = 17.0 / (coarsening * coarsening);
         let bits = |(points, Residuals { variances, energy }): &(f64, Residuals)| {
-            let noise = 1.45 * energy;
+            let noise = *energy;
             points
                 * mean_half_log(
                     variances,

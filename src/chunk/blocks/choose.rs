@@ -23,11 +23,11 @@ const MOST_TIGHTENING: f64 = 3.0;
 /// A group can be skipped or planned apart, but its blocks cost index. So only the last few levels
 /// are groups of their own, and only if they end with this many points.
 const MOST_LEVEL_GROUPS: usize = 3;
-const LEAST_GROUP_POINTS: usize = 1 << 16;
+const LEAST_GROUP_POINTS: usize = 1 << 14;
 /// A subband's worth in planes: less by this for each doubling of the points known after its pass,
-/// and more by this for each doubling of its squared error by crosses. One half each would suit the
-/// RMS error if predictions kept all energy; less suits the largest error.
-const WORTH_PER_DOUBLING: [f64; 2] = [0.42, 0.5];
+/// and more by this for each doubling of its squared error by crosses. One half each suits the
+/// RMS error; less would suit the largest error slightly better.
+const WORTH_PER_DOUBLING: [f64; 2] = [0.5, 0.5];
 
 /// The chunk, without codes yet.
 pub(crate) fn choose_predictor<T: Float>(

@@ -6,6 +6,7 @@ use super::base::Predicted;
 use super::groups::Place;
 use super::units::{Content, Units};
 use crate::chunk::settings::Settings;
+use crate::coder::repeats::repeats;
 use crate::coder::unit::{Modelling, TileCoder, Unit};
 use crate::coder::{Codes, Tile};
 use crate::element::Float;
@@ -13,8 +14,6 @@ use crate::element::Float;
 /// The adaptive codec codes about this many bits for each significant code, and one in this many
 /// of the others.
 const ADAPTIVE_WORK: [f64; 2] = [12.0, 32.0];
-/// On shorter subbands zstd is not tried: it would take longer than all else.
-const LEAST_FOR_ZSTD: usize = 1 << 12;
 
 /// A block of one group's units.
 pub(crate) struct PlaneBlock {
@@ -126,9 +125,7 @@ fn code_subband<T: Float>(
     let middle = planes(tiles / 2);
     let zstd_level = match modelling {
         Modelling::Planes => None,
-        Modelling::Classes => {
-            Some(1).filter(|_| count > 0 && middle.len >= LEAST_FOR_ZSTD && repeats(shape, &middle))
-        }
+        Modelling::Classes => Some(1).filter(|_| count > 0 && repeats(&middle.planes[0])),
         Modelling::Adaptive => Some(9),
     };
     let code = |tile: &Tile| {
@@ -157,15 +154,4 @@ fn code_subband<T: Float>(
         .with_max_len(1)
         .map(code_tile)
         .collect()
-}
-
-/// Whether zstd wins clearly on the lowest plane, as it does where codes repeat.
-fn repeats(shape: &[usize], tile: &Tile) -> bool {
-    let len = |zstd_level| {
-        TileCoder::new(shape)
-            .encode(tile, 0, Modelling::Classes, zstd_level)
-            .bytes
-            .len()
-    };
-    len(Some(1)) < len(None) * 9 / 10
 }

@@ -7,9 +7,9 @@ use crate::wire::{Fields, Put};
 /// A block's fixed cost in bytes: index entry, unit count and checksum.
 pub(crate) const BLOCK_OVERHEAD: usize = 9;
 
-/// Against the bytes before it, a block is at least a 200th, to pay for its overhead, and at most
+/// Against the bytes before it, a block is at least a 24th, to pay for its overhead, and at most
 /// a 14th, so that any budget is nearly met.
-const BLOCK_DIVISORS: [usize; 2] = [40, 14];
+const BLOCK_DIVISORS: [usize; 2] = [24, 14];
 const LEAST_BLOCK_BYTES: usize = 100;
 const MOST_BLOCK_BYTES: usize = 1 << 22;
 

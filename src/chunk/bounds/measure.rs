@@ -24,13 +24,13 @@ use crate::machine::simd::vectorized;
 use crate::predictor::{LARGEST_FIXED, Sweep};
 
 /// The share of a plan's threshold that rounding in 16 bits may take. More is quicker.
-const FIXED_SHARE: f64 = 0.02;
+const FIXED_SHARE: f64 = 0.03;
 /// Earlier passes have too few points to matter.
 const MOST_FIXED_PASSES: usize = 6;
 /// From this many core bounds on, the residuals are quicker to allow for than to add.
 const RESIDUALS_MATTER_BELOW: f64 = 100.0;
 /// Errors under this share of the expected threshold are not listed.
-const LISTED_FROM: f64 = 0.72;
+const LISTED_FROM: f64 = 0.8;
 /// After an overflow the unit grows by this factor, at most this many times.
 const GROWTH: f64 = 3.0;
 const MOST_TRIES: usize = 5;

@@ -1,6 +1,8 @@
 //! Measured plans. The analytic bound is pessimistic, so the compressor runs some prefixes of the
 //! blocks, patches their few worst points, and records the bounds that they really meet.
 
+use std::ops::RangeInclusive;
+
 use super::aim::Aim;
 use super::measure::{Errors, Expected, Meter};
 use super::patches::Patches;
@@ -20,18 +22,37 @@ const FINEST: f64 = 1.3;
 /// A plan that reads more of all planes than this saves too little for its sweep.
 const MOST_OF_PLANES: f64 = 0.97;
 
+/// The bounds to aim at in a decade, falling, by how many plans it gets.
+const FACTORS: [&[f64]; 5] = [
+    &[1.0],
+    &[3.0, 1.0],
+    &[5.0, 2.0, 1.0],
+    &[5.0, 3.0, 2.0, 1.0],
+    &[7.0, 5.0, 3.0, 2.0, 1.0],
+];
+/// The binary logarithms of the values in a small array and in a large one.
+const ARRAY_SIZES: [f64; 2] = [22.0, 24.0];
+/// A power of ten must be met. Another target is worth a further sweep if its plan passes it by
+/// more than this, times the least growth.
+const WIDEST_MISS: f64 = 1.05;
+/// After a miss the aim is this much tighter, so that the next sweep is likely the last.
+const CAUTION: f64 = 0.9;
+const MOST_TRIES: usize = 3;
+
 const BITS_PER_PATCH: f64 = 12.0;
 /// The most of the bytes that a plan reads that should be patches.
-const PATCH_SHARE_OF_READ: f64 = 0.06;
+const PATCH_SHARE_OF_READ: f64 = 0.15;
+/// The more bits a value has, the less of a read a tighter threshold saves; at this many, half as much.
+const HALF_USE_BITS: f64 = 2.0;
 /// A reader who refines this many times further has no use for the patches. Of the bytes that then
 /// are read, they should take the first share, and may take the second.
 const REFINEMENT: f64 = 100.0;
 const PATCH_SHARES_OF_REFINED: [f64; 2] = [0.012, 0.028];
 /// How many times the patches intended a plan may take to meet a round bound.
-const PATCH_TOLERANCE: f64 = 2.5;
+const PATCH_TOLERANCE: f64 = 2.0;
 /// A looser plan on the same blocks has this share of the patches, and must save this many bytes.
 const LOOSER_SHARE: f64 = 0.12;
-const LOOSER_SAVES: f64 = 150.0;
+const LOOSER_SAVES: f64 = 100.0;
 /// In 128ths of the threshold. It loosens every plan, and serves only budgets that minimize the bound.
 const LEEWAY: u8 = 1;
 
@@ -52,7 +73,7 @@ struct Target {
 struct Search<'a, T> {
     meter: Meter<'a, T>,
     blocks: &'a [PlaneBlock],
-    parameters: &'a PlanParameters,
+    least_growth: f64,
     aim: Aim,
     /// What one plan's patches should add to the chunk.
     patch_bytes: f64,
@@ -91,60 +112,75 @@ pub(crate) fn measure_plans<T: Float>(
             bounds,
         },
         blocks,
-        parameters,
+        least_growth: least_growth(parameters, settings.array_values),
         aim: Aim::new(chunk, &quantized.codes, &bounds.norms, blocks),
         patch_bytes: parameters.patch_share * (last.total_bytes + tail_bytes) as f64,
-        targets: targets(round, coarsest, finest, parameters.between),
+        targets: Vec::new(),
         prefix: 0,
         dropped: Dropped::all(chunk),
         plans: Vec::new(),
     };
+    search.targets = search.choose_targets(round, finest..=coarsest, parameters.per_decade);
     for target in search.targets.clone() {
         search.go_for(target);
     }
     search.plans
 }
 
-/// `round` times powers of ten and the factors `between` them, falling.
-fn targets(round: f64, coarsest: f64, finest: f64, between: &[f64]) -> Vec<Target> {
-    // A shade under, so that a bound computed in single precision is met too.
-    let (mut decade, mut targets) = (round * (1.0 - 1e-6), Vec::new());
-    while decade < coarsest {
-        decade *= 10.0;
-    }
-    while decade > finest / 10.0 {
-        targets.extend(between.iter().chain(&[1.0]).map(|&factor| Target {
-            bound: factor * decade,
-            is_power_of_ten: factor == 1.0,
-        }));
-        decade /= 10.0;
-    }
-    targets.retain(|target| finest < target.bound && target.bound <= coarsest);
-    targets
+fn least_growth(parameters: &PlanParameters, values: u64) -> f64 {
+    let largeness = (log2(values as f64) - ARRAY_SIZES[0]) / (ARRAY_SIZES[1] - ARRAY_SIZES[0]);
+    let [small, large] = parameters.least_growth;
+    small + largeness.clamp(0.0, 1.0) * (large - small)
 }
 
 impl<T: Float> Search<'_, T> {
-    /// Measures a prefix that should meet `target`. Only a power of ten is worth further tries.
+    /// `round` times powers of ten, and between those as many more as the growth of the bytes is
+    /// worth; falling.
+    fn choose_targets(
+        &self,
+        round: f64,
+        within: RangeInclusive<f64>,
+        most_per_decade: usize,
+    ) -> Vec<Target> {
+        // A shade under, so that a bound computed in single precision is met too.
+        let (mut decade, mut targets) = (round * (1.0 - 1e-6), Vec::new());
+        while decade < *within.end() {
+            decade *= 10.0;
+        }
+        let bytes =
+            |bound: f64| self.bytes(self.aim.prefix_for(bound, 1).unwrap_or(self.blocks.len()));
+        while decade > within.start() / 10.0 {
+            // At either end the bytes level off, so the growth is that of the part within.
+            let [low, high] =
+                [decade, 10.0 * decade].map(|end| end.max(*within.start()).min(*within.end()));
+            let growth = log2(bytes(low) / bytes(high)) * log2(10.0) / log2(high / low).max(0.1);
+            let count = ((growth / log2(self.least_growth)) as usize).clamp(1, most_per_decade);
+            targets.extend(FACTORS[count - 1].iter().map(|&factor| Target {
+                bound: factor * decade,
+                is_power_of_ten: factor == 1.0,
+            }));
+            decade /= 10.0;
+        }
+        targets.retain(|target| within.contains(&target.bound));
+        targets
+    }
+
+    /// Measures a prefix that should meet `target`, and further ones if it does not.
     fn go_for(&mut self, target: Target) -> Option<()> {
-        let all_bytes = self.bytes(self.blocks.len());
-        for _ in 0..if target.is_power_of_ten { 3 } else { 1 } {
-            if self
-                .plans
-                .last()
-                .is_some_and(|plan| plan.bound <= target.bound)
-            {
+        let (mut enough, mut threshold) = (target.bound, self.threshold_for(target.bound, 0.0));
+        for _ in 0..MOST_TRIES {
+            if self.plans.last().is_some_and(|plan| plan.bound <= enough) {
                 break;
             }
-            let threshold = self.threshold_for(target.bound, 0.0);
             let prefix = self.aim.prefix_for(threshold, self.prefix + 1)?;
-            let is_close = self.prefix > 0
-                && self.bytes(prefix) < self.parameters.least_growth * self.bytes(self.prefix);
-            if self.bytes(prefix) > MOST_OF_PLANES * all_bytes
-                || is_close && !target.is_power_of_ten
-            {
+            if self.bytes(prefix) > MOST_OF_PLANES * self.bytes(self.blocks.len()) {
                 break;
             }
             self.measure(prefix, target.bound);
+            threshold *= CAUTION;
+            if !target.is_power_of_ten {
+                enough = target.bound * WIDEST_MISS * self.least_growth;
+            }
         }
         Some(())
     }
@@ -225,7 +261,8 @@ impl<T: Float> Search<'_, T> {
         let refined_prefix =
             (self.aim.prefix_for(refined, self.prefix)).unwrap_or(self.blocks.len());
         let refined_bytes = self.bytes(refined_prefix) + tail_planes * chunk.len as f64 / 8.0;
-        let intended = (self.patch_bytes)
+        let bits = 8.0 * self.bytes(self.prefix) / chunk.len as f64;
+        let intended = (self.patch_bytes / (1.0 + bits / HALF_USE_BITS))
             .min(PATCH_SHARE_OF_READ * self.bytes(self.prefix))
             .min(PATCH_SHARES_OF_REFINED[0] * refined_bytes);
         let most = (PATCH_TOLERANCE * intended).min(PATCH_SHARES_OF_REFINED[1] * refined_bytes);
