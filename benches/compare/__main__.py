@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +19,13 @@ from peers import Array
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benches/compare.sh", description=__doc__)
     parser.add_argument("fields", type=Path, nargs="?", help="a folder of .npy fields, for sizes")
-    parser.add_argument("--speed", type=Path, metavar="NPY", help="a large field, for times")
-    parser.add_argument("--rounds", type=int, default=5, help="timed rounds (default 5)")
+    parser.add_argument("--large", type=Path, metavar="NPY", help="a large field, for its reads")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="where to draw the figures")
+    parser.add_argument("--speed", type=Path, metavar="NPY", help="a large f64 field, for times")
+    parser.add_argument("--small", type=Path, metavar="FOLDER", help="fields, for times in Python")
     arguments = parser.parse_args()
-    if not (arguments.fields or arguments.speed):
-        parser.error("name a folder of fields, or --speed, or both")
+    if not (arguments.fields or arguments.speed or arguments.small):
+        parser.error("name a folder of fields, --speed or --small")
     return arguments
 
 
@@ -39,32 +41,39 @@ def _load(path: Path) -> Array | None:
     return None
 
 
-def _compare_sizes(binary: Path, folder: Path, figures: Path | None, scratch: Path) -> None:
-    fields = []
+def _fields(folder: Path) -> Iterator[tuple[str, Array]]:
     for path in sorted(folder.glob("*.npy")):
         if (field := _load(path)) is not None:
             print(f"measuring {path.stem}", file=sys.stderr)
-            fields.append(sizes.measure(binary, path.stem, field, scratch))
+            yield path.stem, field
+
+
+def _compare_sizes(arguments: argparse.Namespace, scratch: Path) -> None:
+    binary, curves = command.build(), arguments.plots is not None
+    fields = [sizes.measure(binary, *named, scratch, curves) for named in _fields(arguments.fields)]
     if not fields:
-        raise SystemExit(f"{folder} has no .npy field to compare")
-    print(*tables.size_tables(fields), sep="\n")
-    if figures:
-        figures.mkdir(parents=True, exist_ok=True)
-        plots.draw_all(fields, figures)
+        raise SystemExit(f"{arguments.fields} has no .npy field to compare")
+    print(*tables.size_tables(fields), sep="\n", flush=True)
+    if arguments.large and (field := _load(arguments.large)) is not None:
+        fields.append(sizes.measure_large(binary, arguments.large.stem, field, scratch, curves))
+        print(tables.large_table(fields[-1]))
+    if curves:
+        arguments.plots.mkdir(parents=True, exist_ok=True)
+        plots.draw_all(fields, arguments.plots)
 
 
 def main() -> None:
     arguments = _arguments()
-    binary = command.build()
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.fields:
-            _compare_sizes(binary, arguments.fields, arguments.plots, Path(scratch))
+            _compare_sizes(arguments, Path(scratch))
         if arguments.speed and (field := _load(arguments.speed)) is not None:
-            race = speed.Race(binary, field, Path(scratch))
-            for number in range(arguments.rounds):
-                print(f"timing round {number + 1}", file=sys.stderr)
-                race.round(first=number == 0)
-            print(*tables.speed_tables(race), sep="\n")
+            for dtype, bounds in speed.BOUNDS.items():
+                race = speed.Race(command.build(), field.astype(dtype), Path(scratch))
+                print(*tables.speed_tables(dtype, race.run(bounds)), sep="\n", flush=True)
+        if arguments.small:
+            small = (pair for pair in _fields(arguments.small) if pair[1].size <= speed.SMALL)
+            print(tables.small_table({name: speed.in_memory(field) for name, field in small}))
 
 
 if __name__ == "__main__":

@@ -1,19 +1,35 @@
-"""Builds and runs the ipcomp binary."""
+"""Builds, runs and times the ipcomp binary."""
 
 import json
 import os
+import resource
 import subprocess
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 
-@dataclass(frozen=True)
-class Run:
-    summary: dict[str, Any]
-    seconds: float
-    cpu_seconds: float
+@dataclass(frozen=True, order=True)
+class Time:
+    """In seconds."""
+
+    wall: float
+    user: float
+    system: float
+
+
+def timed(job: Callable[[], object]) -> Time:
+    """Counts this process and the children that the job waits for."""
+
+    def now() -> tuple[float, float, float]:
+        own, others = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+        return time.perf_counter(), own.ru_utime + others.ru_utime, own.ru_stime + others.ru_stime
+
+    before = now()
+    job()
+    return Time(*(end - start for start, end in zip(before, now(), strict=True)))
 
 
 def build() -> Path:
@@ -33,14 +49,13 @@ def build() -> Path:
     return Path(next(message["executable"] for message in messages if message.get("executable")))
 
 
-def run(binary: Path, *arguments: object) -> Run:
-    """Raises CalledProcessError if the command fails."""
-    before, start = os.times(), time.perf_counter()
+def run(binary: Path, *arguments: object, simd: str | None = None) -> dict[str, Any]:
+    """The command's summary. Raises CalledProcessError if it fails."""
     done = subprocess.run(
-        [binary, *map(str, arguments), "--json", "-f"], capture_output=True, check=True
+        [binary, *map(str, arguments), "--json", "-f"],
+        capture_output=True,
+        check=True,
+        env={**os.environ, "IPCOMP_SIMD": simd} if simd else None,
     )
-    seconds, after = time.perf_counter() - start, os.times()
-    cpu = (
-        after.children_user + after.children_system - before.children_user - before.children_system
-    )
-    return Run(json.loads(done.stderr), seconds, cpu)
+    summary: dict[str, Any] = json.loads(done.stderr)
+    return summary

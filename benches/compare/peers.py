@@ -1,6 +1,7 @@
 """SZ3, zfp and SPERR behind one interface, and the paper's residual scheme on top of them."""
 
 import io
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -29,8 +30,12 @@ class Result:
 
     @staticmethod
     def of(size: int, bound: float, original: Array, values: Array) -> "Result":
-        errors = np.abs(original.astype(np.float64) - values.astype(np.float64))
-        return Result(size, bound, float(errors.max()), float(np.sqrt(np.mean(errors**2))))
+        errors = np.subtract(original, values, dtype=np.float64).ravel()
+        largest = max(float(errors.max()), -float(errors.min()))
+        return Result(size, bound, largest, math.sqrt(float(errors @ errors) / errors.size))
+
+    def psnr(self, value_range: float) -> float:
+        return 20 * math.log10(value_range / max(self.rmse, 1e-300))
 
 
 @dataclass(frozen=True)
@@ -66,26 +71,34 @@ def _sz3_decompress(packed: bytes, like: Array) -> Array:
     return values
 
 
-def _sperr_dataset(file: h5py.File, like: Array, bound: float, swap: bool) -> h5py.Dataset:
-    sperr = hdf5plugin.Sperr(absolute=bound, swap=swap)
+def _sperr_dataset(file: h5py.File, like: Array, swap: bool, **mode: Any) -> h5py.Dataset:
+    sperr = hdf5plugin.Sperr(swap=swap, **mode)
     return file.create_dataset(None, like.shape, like.dtype, chunks=like.shape, **sperr)
 
 
+def _sperr_chunk(field: Array, swap: bool, **mode: float) -> bytes:
+    """The chunk, after one byte that says which axis order it has."""
+    with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as file:
+        dataset = _sperr_dataset(file, field, swap, **mode)
+        dataset[...] = field
+        return bytes([swap]) + bytes(dataset.id.read_direct_chunk((0,) * field.ndim)[1])
+
+
 def _sperr_compress(field: Array, bound: float) -> bytes:
-    """The smaller chunk of the two axis orders, after one byte that says which."""
-    packed: list[bytes] = []
-    for swap in (False, True):
-        with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as file:
-            dataset = _sperr_dataset(file, field, bound, swap)
-            dataset[...] = field
-            packed.append(bytes([swap]) + dataset.id.read_direct_chunk((0,) * field.ndim)[1])
-    return min(packed, key=len)
+    return min((_sperr_chunk(field, swap, absolute=bound) for swap in (False, True)), key=len)
+
+
+def sperr_at(field: Array, bitrate: float) -> Result:
+    """The better of the two axis orders. It promises no bound."""
+    chunks = (_sperr_chunk(field, swap, rate=bitrate) for swap in (False, True))
+    results = (Result.of(len(c), math.inf, field, _sperr_decompress(c, field)) for c in chunks)
+    return min(results, key=lambda result: result.rmse)
 
 
 def _sperr_decompress(packed: bytes, like: Array) -> Array:
     with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as file:
         # The chunk holds its own bound.
-        dataset = _sperr_dataset(file, like, 1.0, bool(packed[0]))
+        dataset = _sperr_dataset(file, like, bool(packed[0]), absolute=1.0)
         dataset.id.write_direct_chunk((0,) * like.ndim, packed[1:])
         values: Array = dataset[...]
         return values

@@ -1,74 +1,63 @@
 """The results as figures, one panel for each field."""
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from peers import Result
-from sizes import BOUNDS, CURVE_BOUNDS, Sizes
+from sizes import STORED_BOUNDS, Sizes
 
-COLOURS = {"IPComp": "#000000", "SZ3": "#0072b2", "ZFP": "#e69f00", "SPERR": "#009e73"}
-CURVES = ["IPComp", "SZ3-M", "SZ3-R", "ZFP-R", "SPERR-R"]
+STYLES = {
+    "IPComp": ("#000000", "-"),
+    "IPComp, least bound": ("#999999", "-"),
+    "SZ3": ("#0072b2", ".-"),
+    "ZFP": ("#e69f00", ".-"),
+    "SPERR": ("#009e73", ".-"),
+}
 
 
-def _draw(axes: Axes, name: str, x: list[float], y: list[float]) -> None:
-    style = ":" if name.endswith("-M") else "-"
-    axes.plot(x, y, style, color=COLOURS[name.split("-")[0]], label=name, linewidth=1.3)
+def _draw(axes: Axes, name: str, points: Iterable[tuple[float, float]]) -> None:
+    colour, line = STYLES[name]
+    if ordered := sorted(points):
+        axes.plot(*zip(*ordered, strict=True), line, color=colour, label=name, linewidth=1.2)
 
 
 def _stored(axes: Axes, field: Sizes) -> None:
-    for name in (name for name in COLOURS if name in field.stored):
-        _draw(axes, name, BOUNDS, [8 * result.size / field.values for result in field.stored[name]])
+    for name in (name for name in STYLES if name in field.stored):
+        sizes = ((bound, field.stored[name][bound].size) for bound in STORED_BOUNDS)
+        _draw(axes, name, ((bound, 8 * size / field.values) for bound, size in sizes))
     axes.set(xscale="log", yscale="log", xlabel="relative bound", ylabel="bits per value stored")
     axes.invert_xaxis()
 
 
 def _read(axes: Axes, field: Sizes) -> None:
-    for name in (name for name in CURVES if name in field.offers):
-        bounds = [float(bound) * (1 + 1e-9) for bound in CURVE_BOUNDS]
-        _draw(axes, name, bounds, [8 * field.read(name, bound) / field.values for bound in bounds])
+    """IPComp reads from one archive, and the peers compress straight to each bound."""
+    peers = {name: field.stored.get(name, {}) for name in ("SZ3", "SPERR")}
+    for name, results in {"IPComp": field.read["IPComp"], **peers}.items():
+        shown = ((bound, result.size) for bound, result in results.items() if bound > 1.1e-5)
+        _draw(axes, name, ((bound, 8 * size / field.values) for bound, size in shown))
     axes.set(xscale="log", yscale="log", xlabel="relative bound", ylabel="bits per value read")
     axes.invert_xaxis()
 
 
-def _against_bitrate(axes: Axes, field: Sizes, quality: Callable[[Result], float]) -> None:
-    """A peer gives the best of its fidelities that fits the budget."""
-    for name in (name for name in CURVES if name in field.offers):
-        results = field.by_bitrate if name == "IPComp" else field.offers[name]
-        points = [(8 * result.size / field.values, quality(result)) for result in results]
-        if name != "IPComp":
-            points = [(x, y) for a, b in pairwise(points) for x, y in (a, (b[0], a[1]))]
-        _draw(axes, name, [x for x, _ in points], [y for _, y in points])
-    axes.set(xscale="log", xlim=(0.05, 16), xlabel="bits per value read")
-
-
-def _error(axes: Axes, field: Sizes) -> None:
-    _against_bitrate(axes, field, lambda result: result.max_error / field.value_range)
-    axes.set(yscale="log", ylabel="largest error over range")
-
-
 def _psnr(axes: Axes, field: Sizes) -> None:
-    def psnr(result: Result) -> float:
-        return float(20 * np.log10(field.value_range / max(result.rmse, 1e-300)))
+    tables = {**field.budgets, "SZ3": field.stored["SZ3"]}
+    for name in (name for name in STYLES if name in tables):
+        results = tables[name].values()
+        points = ((8 * r.size / field.values, r.psnr(field.value_range)) for r in results)
+        _draw(axes, name, (point for point in points if 0.008 < point[0] < 4.5))
+    axes.set(xscale="log", xlabel="bits per value read", ylabel="PSNR (dB)")
 
-    _against_bitrate(axes, field, psnr)
-    axes.set(ylabel="PSNR (dB)")
 
-
-def draw_all(fields: list[Sizes], folder: Path) -> None:
-    panels = {"stored": _stored, "read": _read, "error": _error, "psnr": _psnr}
-    rows = (len(fields) + 4) // 4
-    for name, panel in panels.items():
+def draw_all(all_fields: list[Sizes], folder: Path) -> None:
+    for name, panel in {"stored": _stored, "read": _read, "psnr": _psnr}.items():
+        fields = [field for field in all_fields if name != "stored" or "IPComp" in field.stored]
+        rows = (len(fields) + 3) // 4
         figure = Figure(figsize=(13, 3 * rows), layout="constrained")
         for place, field in enumerate(fields, start=1):
             axes = figure.add_subplot(rows, 4, place, title=field.name)
             panel(axes, field)
             axes.grid(alpha=0.25)
-        key = figure.add_subplot(rows, 4, len(fields) + 1)
-        key.axis("off")
-        key.legend(*figure.axes[0].get_legend_handles_labels(), loc="center", frameon=False)
+        figure.axes[0].legend(frameon=False, fontsize="small")
         figure.savefig(folder / f"{name}.png", dpi=80)

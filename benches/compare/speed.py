@@ -1,32 +1,51 @@
-"""File-to-file times on one field, with the peers in the same rounds."""
+"""Times against the peers at their best: each is the best of five runs in a row.
+
+Taking turns would flatter IPComp. A virtual machine hands back idle pages, and a peer that then
+asks for gigabytes pays more kernel time than it works.
+"""
 
 import subprocess
-import time
-from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from command import run
-from peers import SPERR, SZ3, ZFP, Array, Peer, Result
+from command import Time, run, timed
+from peers import SZ3, ZFP, Array, Peer, Result
 
-BOUNDS = [1e-3, 1e-6, 1e-9]
+RUNS = 5
+BOUNDS = {"f8": [1e-3, 1e-6, 1e-9], "f4": [1e-2, 1e-4, 1e-6]}
+SMALL = 2_000_000
+SMALL_BOUNDS = [1e-2, 1e-4, 1e-6]
+
+
+@dataclass(frozen=True)
+class Variant:
+    threads: int = 1
+    effort: str = "default"
+    simd: str | None = None
+
+
 VARIANTS = {
-    "IPComp, 1 thread": (1, "default"),
-    "IPComp, 2 threads": (2, "default"),
-    "IPComp fast, 1 thread": (1, "fast"),
+    "IPComp": Variant(),
+    "IPComp, 2 threads": Variant(threads=2),
+    "IPComp, AVX2": Variant(simd="avx2"),
+    "IPComp fast": Variant(effort="fast"),
 }
 
-# By contestant, job and bound: the seconds of each round.
-Times = dict[tuple[str, str, float], list[float]]
+# By contestant and job: the time at each bound.
+Times = dict[tuple[str, str], list[Time]]
 
 
-def _seconds(job: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
+def _best(job: Callable[[], object], output: Path | None = None) -> Time:
+    def once() -> Time:
+        if output:
+            output.unlink(missing_ok=True)
+        return timed(job)
+
+    return min(once() for _ in range(RUNS))
 
 
 class Race:
@@ -34,72 +53,77 @@ class Race:
 
     def __init__(self, binary: Path, original: Array, scratch: Path) -> None:
         self.binary, self.original = binary, original
-        self.raw, self.packed, self.output = (
-            scratch / name for name in ("raw", "packed", "output")
-        )
-        self.times: Times = defaultdict(list)
-        self.broken: set[tuple[str, float]] = set()
-        self.value_range = float(original.max()) - float(original.min())
+        self.raw, self.packed, self.output = (scratch / name for name in ("raw", "packed", "out"))
+        self.times: Times = {}
         original.tofile(self.raw)
+
+    def run(self, bounds: list[float]) -> Times:
+        span = float(self.original.max()) - float(self.original.min())
+        for bound in (bound * span for bound in bounds):
+            for peer in (SZ3, ZFP):
+                self._peer(peer, bound)
+            for name in VARIANTS:
+                self._ipcomp(name, bound)
+            copy = partial(subprocess.check_call, ["cp", self.raw, self.output])
+            self._time("cp", "copy", copy, self.output)
+        return self.times
 
     def _load(self, path: Path) -> Array:
         return np.fromfile(path, self.original.dtype).reshape(self.original.shape)
 
-    def _clear(self) -> None:
-        self.packed.unlink(missing_ok=True)
-        self.output.unlink(missing_ok=True)
-
-    def _check(self, name: str, bound: float) -> None:
-        absolute = bound * self.value_range
-        if not Result.of(0, absolute, self.original, self._load(self.output)).max_error <= absolute:
-            self.broken.add((name, bound))
+    def _time(self, name: str, job: str, work: Callable[[], object], output: Path | None) -> None:
+        self.times.setdefault((name, job), []).append(_best(work, output))
 
     def _peer(self, peer: Peer, bound: float) -> None:
         def compress() -> None:
-            self.packed.write_bytes(peer.compress(self._load(self.raw), bound * self.value_range))
+            self.packed.write_bytes(peer.compress(self._load(self.raw), bound))
 
         def retrieve() -> None:
             peer.decompress(self.packed.read_bytes(), self.original).tofile(self.output)
 
-        self.times[peer.name, "compress", bound].append(_seconds(compress))
-        self.times[peer.name, "retrieve", bound].append(_seconds(retrieve))
+        self._time(peer.name, "compress", compress, self.packed)
+        self._time(peer.name, "retrieve", retrieve, self.output)
 
     def _ipcomp(self, name: str, bound: float) -> None:
-        threads, effort = VARIANTS[name]
-        shape = "x".join(map(str, self.original.shape))
-        compress = [
-            "compress",
-            "--shape",
-            shape,
-            "--effort",
-            effort,
-            "-e",
-            bound * self.value_range,
-        ]
-        jobs = {
-            "compress": [*compress, self.raw, self.packed],
-            "retrieve": ["retrieve", self.packed, self.output],
-            "discard": ["retrieve", self.packed, "/dev/null"],
-            "discard 1e-2": ["retrieve", "--rel", 1e-2, self.packed, "/dev/null"],
-        }
-        for job, arguments in jobs.items():
-            done = run(self.binary, *arguments, "--threads", threads)
-            self.times[name, job, bound].append(done.seconds)
-            self.times[name, f"{job} CPU", bound].append(done.cpu_seconds)
+        variant = VARIANTS[name]
 
-    def round(self, first: bool) -> None:
-        """The first round also checks every output, and has SPERR, which is too slow to repeat."""
-        peers = [SZ3, ZFP, *([SPERR] if first and self.original.ndim in (2, 3) else [])]
-        contestants = {peer.name: partial(self._peer, peer) for peer in peers}
-        contestants |= {name: partial(self._ipcomp, name) for name in VARIANTS}
-        for bound in BOUNDS:
-            for name, contest in contestants.items():
-                self._clear()
-                contest(bound)
-                if first:
-                    self._check(name, bound)
-            self._clear()
-            copy = partial(subprocess.check_call, ["cp", self.raw, self.output])
-            self.times["cp", "copy", bound].append(_seconds(copy))
-        if any(name in VARIANTS for name, _ in self.broken):
-            raise SystemExit(f"IPComp broke its bound: {self.broken}")
+        def time(job: str, output: Path | None, *arguments: object) -> None:
+            words = [*arguments, output or "/dev/null", "--threads", variant.threads]
+            self._time(name, job, partial(run, self.binary, *words, simd=variant.simd), output)
+
+        layout = ["--shape", "x".join(map(str, self.original.shape))]
+        layout += ["--dtype", f"f{8 * self.original.itemsize}"]
+        options = [*layout, "--effort", variant.effort, "-e", bound]
+        time("compress", self.packed, "compress", *options, self.raw)
+        time("retrieve", self.output, "retrieve", self.packed)
+        if not Result.of(0, bound, self.original, self._load(self.output)).max_error <= bound:
+            raise SystemExit(f"{name} broke the bound {bound}")
+        if variant == Variant():
+            steps = ",".join(["::4"] * self.original.ndim)
+            coarse = ["retrieve", "--rel", 1e-2, self.packed]
+            time("1e-2", self.output, *coarse)
+            time("1e-2 in steps", self.output, *coarse, "--region", steps)
+
+
+def in_memory(field: Array) -> Times:
+    """In this process, on one thread."""
+    import ipcomp
+
+    def compress(field: Array, bound: float) -> bytes:
+        return ipcomp.compress(field, eb=bound, threads=1)
+
+    def retrieve(packed: bytes, _: Array) -> Array:
+        values: Array = ipcomp.open(packed, threads=1).retrieve()
+        return values
+
+    times: Times = {}
+    span = float(field.max()) - float(field.min())
+    for bound in (bound * span for bound in SMALL_BOUNDS):
+        for peer in (SZ3, ZFP, Peer("IPComp", compress, retrieve)):
+            jobs: dict[str, Callable[[], object]] = {
+                "compress": partial(peer.compress, field, bound),
+                "retrieve": partial(peer.decompress, peer.compress(field, bound), field),
+            }
+            for job, work in jobs.items():
+                times.setdefault((peer.name, job), []).append(_best(work))
+    return times

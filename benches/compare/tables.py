@@ -1,85 +1,113 @@
 """The results as Markdown tables."""
 
 from collections.abc import Iterable, Iterator
-from statistics import geometric_mean, median
+from statistics import geometric_mean, mean
 
-import sizes
 import speed
-from sizes import Sizes
+from command import Time
+from sizes import BUDGETS, DOUBLINGS, READ_BOUNDS, STORED_BOUNDS, Sizes
+from speed import Times
+
+JOBS = ["compress", "retrieve"]
 
 
 def _table(head: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *rows]) + "\n"
 
 
-def _stored(field: Sizes, name: str) -> list[float]:
-    return [a.size / b.size for a, b in zip(field.stored[name], field.stored["SZ3"], strict=True)]
+def _power(bound: float) -> str:
+    return f"{bound:.0e}".replace("e-0", "e-")
 
 
-def _read(field: Sizes, name: str) -> list[float]:
-    direct = zip(sizes.READ_BOUNDS, field.stored["SZ3"], strict=False)
-    return [field.read(name, bound) / result.size for bound, result in direct]
+def _mean_and_worst(ratios: list[float]) -> list[str]:
+    return [f"{geometric_mean(ratios):.3f}", f"{max(ratios):.2f}"] if ratios else ["", ""]
 
 
-def _whole(field: Sizes, name: str) -> float:
-    """All that must be kept to offer every bound down to 1e-6, over SZ3's one file for 1e-6."""
-    if name in field.stored:
-        return _stored(field, name)[-1]
-    kept = sum(o.size for o in field.offers[name]) if name == "SZ3-M" else field.read(name, 1e-6)
-    return kept / field.stored["SZ3"][-1].size
+def _gains(field: Sizes, name: str) -> list[float]:
+    """Decibels over SPERR."""
+    ours, theirs = field.budgets.get(name, {}), field.budgets.get("SPERR", {})
+    rates = (rate for rate in BUDGETS if rate in ours and rate in theirs and name != "SPERR")
+    return [ours[r].psnr(field.value_range) - theirs[r].psnr(field.value_range) for r in rates]
 
 
-def _score_row(fields: list[Sizes], name: str) -> list[str]:
-    stored = [ratio for f in fields if name in f.stored for ratio in _stored(f, name)]
-    reads = [_read(f, name) for f in fields if name in f.offers]
-    results = [r for f in fields for r in f.stored.get(name, []) + f.offers.get(name, [])]
-    progressive = [[r for row in reads for r in row], [row[0] for row in reads]]
-    progressive.append([_whole(f, name) for f in fields if name in f.offers])
+def _scores(fields: list[Sizes], name: str) -> list[str]:
+    def ratios(table: str, bounds: list[float]) -> list[float]:
+        found = ((f, getattr(f, table).get(name)) for f in fields)
+        return [ratio for f, results in found if results for ratio in f.over_sz3(results, bounds)]
+
+    gains = [gain for field in fields for gain in _gains(field, name)]
+    kept = ratios("stored", [1e-6]) or ratios("read", [1e-6])
+    tables = (table.get(name, {}) for f in fields for table in (f.stored, f.read, f.budgets))
+    promised = [result for table in tables for result in table.values() if result.bound < 1e308]
     return [
-        name,
-        *([f"{geometric_mean(stored):.2f}", f"{max(stored):.2f}"] if stored else ["", ""]),
-        *(f"{geometric_mean(ratios):.2f}" if reads else "" for ratios in progressive),
-        f"{sum(r.max_error > r.bound for r in results)} of {len(results)}",
+        *_mean_and_worst(ratios("stored", STORED_BOUNDS)),
+        *_mean_and_worst(ratios("read", READ_BOUNDS)),
+        *([f"{mean(gains):+.1f}", f"{min(gains):+.2f}"] if gains else ["", ""]),
+        f"{geometric_mean(kept):.2f}",
+        f"{sum(result.max_error > result.bound for result in promised)} of {len(promised)}",
     ]
 
 
 def size_tables(fields: list[Sizes]) -> Iterator[str]:
     fields = [field for field in fields if "SZ3" in field.stored]
-    names = dict.fromkeys(name for field in fields for name in [*field.stored, *field.offers])
-    head = ["", "stored", "worst stored", "read", "read at 1e-2", "kept for 1e-6", "bounds broken"]
-    yield _table(head, (_score_row(fields, name) for name in names))
+    names = sorted({name for field in fields for name in [*field.stored, *field.read]})
+    scores = ["stored", "worst", "any-bound read", "worst", "budget, dB", "worst"]
+    head = ["", *scores, "kept for 1e-6", "bounds broken"]
+    yield _table(head, ([name, *_scores(fields, name)] for name in names))
+    yield _table(["field", *scores], ([f.name, *_scores([f], "IPComp")[:6]] for f in fields))
+    reads = zip(*(f.over_sz3(f.read["IPComp"], STORED_BOUNDS[:4]) for f in fields), strict=True)
+    head = ["bound", *map(_power, STORED_BOUNDS[:4])]
+    yield _table(head, [["read", *(f"{geometric_mean(ratios):.2f}" for ratios in reads)]])
 
-    head = ["field", *(f"stored {bound:.0e}" for bound in sizes.BOUNDS)]
-    head += [f"read {bound:.0e}" for bound in sizes.READ_BOUNDS]
-    ratios = ((f.name, _stored(f, "IPComp") + _read(f, "IPComp")) for f in fields)
-    head = [title.replace("e-0", "e-") for title in head]
-    yield _table(head, ([name, *(f"{ratio:.2f}" for ratio in row)] for name, row in ratios))
+
+def large_table(field: Sizes) -> str:
+    average, worst = _mean_and_worst(field.over_sz3(field.read["IPComp"], READ_BOUNDS))
+    rows = (
+        [f"{name}, dB", *(f"{results[rate].psnr(field.value_range):.1f}" for rate in DOUBLINGS)]
+        for name, results in field.budgets.items()
+        if all(rate in results for rate in DOUBLINGS)
+    )
+    table = _table(["bitrate", *(f"{rate:g}" for rate in DOUBLINGS)], rows)
+    return f"The any-bound read of {field.name} is {average}, and at worst {worst}.\n\n{table}"
 
 
-def speed_tables(race: speed.Race) -> Iterator[str]:
-    def seconds(name: str, job: str) -> list[float]:
-        return [median(race.times[name, job, bound]) for bound in speed.BOUNDS]
+def _ratio(slower: Iterable[Time], faster: Iterable[Time]) -> float:
+    return geometric_mean(a.wall / b.wall for a, b in zip(slower, faster, strict=True))
 
-    def ratio(slower: Iterable[float], faster: Iterable[float]) -> float:
-        return geometric_mean(a / b for a, b in zip(slower, faster, strict=True))
 
+def _score(times: Times, name: str, job: str) -> float:
+    return _ratio(map(min, times["SZ3", job], times["ZFP", job]), times[name, job])
+
+
+def speed_tables(dtype: str, times: Times) -> Iterator[str]:
     def row(name: str, job: str) -> list[str]:
-        ours, peers = seconds(name, job), map(min, seconds("SZ3", job), seconds("ZFP", job))
-        to_copy = ratio(ours, seconds("cp", "copy"))
-        return [name, *(f"{s:.2f}" for s in ours), f"{ratio(peers, ours):.2f}", f"{to_copy:.1f}"]
+        cells = (f"{t.wall:.2f} ({t.user:.2f} + {t.system:.2f})" for t in times[name, job])
+        return [name, *cells, f"{_score(times, name, job):.2f}"]
 
-    names = dict.fromkeys(name for name, _, _ in race.times if name != "cp")
-    bounds = [f"{bound:.0e} (s)".replace("e-0", "e-") for bound in speed.BOUNDS]
-    for job in ("compress", "retrieve"):
-        yield _table([job, *bounds, "speed score", "time over `cp`"], (row(n, job) for n in names))
+    names = ["SZ3", "ZFP", *speed.VARIANTS]
+    for job in JOBS:
+        head = [f"{job}, f{8 * int(dtype[1])}", *map(_power, speed.BOUNDS[dtype]), "speed"]
+        yield _table(head, (row(name, job) for name in names))
 
-    one, two = list(speed.VARIANTS)[:2]
-    coarse = seconds(one, "discard 1e-2")[-1] / seconds(one, "discard")[-1]
-    notes = [f"`cp` takes {median(seconds('cp', 'copy')):.2f} s."]
-    notes.append(f"Reading 1e-2 from the 1e-9 archive takes {coarse:.0%} of the full read's time.")
-    for job in ("compress", "retrieve"):
+    jobs = ("retrieve", "1e-2", "1e-2 in steps")
+    full, coarse, stepped = (times["IPComp", job][-1].wall for job in jobs)
+    notes = [
+        f"`cp` takes {min(times['cp', 'copy']).wall:.2f} s.",
+        f"From the tightest archive, 1e-2 takes {coarse / full:.0%} of the full read's time.",
+        f"Steps of 4 take {stepped / coarse:.0%} of that.",
+    ]
+    for job in JOBS:
         # On two threads, the time in which only one is busy is 2 * wall - CPU.
-        wall, cpu = sum(seconds(two, job)), sum(seconds(two, f"{job} CPU"))
+        two = times["IPComp, 2 threads", job]
+        wall, cpu = sum(t.wall for t in two), sum(t.user + t.system for t in two)
         notes.append(f"The serial share of {job} is {(2 * wall - cpu) / cpu:.1%}.")
-    notes += [f"{name} breaks the bound {bound:.0e}." for name, bound in sorted(race.broken)]
     yield "\n".join(notes) + "\n"
+
+
+def small_table(fields: dict[str, Times]) -> str:
+    scores = {
+        name: [_score(times, "IPComp", job) for job in JOBS] for name, times in fields.items()
+    }
+    scores["all"] = [geometric_mean(column) for column in zip(*scores.values(), strict=True)]
+    rows = ([name, *(f"{score:.2f}" for score in pair)] for name, pair in scores.items())
+    return _table(["small-array speed", *JOBS], rows)
