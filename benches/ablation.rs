@@ -26,10 +26,10 @@ fn log_bytes(path: &str, variant: usize) -> Result<[Vec<f64>; 2]> {
     let is_single = open(path)?.description().dtype == DType::F32;
     let tightest = archive(if is_single { 1e-6 } else { 1e-9 })?;
     let read = (0..14).map(|step| {
- let bound = 10f64.powf(-1.625 - f64::from(step) / 4.0);
+        let bound = 10f64.powf(-1.625 - f64::from(step) / 4.0);
         let plan = tightest.plan(Target::Relative(bound))?;
         ensure!(
-  step % 4 > 0 || plan.compare(open(path)?)?.violations == 0,
+            step % 4 > 0 || plan.compare(open(path)?)?.violations == 0,
             "{path} breaks {bound}"
         );
         Ok((plan.bytes() as f64).ln())

@@ -33,6 +33,7 @@ VARIANTS = {
     "IPComp, 2 threads": Variant(threads=2),
     "IPComp, AVX2": Variant(simd="avx2"),
     "IPComp fast": Variant(effort="fast"),
+    "IPComp max": Variant(effort="max"),
 }
 
 # By contestant and job: the time at each bound.

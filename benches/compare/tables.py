@@ -91,7 +91,9 @@ def speed_tables(dtype: str, times: Times) -> Iterator[str]:
 
     jobs = ("retrieve", "1e-2", "1e-2 in steps")
     full, coarse, stepped = (times["IPComp", job][-1].wall for job in jobs)
+    slowdown = _ratio(times["IPComp max", "retrieve"], times["IPComp", "retrieve"])
     notes = [
+        f"At `max` effort, retrieval takes {slowdown:.1f} times as long.",
         f"`cp` takes {min(times['cp', 'copy']).wall:.2f} s.",
         f"From the tightest archive, 1e-2 takes {coarse / full:.0%} of the full read's time.",
         f"Steps of 4 take {stepped / coarse:.0%} of that.",

@@ -24,7 +24,7 @@ pub enum Effort {
     /// Three measured plans to a decade, cross prediction, and the quick context coder.
     #[default]
     Default,
-    /// More measured plans, and the adaptive coder throughout. Retrieval is much slower too.
+    /// More measured plans, and a coder that learns. Retrieval is several times slower too.
     Max,
 }
 
@@ -35,9 +35,9 @@ pub(crate) struct Parameters {
     pub(crate) coarse_tightening: f64,
     /// The share of size that the raw tail may cost.
     pub(crate) tail_allowance: f64,
-    /// Bits that may go through the adaptive codec, for each value and for the whole array.
+    /// Bits that may go through the adaptive codec, for each value. It is slow, but learns quickly
+    /// from the few bits that coarse reads of a large array take.
     pub(crate) adaptive_per_value: f64,
-    pub(crate) adaptive_per_array: f64,
     /// For the planes that those bits do not reach.
     pub(crate) modelling: Modelling,
     pub(crate) plans: Option<PlanParameters>,
@@ -73,7 +73,6 @@ impl Effort {
             coarse_tightening: 0.2,
             tail_allowance: 0.04,
             adaptive_per_value: 1.0 / 1024.0,
-            adaptive_per_array: 0.0,
             modelling: Modelling::Classes,
             plans: Some(plans),
         };
@@ -86,7 +85,6 @@ impl Effort {
                 },
                 tail_allowance: 0.1,
                 adaptive_per_value: 0.0,
-                adaptive_per_array: 0.0,
                 modelling: Modelling::Planes,
                 plans: None,
                 ..default
@@ -99,7 +97,7 @@ impl Effort {
                     ..search
                 },
                 tail_allowance: 0.01,
-                modelling: Modelling::Adaptive,
+                modelling: Modelling::Batched,
                 plans: Some(PlanParameters {
                     per_decade: 5,
                     least_growth: [1.03, 1.1],

@@ -1,16 +1,15 @@
-//! The thorough codec. It codes bit by bit, with odds that a logistic model predicts from the
+//! The adaptive codec. It codes bit by bit, with odds that a logistic model predicts from the
 //! neighbours' estimates so far. The model learns as it goes, from one plane to the next.
 //!
 //! All arithmetic is plain `f32` in a fixed order, so both directions agree on every CPU.
 
-use super::arithmetic::{BitCoder, Decoder, Encoder};
+use super::arithmetic::BitCoder;
 use super::bits::{low_bits, window};
+use super::neighbours::{NEIGHBOURS, Quiet, estimate, offsets};
 use super::planes::{Radix, Tile};
 use crate::machine::line::{Lines, with_lines};
-use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
 
-const NEIGHBOURS: usize = 16;
 const LEVELS: usize = 12;
 /// Codes this far from zero, in units of the plane, have bits that are as good as random.
 const RANDOM_FROM: f32 = 24.0;
@@ -26,8 +25,7 @@ pub(super) struct Model {
     own: f32,
     /// By the code's estimate so far and the level of its neighbourhood: an offset and its age.
     offsets: [[(f32, f32); LEVELS]; 4],
-    /// For quiet words and quiet bytes: how many held no one, and how many did.
-    quiet: [[u32; 2]; 2],
+    quiet: Quiet,
     age: f32,
 }
 
@@ -42,50 +40,15 @@ impl Default for Model {
             own: -0.7,
             offsets: [zero_prior, [0.0; LEVELS], [0.0; LEVELS], [0.0; LEVELS]]
                 .map(|row| row.map(|offset| (offset, 0.0))),
-            quiet: [[1; 2]; 2],
+            quiet: Quiet::default(),
             age: 0.0,
         }
     }
 }
 
 impl Model {
-    pub(super) fn encode(
-        &mut self,
-        tile: &Tile,
-        digit: usize,
-        neighbours: [usize; 3],
-        out: &mut Vec<u8>,
-    ) {
-        let mut encoder = Encoder::new(out);
-        self.code_plane(
-            &mut encoder,
-            tile,
-            digit,
-            neighbours,
-            &mut tile.planes[digit].clone(),
-        );
-        encoder.finish();
-    }
-
-    pub(super) fn decode(
-        &mut self,
-        tile: &Tile,
-        digit: usize,
-        neighbours: [usize; 3],
-        bytes: &[u8],
-    ) -> Vec<u64> {
-        let mut plane = zeroed_vec(tile.words());
-        self.code_plane(
-            &mut Decoder::new(bytes),
-            tile,
-            digit,
-            neighbours,
-            &mut plane,
-        );
-        plane
-    }
-
-    fn code_plane(
+    /// An encoder finds the bits in `plane`, and a decoder puts them there.
+    pub(super) fn code_plane(
         &mut self,
         coder: &mut impl BitCoder,
         tile: &Tile,
@@ -93,27 +56,13 @@ impl Model {
         neighbours: [usize; 3],
         plane: &mut [u64],
     ) {
-        let [a, b, c] = neighbours.map(|offset| offset.min(tile.len) as isize);
-        let offsets = [
-            -a,
-            a,
-            -b,
-            b,
-            -c,
-            c,
-            -b - a,
-            -b + a,
-            -c - a,
-            -c + a,
-            -c - b,
-            -c + b,
-            -2 * a,
-            -2 * b,
-            -2 * c,
-            2 * a,
-        ];
-        let margin = (2 * a.max(b).max(c) as usize).div_ceil(64) * 64 + 128;
-        // In units of this plane's digit, so that a one always adds 1.
+        let offsets = offsets(neighbours, tile.len);
+        let margin = 2 * neighbours
+            .into_iter()
+            .fold(0, usize::max)
+            .min(tile.len)
+            .next_multiple_of(64)
+            + 128;
         let mut estimates = Scratch::<f32>::new(tile.len + 2 * margin);
         estimates[..margin].fill(0.0);
         estimates[margin + tile.len..].fill(0.0);
@@ -122,15 +71,7 @@ impl Model {
             digit + 1..tile.planes.len(),
             0,
             &mut estimates[margin..][..tile.len],
-            #[inline(always)]
-            |estimate, above| {
-                let above = (above as f32).clamp(-128.0, 128.0);
-                *estimate = if above == 0.0 {
-                    0.0
-                } else {
-                    0.25 - 2.0 * above
-                };
-            },
+            |slot, above| *slot = estimate(above),
         );
         let mut active = Scratch::<u64>::zeroed(plane.len() + 2 * margin / 64);
         let (estimates, active) = (&mut estimates[..], &mut active[..]);
@@ -144,17 +85,17 @@ impl Model {
             for (index, word) in plane.iter_mut().enumerate() {
                 let (start, len) = (margin + index * 64, (tile.len - index * 64).min(64));
                 let nearby = |offset: isize| window(active, start.wrapping_add_signed(offset));
-                let lively = [0, -a, a, -b, b, -c, c]
-                    .into_iter()
-                    .fold(0, |all, offset| all | nearby(offset))
+                let lively = offsets[..6]
+                    .iter()
+                    .fold(nearby(0), |all, &offset| all | nearby(offset))
                     & low_bits(len as u32);
-                if lively == 0 && !self.code_quiet(coder, 0, *word != 0) {
+                if lively == 0 && !self.quiet.code(coder, 0, *word != 0) {
                     continue;
                 }
                 let mut coded = 0;
                 for byte in (0..len).step_by(8) {
                     let is_quiet = (lively | coded << 1) >> byte & 0xff == 0;
-                    if is_quiet && !self.code_quiet(coder, 1, *word >> byte & 0xff != 0) {
+                    if is_quiet && !self.quiet.code(coder, 1, *word >> byte & 0xff != 0) {
                         continue;
                     }
                     for bit in byte..len.min(byte + 8) {
@@ -174,18 +115,6 @@ impl Model {
                 active[start / 64] |= coded;
             }
         })
-    }
-
-    /// Codes whether a stretch with no significant code nearby has any one.
-    #[inline(always)]
-    fn code_quiet(&mut self, coder: &mut impl BitCoder, size: usize, any: bool) -> bool {
-        let counts = &mut self.quiet[size];
-        let any = coder.code(any, (counts[1] << 16) / (counts[0] + counts[1]));
-        counts[usize::from(any)] += 2;
-        if counts[0] + counts[1] > 512 {
-            *counts = counts.map(|count| count.div_ceil(2));
-        }
-        any
     }
 
     #[inline(always)]

@@ -5,8 +5,24 @@ pub(super) trait BitCoder {
     /// Codes a bit that is one with probability `chance / 65536`, from 1 to 65535. An encoder
     /// writes `bit` and a decoder ignores it; both return the true bit.
     fn code(&mut self, bit: bool, chance: u32) -> bool;
+
+    /// The same for bits 0, 2, 4 ... of `bits`. Only the low 16 bits of each chance count.
+    #[inline(always)]
+    fn code_every_other(&mut self, bits: u32, chances: &[u32]) -> u32 {
+        code_each(self, bits, chances)
+    }
 }
 
+#[inline(always)]
+fn code_each(coder: &mut (impl BitCoder + ?Sized), bits: u32, chances: &[u32]) -> u32 {
+    let mut found = 0;
+    for (lane, chance) in chances.iter().enumerate() {
+        found |= u32::from(coder.code(bits >> (2 * lane) & 1 == 1, chance & 0xffff)) << (2 * lane);
+    }
+    found
+}
+
+#[derive(Clone)]
 struct Interval {
     low: u32,
     high: u32,
@@ -65,6 +81,7 @@ impl BitCoder for Encoder<'_> {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Decoder<'a> {
     interval: Interval,
     value: u32,
@@ -84,6 +101,15 @@ impl<'a> Decoder<'a> {
 }
 
 impl BitCoder for Decoder<'_> {
+    #[inline(always)]
+    fn code_every_other(&mut self, _: u32, chances: &[u32]) -> u32 {
+        // A copy stays in registers.
+        let mut decoder = self.clone();
+        let found = code_each(&mut decoder, 0, chances);
+        *self = decoder;
+        found
+    }
+
     #[inline(always)]
     fn code(&mut self, _: bool, chance: u32) -> bool {
         let middle = self.interval.middle(chance);

@@ -5,11 +5,13 @@
 
 mod adaptive;
 mod arithmetic;
+mod batched;
 mod bernoulli;
 mod bits;
 mod codes;
 mod losses;
 pub(crate) mod negabinary;
+mod neighbours;
 mod packing;
 mod planes;
 pub(crate) mod repeats;

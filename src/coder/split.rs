@@ -1,4 +1,4 @@
-//! The quick codec. It sorts a plane's bits into classes by what the planes above say of each code
+//! The split codec. It sorts a plane's bits into classes by what the planes above say of each code
 //! and its neighbours, and codes each class with its own probability, 64 codes at a time.
 //!
 //! A code is *significant* if it has a one in a plane above. The classes, in the order of coding:

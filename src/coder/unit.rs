@@ -1,6 +1,8 @@
 //! One plane of one tile as bytes, in whichever codec suits it.
 
 use super::adaptive::Model;
+use super::arithmetic::{BitCoder, Decoder, Encoder};
+use super::batched::BatchedModel;
 use super::bernoulli;
 use super::bits::{BitReader, BitWriter, append_words, load_words, low_bits};
 use super::packing::{Packer, Unpacker, count_ones};
@@ -12,11 +14,15 @@ use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
-/// With this many of 64 codes significant, a plane is as good as random: without classes, and with.
+/// With this many of 64 codes significant, a plane is as good as random: without neighbours, and with.
 /// Lower is quicker.
 const NOISE_FROM: [u32; 2] = [26, 52];
 /// With this many in nearly every word, neighbours tell too little to be worth their time.
 const EVEN_FROM: u32 = 24;
+
+/// With fewer than one in this many bits set, classes are not worth their time; nor is the batched
+/// codec, whose time goes by the bits and its gain by the ones.
+const RARE_ONES: [usize; 2] = [1024, 300];
 
 /// How a unit is coded. The number is the format's.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,6 +37,7 @@ pub(crate) enum Codec {
     Sparse = 4,
     /// The plane XORed with the two above it, as one string with one probability.
     Unsplit = 5,
+    Batched = 6,
 }
 
 impl Codec {
@@ -44,6 +51,7 @@ impl Codec {
             Self::Adaptive,
             Self::Sparse,
             Self::Unsplit,
+            Self::Batched,
         ];
         let codec = all.into_iter().find(|&codec| codec as u64 == number);
         codec.ok_or_else(|| Error::NewerFormat(format!("codec {number}")))
@@ -63,15 +71,44 @@ pub(crate) enum Modelling {
     Planes,
     /// A class, from the neighbours' planes above.
     Classes,
-    /// All that is known of the neighbours.
+    /// The neighbours' estimates, for sixteen bits at a time.
+    Batched,
+    /// The same, bit by bit.
     Adaptive,
 }
 
 /// Codes one tile's planes, top plane first.
 pub(crate) struct TileCoder {
     neighbours: [usize; 3],
-    model: Option<Box<Model>>,
+    models: Models,
     context: Option<Context>,
+}
+
+/// What the codecs that learn have learnt of a tile.
+#[derive(Clone, Default)]
+struct Models {
+    adaptive: Option<Box<Model>>,
+    batched: Option<Box<BatchedModel>>,
+}
+
+impl Models {
+    fn code_plane(
+        &mut self,
+        codec: Codec,
+        coder: &mut impl BitCoder,
+        tile: &Tile,
+        digit: usize,
+        neighbours: [usize; 3],
+        plane: &mut [u64],
+    ) {
+        if codec == Codec::Adaptive {
+            (self.adaptive.get_or_insert_default())
+                .code_plane(coder, tile, digit, neighbours, plane);
+        } else {
+            (self.batched.get_or_insert_default())
+                .code_plane(coder, tile, digit, neighbours, plane);
+        }
+    }
 }
 
 impl TileCoder {
@@ -85,7 +122,7 @@ impl TileCoder {
         };
         Self {
             neighbours,
-            model: None,
+            models: Models::default(),
             context: None,
         }
     }
@@ -111,7 +148,7 @@ impl TileCoder {
         let mean = counts.iter().sum::<u32>() / counts.len() as u32;
         let is_noise = match modelling {
             Modelling::Planes => mean >= NOISE_FROM[0],
-            Modelling::Classes => mean >= NOISE_FROM[1],
+            Modelling::Classes | Modelling::Batched => mean >= NOISE_FROM[1],
             Modelling::Adaptive => false,
         };
         let is_even = counts[counts.len() / 10] >= EVEN_FROM;
@@ -119,12 +156,28 @@ impl TileCoder {
             return plain(tile, digit, &[]);
         }
         // A model that coded a rejected unit would be ahead of the decoder's.
-        let (mut model, mut bytes) = (None, Vec::new());
-        let codec = if modelling == Modelling::Adaptive {
-            let model = model.insert(self.model.clone().unwrap_or_default());
-            model.encode(tile, digit, self.neighbours, &mut bytes);
-            Codec::Adaptive
-        } else if modelling == Modelling::Planes || is_even || has_few_ones(plane) {
+        let (mut models, mut bytes) = (None, Vec::new());
+        let learning = match modelling {
+            Modelling::Adaptive => Some(Codec::Adaptive),
+            Modelling::Batched if !is_noise && !has_few_ones(plane, RARE_ONES[1]) => {
+                Some(Codec::Batched)
+            }
+            _ => None,
+        };
+        let codec = if let Some(codec) = learning {
+            let (models, mut encoder) =
+                (models.insert(self.models.clone()), Encoder::new(&mut bytes));
+            models.code_plane(
+                codec,
+                &mut encoder,
+                tile,
+                digit,
+                self.neighbours,
+                &mut plane.clone(),
+            );
+            encoder.finish();
+            codec
+        } else if modelling == Modelling::Planes || is_even || has_few_ones(plane, RARE_ONES[0]) {
             let (words, mut writer) = (predicted(tile, digit), BitWriter::with_room(tile.len));
             vectorized(
                 #[inline(always)]
@@ -150,8 +203,8 @@ impl TileCoder {
         if best.bytes.len() >= tile.len.div_ceil(8) {
             return plain(tile, digit, &[]);
         }
-        if best.codec == Codec::Adaptive {
-            self.model = model;
+        if let Some(models) = models.filter(|_| best.codec == codec) {
+            self.models = models;
         }
         best
     }
@@ -174,10 +227,11 @@ impl TileCoder {
                 plane
             }
             Codec::Split => self.context(tile).decode(tile, digit, unit.bytes)?,
-            Codec::Adaptive => {
-                self.model
-                    .get_or_insert_default()
-                    .decode(tile, digit, self.neighbours, unit.bytes)
+            codec @ (Codec::Adaptive | Codec::Batched) => {
+                let (mut plane, decoder) =
+                    (zeroed_vec(tile.words()), &mut Decoder::new(unit.bytes));
+                (self.models).code_plane(codec, decoder, tile, digit, self.neighbours, &mut plane);
+                plane
             }
             Codec::Unsplit => {
                 let (mut plane, mut reader) =
@@ -196,7 +250,7 @@ impl TileCoder {
         }
         (tile.planes[digit], tile.dropped) = (plane, digit);
         if digit == 0 {
-            (self.model, self.context) = (None, None);
+            (self.models, self.context) = (Models::default(), None);
         }
         Some(())
     }
@@ -218,8 +272,7 @@ fn significant_counts(tile: &Tile, digit: usize) -> Vec<u32> {
     counts
 }
 
-/// Whether a plane has under one bit in a thousand set, so that context is not worth its time.
-fn has_few_ones(plane: &[u64]) -> bool {
+fn has_few_ones(plane: &[u64], bits_per_one: usize) -> bool {
     let mut ones = 0;
     vectorized(
         #[inline(always)]
@@ -228,7 +281,7 @@ fn has_few_ones(plane: &[u64]) -> bool {
                 #[inline(always)]
                 |words| {
                     ones += count_ones(words);
-                    16 * ones < plane.len()
+                    bits_per_one * ones < 64 * plane.len()
                 },
             )
         },
@@ -328,8 +381,12 @@ mod tests {
             let mut loaded = Planes::unloaded(len, 1 << 16, count);
             let (mut encoder, mut decoder) = (TileCoder::new(&shape), TileCoder::new(&shape));
             for digit in (0..count).rev() {
-                let modelling =
-                    [Modelling::Planes, Modelling::Classes, Modelling::Adaptive][random.usize(..3)];
+                let modelling = [
+                    Modelling::Planes,
+                    Modelling::Classes,
+                    Modelling::Batched,
+                    Modelling::Adaptive,
+                ][random.usize(..4)];
                 let Unit { codec, bytes } =
                     encoder.encode(&tile, digit, modelling, random.bool().then_some(1));
                 decoder
@@ -352,6 +409,7 @@ mod tests {
             Codec::Split,
             Codec::Adaptive,
             Codec::Unsplit,
+            Codec::Batched,
         ] {
             assert!(codecs.contains(&codec), "{codec:?}");
         }

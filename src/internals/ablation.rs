@@ -27,7 +27,7 @@ const WITHOUT: [(&str, Change); 8] = [
         parameters.plans = None
     }),
     ("context coding", |parameters| {
-        (parameters.adaptive_per_value, parameters.adaptive_per_array) = (0.0, 0.0);
+        parameters.adaptive_per_value = 0.0;
         parameters.modelling = Modelling::Planes;
     }),
 ];

@@ -1,7 +1,7 @@
 //! A cache line of numbers as one value, for kernels that the compiler does not vectorize well.
 
 use std::marker::PhantomData;
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 
@@ -164,35 +164,41 @@ impl<T, const ISA: u8> Line<T, ISA> {
     }
 }
 
-/// Each list has the AVX-512 instruction, the AVX2 one and the scalar function.
+/// Works lane by lane. Each list has the AVX-512 instruction, the AVX2 one and the scalar function.
+macro_rules! lanewise {
+    ($a:ident, $b:ident, $($size:literal: $type:ty, $wide:ident, $half:ident, $scalar:expr;)*) => {{
+        $(if size_of::<T>() == $size {
+            #[cfg(target_arch = "x86_64")]
+            if ISA != PORTABLE {
+                use std::arch::x86_64::*;
+                let (a, b) = ($a.bytes, $b.bytes);
+                let ([a0, a1], [b0, b1]): ([__m256i; 2], [__m256i; 2]) = (cast(a), cast(b));
+                // SAFETY: a line vouches for each instruction used.
+                return Self::new(unsafe {
+                    match ISA {
+                        AVX512 => cast($wide(cast(a), cast(b))),
+                        _ => cast([$half(cast(a0), cast(b0)), $half(cast(a1), cast(b1))]),
+                    }
+                });
+            }
+            let [mut ours, theirs]: [[$type; 64 / $size]; 2] = cast([$a.bytes, $b.bytes]);
+            for (ours, theirs) in ours.iter_mut().zip(theirs) {
+                *ours = $scalar(*ours, theirs);
+            }
+            return Self::new(cast(ours));
+        })*
+        unreachable!("no kernel does this with the type")
+    }};
+}
+
 macro_rules! operator {
-    ($trait:ident, $method:ident, $($size:literal: $type:ty, $wide:ident, $half:ident, $scalar:expr;)*) => {
+    ($trait:ident, $method:ident, $($lists:tt)*) => {
         impl<T: Real, const ISA: u8> $trait for Line<T, ISA> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                $(if size_of::<T>() == $size {
-                    #[cfg(target_arch = "x86_64")]
-                    if ISA != PORTABLE {
-                        use std::arch::x86_64::*;
-                        let (a, b) = (self.bytes, other.bytes);
-                        let ([a0, a1], [b0, b1]): ([__m256i; 2], [__m256i; 2]) = (cast(a), cast(b));
-                        // SAFETY: `self` vouches for each instruction used.
-                        return Self::new(unsafe {
-                            match ISA {
-                                AVX512 => cast($wide(cast(a), cast(b))),
-                                _ => cast([$half(cast(a0), cast(b0)), $half(cast(a1), cast(b1))]),
-                            }
-                        });
-                    }
-                    let [mut ours, theirs]: [[$type; 64 / $size]; 2] = cast([self.bytes, other.bytes]);
-                    for (ours, theirs) in ours.iter_mut().zip(theirs) {
-                        *ours = $scalar(*ours, theirs);
-                    }
-                    return Self::new(cast(ours));
-                })*
-                unreachable!("a line has no other type")
+                lanewise!(self, other, $($lists)*)
             }
         }
     };
@@ -213,6 +219,21 @@ operator!(Mul, mul,
     4: f32, _mm512_mul_ps, _mm256_mul_ps, f32::mul;
     8: f64, _mm512_mul_pd, _mm256_mul_pd, f64::mul;
 );
+
+operator!(Div, div, 4: f32, _mm512_div_ps, _mm256_div_ps, f32::div;);
+
+impl<T: Real, const ISA: u8> Line<T, ISA> {
+    /// `other` where either is NaN, as in `max`.
+    #[inline(always)]
+    pub(crate) fn min(self, other: Self) -> Self {
+        lanewise!(self, other, 4: f32, _mm512_min_ps, _mm256_min_ps, |a, b| if a < b { a } else { b };)
+    }
+
+    #[inline(always)]
+    pub(crate) fn max(self, other: Self) -> Self {
+        lanewise!(self, other, 4: f32, _mm512_max_ps, _mm256_max_ps, |a, b| if a > b { a } else { b };)
+    }
+}
 
 impl<const ISA: u8> Line<f32, ISA> {
     #[inline(always)]
@@ -275,7 +296,7 @@ mod tests {
                     let [a, b, _] = lines.load_column(&wide[1..], 15, 2);
                     let (c, d) = (lines.load(&narrow, 0), lines.load(&narrow, 16));
                     let (e, f) = (lines.load(&fixed, 0), lines.load(&fixed, 32));
-                    let mixed = (c + d) * c.abs() - lines.splat(0.3);
+                    let mixed = ((c + d) * c.abs() - lines.splat(0.3)).min(c / d).max(d);
                     (
                         ((a + b) * a - lines.splat(0.3)).bytes,
                         mixed.bytes,

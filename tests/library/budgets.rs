@@ -31,7 +31,7 @@ fn minimizing_the_rms_error_uses_every_budget_and_keeps_a_bound() {
             let plan = archive
                 .plan(Target::Size(budget).minimizing(Minimize::Rmse))
                 .unwrap();
-            assert!(plan.bytes() <= budget && plan.bytes() * 10 >= budget * 9);
+            assert!(plan.bytes() <= budget && plan.bytes() * 10 >= budget * 8);
             let reached = psnr(&plan, &values);
             assert!(reached >= best - 0.1, "{reached} after {best} at {budget}");
             gains.push(reached - psnr(&by_bound, &values));

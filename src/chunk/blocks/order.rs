@@ -85,12 +85,7 @@ fn adaptive_from<T: Float>(
     settings: &Settings,
     order: &[(usize, usize)],
 ) -> Vec<usize> {
-    let (parameters, share) = (
-        &settings.parameters,
-        chunk.len as f64 / settings.array_values as f64,
-    );
-    let mut bits =
-        parameters.adaptive_per_value * chunk.len as f64 + parameters.adaptive_per_array * share;
+    let mut bits = settings.parameters.adaptive_per_value * chunk.len as f64;
     let mut lowest: Vec<_> = chunk
         .subbands
         .iter()
@@ -125,8 +120,9 @@ fn code_subband<T: Float>(
     let middle = planes(tiles / 2);
     let zstd_level = match modelling {
         Modelling::Planes => None,
-        Modelling::Classes => Some(1).filter(|_| count > 0 && repeats(&middle.planes[0])),
-        Modelling::Adaptive => Some(9),
+        _ if count == 0 || !repeats(&middle.planes[0]) => None,
+        Modelling::Classes => Some(1),
+        Modelling::Batched | Modelling::Adaptive => Some(9),
     };
     let code = |tile: &Tile| {
         let mut coder = TileCoder::new(shape);

@@ -1,0 +1,295 @@
+//! The batched codec: a logistic model of the neighbours like the adaptive codec's, for sixteen
+//! bits at a time. It learns more slowly, and runs several times as fast.
+//!
+//! A *batch* is the even or the odd positions of 32, so that odd ones know both adjoining bits. All
+//! arithmetic is plain `f32` in a fixed order, so both directions agree on every CPU.
+
+use super::arithmetic::BitCoder;
+use super::bits::{low_bits, window};
+use super::neighbours::{NEIGHBOURS, Quiet, estimate, offsets};
+use super::planes::{Radix, Tile};
+use crate::machine::line::{Line, Lines, with_lines};
+use crate::machine::scratch::Scratch;
+
+const BATCH: usize = 16;
+const SPAN: usize = 2 * BATCH;
+/// Besides the neighbours' estimates: the terms for codes that are still zero, then for the others.
+const TERMS: usize = NEIGHBOURS + 12;
+/// Batches between two changes of the weights. More is quicker, and learns more slowly.
+const BATCHES_PER_STEP: u32 = 4;
+/// How fast the weights of the neighbours and of the other terms learn, and how much of its energy
+/// a term keeps from one step to the next.
+const RATES: [f32; 2] = [0.15, 0.4];
+const MEMORY: f32 = 0.995;
+/// The first weights for a code that is still zero: it is unlikely to change unless its neighbours are large.
+const ZERO_PRIOR: [f32; 3] = [-7.0, 3.0, 4.0];
+/// Odds are in steps of this fraction of an octave, up to this many octaves.
+const STEPS: usize = 256;
+const OCTAVES: usize = 14;
+
+/// Adding this rounds a small number to an integer, which then sits in the sum's low bits.
+const ROUNDER: f32 = (1 << 23) as f32;
+
+/// What one tile has taught so far, for even positions and for odd ones.
+#[derive(Clone, Default)]
+pub(super) struct BatchedModel {
+    phases: [Phase; 2],
+    quiet: Quiet,
+}
+
+#[derive(Clone)]
+struct Phase {
+    weights: [f32; TERMS],
+    /// By lane: each term times the miss, summed since the last step.
+    slopes: [[f32; BATCH]; TERMS],
+    /// The squared slopes of recent steps, which scale the next.
+    energies: [f32; TERMS],
+    batches: u32,
+}
+
+impl Default for Phase {
+    fn default() -> Self {
+        let mut weights = [0.0; TERMS];
+        weights[NEIGHBOURS..][..3].copy_from_slice(&ZERO_PRIOR);
+        weights[TERMS - 1] = -0.7;
+        Self {
+            weights,
+            slopes: [[0.0; BATCH]; TERMS],
+            energies: [4.0; TERMS],
+            batches: 0,
+        }
+    }
+}
+
+impl BatchedModel {
+    /// An encoder finds the bits in `plane`, and a decoder puts them there.
+    pub(super) fn code_plane(
+        &mut self,
+        coder: &mut impl BitCoder,
+        tile: &Tile,
+        digit: usize,
+        neighbours: [usize; 3],
+        plane: &mut [u64],
+    ) {
+        let offsets = offsets(neighbours, tile.len);
+        let margin = offsets
+            .iter()
+            .map(|offset| offset.unsigned_abs())
+            .max()
+            .unwrap_or(0)
+            .next_multiple_of(64)
+            + 128;
+        let half = plane.len() * 32 + margin;
+        let mut estimates = split_estimates(tile, digit, margin, half);
+        // Where the neighbours of a batch lie, from the even positions of its span.
+        let places = [0, 1].map(|phase| {
+            offsets.map(|offset| {
+                (offset + phase).div_euclid(2) + (offset + phase).rem_euclid(2) * half as isize
+            })
+        });
+        let mut active = Scratch::<u64>::zeroed(plane.len() + 2 * margin / 64);
+        for above in &tile.planes[digit + 1..] {
+            (active[margin / 64..].iter_mut().zip(above)).for_each(|(all, word)| *all |= word);
+        }
+        let (estimates, active) = (&mut estimates[..], &mut active[..]);
+        with_lines!(|lines| {
+            for (index, word) in plane.iter_mut().enumerate() {
+                let (start, len) = (margin + index * 64, (tile.len - index * 64).min(64));
+                let nearby = |offset: isize| window(active, start.wrapping_add_signed(offset));
+                let lively = offsets[..6]
+                    .iter()
+                    .fold(nearby(0), |all, &offset| all | nearby(offset))
+                    & low_bits(len as u32);
+                if lively == 0 && !self.quiet.code(coder, 0, *word != 0) {
+                    continue;
+                }
+                let mut coded = 0;
+                for first in (0..len).step_by(SPAN) {
+                    let bits = (*word >> first) as u32;
+                    if (lively >> first) as u32 == 0 && !self.quiet.code(coder, 1, bits != 0) {
+                        continue;
+                    }
+                    for (phase, model) in self.phases.iter_mut().enumerate() {
+                        let at = (start + first) / 2;
+                        let own = lines.load(estimates, at + phase * half);
+                        let terms = terms(lines, own, estimates, at, &places[phase]);
+                        let chances = model.chances(lines, &terms);
+                        let whole: [u32; BATCH] = bytemuck::cast(
+                            (chances * lines.splat(65536.0) + lines.splat(ROUNDER)).bytes(),
+                        );
+                        let count = (len - first - phase).div_ceil(2).min(BATCH);
+                        let found = coder.code_every_other(bits >> phase, &whole[..count]);
+                        coded |= u64::from(found) << (first + phase);
+                        let mut ones = [0.0; BATCH];
+                        for (lane, one) in ones.iter_mut().enumerate() {
+                            *one = if found & 1 << (2 * lane) == 0 {
+                                0.0
+                            } else {
+                                1.0
+                            };
+                        }
+                        // An estimate of 0 becomes 0.75 for a one. Any other moves by a half.
+                        let significant = (own.abs() * lines.splat(4.0)).min(lines.splat(1.0));
+                        let moved = lines.load(&ones, 0)
+                            * (lines.splat(0.75) + lines.splat(0.25) * significant);
+                        (own + (moved - lines.splat(0.5) * significant))
+                            .store(estimates, at + phase * half);
+                        if count == BATCH {
+                            model.learn(lines, &terms, lines.load(&ones, 0) - chances);
+                        }
+                    }
+                }
+                *word = coded;
+                active[start / 64] |= coded;
+            }
+        })
+    }
+}
+
+/// The estimates of the even positions, then from `half` on those of the odd ones, each with zeros
+/// for half a `margin` on both sides.
+fn split_estimates(tile: &Tile, digit: usize, margin: usize, half: usize) -> Scratch<f32> {
+    let (mut all, mut halves) = (
+        Scratch::<f32>::zeroed(tile.len.next_multiple_of(2)),
+        Scratch::<f32>::zeroed(2 * half),
+    );
+    let above = digit + 1..tile.planes.len();
+    tile.apply(
+        Radix::MinusTwo,
+        above,
+        0,
+        &mut all[..tile.len],
+        |slot, above| *slot = estimate(above),
+    );
+    let (even, odd) = halves[margin / 2..].split_at_mut(half);
+    for ((even, odd), pair) in even.iter_mut().zip(odd).zip(all.as_chunks().0) {
+        [*even, *odd] = *pair;
+    }
+    halves
+}
+
+#[inline(always)]
+fn terms<const ISA: u8>(
+    lines: Lines<ISA>,
+    own: Line<f32, ISA>,
+    estimates: &[f32],
+    at: usize,
+    places: &[isize; NEIGHBOURS],
+) -> [Line<f32, ISA>; TERMS] {
+    let one = lines.splat(1.0);
+    let mut terms = [lines.splat(0.0); TERMS];
+    for (term, &place) in terms.iter_mut().zip(places) {
+        *term = lines.load(estimates, at.wrapping_add_signed(place));
+    }
+    let along = terms[0].abs() + terms[1].abs();
+    let (before, after) = (
+        terms[2].abs() + terms[4].abs(),
+        terms[3].abs() + terms[5].abs(),
+    );
+    let mut far = terms[6].abs();
+    for term in &terms[7..NEIGHBOURS] {
+        far = far + term.abs();
+    }
+    let size = ((along + before + after) * lines.splat(2.5) + far) * lines.splat(1.0 / 25.0);
+    let precision = one / (size * size + lines.splat(0.25) + lines.splat(0.03) * own * own);
+    for term in &mut terms[..NEIGHBOURS] {
+        *term = *term * precision;
+    }
+    let significant = (own.abs() * lines.splat(4.0)).min(one);
+    let (zero, sign) = (
+        one - significant,
+        (own * lines.splat(4.0)).min(one).max(lines.splat(-1.0)),
+    );
+    let (fine, coarse) = (
+        size / (size + lines.splat(0.05)),
+        size / (size + lines.splat(0.5)),
+    );
+    let (scale, twice) = (zero * precision, size + size);
+    let young = (lines.splat(3.0) - own.abs())
+        .max(lines.splat(0.0))
+        .min(one)
+        * significant;
+    let own_terms = [
+        zero,
+        zero * fine,
+        zero * coarse,
+        scale * lines.splat(0.25),
+        scale * (along - twice),
+        scale * (before - twice),
+        scale * (after - twice),
+        young,
+        young * sign,
+        young * sign * coarse,
+        (significant - young) * sign * (one - coarse),
+        own * precision,
+    ];
+    terms[NEIGHBOURS..].copy_from_slice(&own_terms);
+    terms
+}
+
+impl Phase {
+    /// Each lane's chance of a one.
+    #[inline(always)]
+    fn chances<const ISA: u8>(
+        &self,
+        lines: Lines<ISA>,
+        terms: &[Line<f32, ISA>; TERMS],
+    ) -> Line<f32, ISA> {
+        // Four sums, since each addition waits for the one before.
+        let [mut a, mut b, mut c, mut d] = [lines.splat(0.0); 4];
+        for (terms, weights) in terms
+            .as_chunks::<4>()
+            .0
+            .iter()
+            .zip(self.weights.as_chunks::<4>().0)
+        {
+            (a, b) = (
+                a + terms[0] * lines.splat(weights[0]),
+                b + terms[1] * lines.splat(weights[1]),
+            );
+            (c, d) = (
+                c + terms[2] * lines.splat(weights[2]),
+                d + terms[3] * lines.splat(weights[3]),
+            );
+        }
+        let (octaves, most) = ((a + b) + (c + d), OCTAVES as f32);
+        let held = octaves.max(lines.splat(-most)).min(lines.splat(most));
+        // 2^-x, linear between the integers.
+        let steps = lines.splat(ROUNDER + (127 * STEPS) as f32) - held * lines.splat(STEPS as f32);
+        let mut against: [u32; BATCH] = bytemuck::cast(steps.bytes());
+        for bits in &mut against {
+            *bits <<= 23 - STEPS.ilog2();
+        }
+        lines.splat(1.0) / (lines.splat(1.0) + lines.line(&bytemuck::cast(against)))
+    }
+
+    #[inline(always)]
+    fn learn<const ISA: u8>(
+        &mut self,
+        lines: Lines<ISA>,
+        terms: &[Line<f32, ISA>; TERMS],
+        misses: Line<f32, ISA>,
+    ) {
+        for (slopes, &term) in self.slopes.iter_mut().zip(terms) {
+            (lines.load(slopes, 0) + term * misses).store(slopes, 0);
+        }
+        self.batches += 1;
+        if !self.batches.is_multiple_of(BATCHES_PER_STEP) {
+            return;
+        }
+        let mut totals = [0.0; TERMS];
+        for (total, slopes) in totals.iter_mut().zip(&mut self.slopes) {
+            (*total, *slopes) = (lines.load(slopes, 0).sum(), [0.0; BATCH]);
+        }
+        for term in 0..TERMS {
+            let rate = if term < NEIGHBOURS {
+                RATES[0]
+            } else {
+                RATES[1]
+            };
+            self.energies[term] =
+                MEMORY * self.energies[term] + (totals[term] * totals[term] + 0.01);
+            self.weights[term] += rate * totals[term] / self.energies[term].sqrt();
+        }
+    }
+}
