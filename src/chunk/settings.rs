@@ -102,7 +102,6 @@ impl Effort {
                     per_decade: 5,
                     least_growth: [1.03, 1.1],
                     patch_share: 0.002,
-                    ..plans
                 }),
                 ..default
             },

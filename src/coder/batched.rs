@@ -21,7 +21,7 @@ const BATCHES_PER_STEP: u32 = 4;
 /// a term keeps from one step to the next.
 const RATES: [f32; 2] = [0.15, 0.4];
 const MEMORY: f32 = 0.995;
-/// The first weights for a code that is still zero: it is unlikely to change unless its neighbours are large.
+/// The first weights for a code that is still zero, which seldom changes among small neighbours.
 const ZERO_PRIOR: [f32; 3] = [-7.0, 3.0, 4.0];
 /// Odds are in steps of this fraction of an octave, up to this many octaves.
 const STEPS: usize = 256;
@@ -281,15 +281,10 @@ impl Phase {
         for (total, slopes) in totals.iter_mut().zip(&mut self.slopes) {
             (*total, *slopes) = (lines.load(slopes, 0).sum(), [0.0; BATCH]);
         }
-        for term in 0..TERMS {
-            let rate = if term < NEIGHBOURS {
-                RATES[0]
-            } else {
-                RATES[1]
-            };
-            self.energies[term] =
-                MEMORY * self.energies[term] + (totals[term] * totals[term] + 0.01);
-            self.weights[term] += rate * totals[term] / self.energies[term].sqrt();
+        let terms = self.weights.iter_mut().zip(&mut self.energies).zip(totals);
+        for (term, ((weight, energy), total)) in terms.enumerate() {
+            *energy = MEMORY * *energy + (total * total + 0.01);
+            *weight += RATES[usize::from(term >= NEIGHBOURS)] * total / energy.sqrt();
         }
     }
 }

@@ -41,8 +41,9 @@ impl Points {
                 *slot = if usable { sum } else { 0.0 };
             }
         }
-        for lane in 0..RUN {
-            (run[LEFT][lane], run[0][lane]) = (-run[0][lane], run[0][lane] + self.own[lane]);
+        let [linear, .., left] = &mut run;
+        for ((linear, left), own) in linear.iter_mut().zip(left).zip(self.own) {
+            (*left, *linear) = (-*linear, *linear + own);
         }
         run
     }
