@@ -2,6 +2,7 @@
 //! too large for memory can pass through temporary files.
 
 mod bytes;
+mod embedded;
 mod lz;
 
 use std::io::{self, BufReader, BufWriter, Write};
@@ -9,6 +10,7 @@ use std::io::{self, BufReader, BufWriter, Write};
 use hdf5_reader::filters::{nbit, scaleoffset, szip};
 use hdf5_reader::messages::filter_pipeline::FilterDescription;
 
+use crate::embedded::Filter;
 use crate::error::{During, Error, Result};
 use crate::formats::source::{InOrder, RandomAccess, Source};
 
@@ -49,6 +51,7 @@ fn decoder(id: u16) -> Result<Decoder> {
         32000 => return Ok(lz::lzf),
         32004 => return Ok(lz::lz4),
         32015 => return Ok(unzstd),
+        Filter::ID => return Ok(embedded::decode),
         307 => "bzip2",
         32001 | 32026 => "Blosc",
         32008 => "bitshuffle",

@@ -1,0 +1,159 @@
+//! From what is stored to a chunk's values, in full or to a looser bound.
+
+use std::io;
+use std::sync::Arc;
+
+use super::head::{Head, parse_odd_list};
+use super::lattice::{Lattice, Points};
+use super::padding::pad;
+use crate::element::{Element, Float};
+use crate::error::{During, Error, Result, check_bound};
+use crate::grid::volume;
+use crate::machine::{guarded, memory::zeroed_vec, simd::vectorized};
+use crate::{Archive, Resources, Source, Target};
+
+/// An odd list takes at most this for each value.
+const MAX_ODD_BYTES: u64 = 5;
+
+/// A stored chunk, or a stretch of one.
+#[derive(Clone)]
+pub(crate) struct Stored {
+    /// The chunk's first bytes, which include its head.
+    first: Arc<Vec<u8>>,
+    /// Serves any others, by their offset in the chunk.
+    rest: Option<Arc<dyn Source>>,
+    offset: u64,
+    len: u64,
+}
+
+impl Stored {
+    pub(crate) fn whole(bytes: Vec<u8>) -> Self {
+        Self::starting_with(bytes, None)
+    }
+
+    pub(crate) fn starting_with(first: Vec<u8>, rest: Option<Arc<dyn Source>>) -> Self {
+        Self {
+            len: first.len() as u64,
+            first: Arc::new(first),
+            rest,
+            offset: 0,
+        }
+    }
+
+    fn stretch(&self, offset: u64, len: u64) -> Self {
+        Self {
+            offset,
+            len,
+            ..self.clone()
+        }
+    }
+}
+
+impl Source for Stored {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len)
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let offset = self.offset + offset;
+        let held = self.first.get(offset as usize..).unwrap_or_default();
+        let (front, back) = buffer.split_at_mut(held.len().min(buffer.len()));
+        front.copy_from_slice(&held[..front.len()]);
+        match &self.rest {
+            _ if back.is_empty() => Ok(()),
+            Some(rest) => rest.read_at(offset + front.len() as u64, back),
+            None => Err(io::ErrorKind::UnexpectedEof.into()),
+        }
+    }
+}
+
+/// Fills `values`, a chunk of `shape`. With a `bound` it reads only what that needs, and all if
+/// the bound is no looser than the filter's.
+pub(crate) fn decode<T: Element + Float>(
+    stored: Stored,
+    shape: &[usize],
+    bound: Option<f64>,
+    values: &mut [T],
+    resources: &Resources,
+) -> Result<()> {
+    guarded(|| {
+        bound.map_or(Ok(()), |bound| check_bound(bound, 0.0))?;
+        let (head, head_len) = Head::<T>::parse(&stored.first)?;
+        let archive_end = head_len + head.archive_len;
+        if stored.rest.is_none() && archive_end + head.odd_list_len != stored.len {
+            return Err(Error::damaged("a chunk is not as long as its head says"));
+        }
+        if let (Some(padding), 0) = (head.padding, head.archive_len) {
+            values.fill(padding);
+            return Ok(());
+        }
+        let archive = Archive::from_source(stored.stretch(head_len, head.archive_len))?;
+        let archive = archive.with_resources(resources.clone());
+        let used = &archive.description().shape;
+        let fits = |(used, side)| used == side || head.padding.is_some() && used < side;
+        if used.len() != shape.len() || !used.iter().zip(shape).all(fits) {
+            return Err(Error::damaged("a chunk has the wrong shape"));
+        }
+        if archive.error_bound() > archive.original_bound() {
+            return Err(Error::damaged("a chunk lacks some of its blocks"));
+        }
+        let cropped = &mut values[..volume(used)];
+        let target = partial_target(&head, &archive, bound);
+        archive.plan(target)?.read_into(cropped)?;
+        if let (Some((lattice, points)), Target::Full) = (head.rounding, target) {
+            let odd = read_odd_list(
+                &stored.stretch(archive_end, head.odd_list_len),
+                cropped.len(),
+            )?;
+            round(cropped, lattice, points, &odd, &archive.description().fills);
+        }
+        if let Some(padding) = head.padding {
+            pad(values, shape, used, padding);
+        }
+        Ok(())
+    })
+}
+
+/// The archive's values may be a step from those first written, which leaves less for reading.
+fn partial_target<T>(head: &Head<T>, archive: &Archive, bound: Option<f64>) -> Target {
+    let left = |bound: f64| match head.rounding {
+        Some((lattice, _)) => (bound - lattice.step).next_down(),
+        None => bound,
+    };
+    (bound.map(left))
+        .filter(|&left| left > archive.original_bound())
+        .map_or(Target::Full, Target::Absolute)
+}
+
+fn read_odd_list(list: &Stored, count: usize) -> Result<Vec<usize>> {
+    if list.len > MAX_ODD_BYTES * (count as u64 + 1) {
+        return Err(Error::damaged("a chunk's odd list is too long"));
+    }
+    let mut bytes = zeroed_vec(list.len as usize);
+    list.read_at(0, &mut bytes).during("cannot read a chunk")?;
+    parse_odd_list(&bytes, count)
+}
+
+fn round<T: Float>(
+    values: &mut [T],
+    lattice: Lattice,
+    points: Points,
+    odd: &[usize],
+    fills: &[f64],
+) {
+    let odd_values: Vec<_> = (odd.iter().map(|&at| lattice.nearest_odd(values[at]))).collect();
+    // A fill that is a point needs no care, and most are.
+    let mut fills: Vec<_> = fills.iter().map(|&fill| T::narrow(fill)).collect();
+    fills.retain(|&fill| fill.widen() == 0.0 || lattice.nearest(fill, points) != fill);
+    if fills.is_empty() {
+        vectorized(
+            #[inline(always)]
+            |_| (values.iter_mut()).for_each(|value| *value = lattice.nearest(*value, points)),
+        );
+    } else {
+        for value in values.iter_mut().filter(|value| !fills.contains(value)) {
+            *value = lattice.nearest(*value, points);
+        }
+    }
+    (odd.iter().zip(odd_values)).for_each(|(&at, value)| values[at] = value);
+}

@@ -1,0 +1,110 @@
+//! What a stored chunk has besides its archive: the head before it, and the odd list after it.
+
+use super::lattice::{Lattice, Points};
+use crate::element::Float;
+use crate::error::{Error, Result};
+use crate::wire::{Fields, Put};
+
+const IS_F64: u8 = 1;
+const HAS_LATTICE: u8 = 2;
+const IS_EVEN: u8 = 4;
+const HAS_PADDING: u8 = 8;
+const KNOWN_FLAGS: u8 = 15;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Head<T> {
+    pub(super) rounding: Option<(Lattice, Points)>,
+    /// The value of all that lies outside the archive's shape.
+    pub(super) padding: Option<T>,
+    /// Zero if all is padding.
+    pub(super) archive_len: u64,
+    pub(super) odd_list_len: u64,
+}
+
+impl<T: Float> Head<T> {
+    pub(super) fn to_bytes(self) -> Vec<u8> {
+        let mut bytes = vec![u8::from(size_of::<T>() == 8) * IS_F64];
+        bytes.put_varint(self.archive_len);
+        if let Some((lattice, points)) = self.rounding {
+            bytes[0] |= HAS_LATTICE;
+            bytes.extend(lattice.code().to_le_bytes());
+            if points == Points::Even {
+                bytes[0] |= IS_EVEN;
+                bytes.put_varint(self.odd_list_len);
+            }
+        }
+        if let Some(padding) = self.padding {
+            bytes[0] |= HAS_PADDING;
+            bytes.put_float(padding);
+        }
+        sealed(bytes)
+    }
+
+    /// Reads the head from a chunk's first bytes, and gives its length too.
+    pub(super) fn parse(bytes: &[u8]) -> Result<(Self, u64)> {
+        let mut fields = Fields::new(bytes, "a chunk's head");
+        let flags = fields.byte()?;
+        if flags & !KNOWN_FLAGS != 0 {
+            return Err(Error::NewerFormat(format!(
+                "chunk flags {flags:#x} (unless the chunk is damaged)"
+            )));
+        }
+        let has = |flag: u8| flags & flag != 0;
+        fields.require(has(IS_F64) == (size_of::<T>() == 8), "type")?;
+        let mut head = Self {
+            rounding: None,
+            padding: None,
+            archive_len: fields.varint()?,
+            odd_list_len: 0,
+        };
+        if has(HAS_LATTICE) {
+            let code = u16::from_le_bytes([fields.byte()?, fields.byte()?]);
+            let lattice = Lattice::from_code::<T>(code).ok_or_else(|| fields.invalid("step"))?;
+            head.rounding = Some((lattice, Points::All));
+            if has(IS_EVEN) {
+                head.rounding = Some((lattice, Points::Even));
+                head.odd_list_len = fields.varint()?;
+            }
+        }
+        if has(HAS_PADDING) {
+            head.padding = Some(fields.float()?);
+        }
+        let len = bytes.len() - fields.rest().len();
+        let is_sound = fields.word()? == crc32fast::hash(&bytes[..len]);
+        fields.require(is_sound, "checksum")?;
+        fields.require((head.archive_len | head.odd_list_len) < 1 << 60, "length")?;
+        Ok((head, len as u64 + 4))
+    }
+}
+
+fn sealed(mut bytes: Vec<u8>) -> Vec<u8> {
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    bytes
+}
+
+/// `positions` rise.
+pub(super) fn odd_list(positions: &[usize]) -> Vec<u8> {
+    let (mut bytes, mut next) = (Vec::new(), 0);
+    for &position in positions {
+        bytes.put_count(position - next);
+        next = position + 1;
+    }
+    if next == 0 { bytes } else { sealed(bytes) }
+}
+
+/// The positions in an odd list, each below `count`.
+pub(super) fn parse_odd_list(bytes: &[u8], count: usize) -> Result<Vec<usize>> {
+    let gaps = match bytes.split_last_chunk() {
+        Some((gaps, &stored)) if crc32fast::hash(gaps).to_le_bytes() == stored => gaps,
+        None if bytes.is_empty() => bytes,
+        _ => return Err(Error::damaged("a chunk's odd list fails its checksum")),
+    };
+    let mut fields = Fields::new(gaps, "a chunk's odd list");
+    let (mut positions, mut next) = (Vec::new(), 0);
+    while !fields.rest().is_empty() {
+        next += fields.count(count, "position")? + 1;
+        fields.require(next <= count, "position")?;
+        positions.push(next - 1);
+    }
+    Ok(positions)
+}

@@ -1,0 +1,179 @@
+//! All that an HDF5 dataset tells the filter, and the filter's work on a chunk's bytes.
+
+use std::borrow::Cow;
+
+use super::decode::{Stored, decode};
+use super::encode::encode;
+use super::filter::{Filter, checksum, join, split};
+use crate::element::{Element, Endian, Float};
+use crate::error::{Error, Result};
+use crate::machine::{guarded, memory::zeroed_vec};
+use crate::{Resources, grid::volume};
+
+const IS_F64: u32 = 1;
+const IS_BIG_ENDIAN: u32 = 2;
+const IS_SHUFFLED: u32 = 4;
+const HAS_FILL: u32 = 8;
+const KNOWN_FLAGS: u32 = 15;
+/// With more, there could be over 16 parameters, which is all that h5py has room for.
+const MAX_AXES: usize = 6;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Parameters {
+    pub(crate) filter: Filter,
+    pub(crate) is_f64: bool,
+    pub(crate) endian: Endian,
+    /// Whether HDF5's shuffle stands before the filter.
+    pub(crate) is_shuffled: bool,
+    /// The dataset's fill value, if its writer set one.
+    pub(crate) fill: Option<f64>,
+    pub(crate) shape: Vec<usize>,
+}
+
+impl Parameters {
+    /// The shape that is stored for a chunk's: no axes of length 1, and the slowest ones merged.
+    pub(crate) fn stored_shape(chunk: &[usize]) -> Vec<usize> {
+        let axes: Vec<_> = chunk.iter().copied().filter(|&side| side > 1).collect();
+        let merged = (axes.len().saturating_sub(MAX_AXES) + 1).min(axes.len());
+        [&[volume(&axes[..merged])], &axes[merged..]].concat()
+    }
+
+    pub(crate) fn to_words(&self) -> Result<Vec<u32>> {
+        let mut words = self.filter.parameters()?;
+        words.push(
+            (u32::from(self.is_f64) * IS_F64)
+                | (u32::from(self.endian == Endian::Big) * IS_BIG_ENDIAN)
+                | (u32::from(self.is_shuffled) * IS_SHUFFLED)
+                | (u32::from(self.fill.is_some()) * HAS_FILL),
+        );
+        words.extend(self.fill.into_iter().flat_map(split));
+        for &side in &self.shape {
+            words.push(side.try_into().map_err(|_| {
+                Error::Unsupported(format!(
+                    "a chunk's side of {side} is too long; keep it below 2^32"
+                ))
+            })?);
+        }
+        words.push(checksum(&words));
+        Ok(words)
+    }
+
+    pub(crate) fn parse(words: &[u32]) -> Result<Self> {
+        let damaged = || Error::damaged("the IPComp filter's parameters do not describe a dataset");
+        let (filter, &[flags, ref rest @ .., stored]) = Filter::parse(words)? else {
+            return Err(damaged());
+        };
+        if checksum(&words[..words.len() - 1]) != stored {
+            return Err(damaged());
+        }
+        if flags & !KNOWN_FLAGS != 0 {
+            return Err(Error::NewerFormat(format!("dataset flags {flags:#x}")));
+        }
+        let (fill, sides) = match (flags & HAS_FILL != 0, rest) {
+            (true, &[low, high, ref sides @ ..]) => (Some(join(low, high)), sides),
+            (true, _) => return Err(damaged()),
+            (false, sides) => (None, sides),
+        };
+        let bytes =
+            (sides.iter()).try_fold(8isize, |bytes, &side| bytes.checked_mul(side as isize));
+        if !(1..=MAX_AXES).contains(&sides.len()) || bytes.is_none_or(|bytes| bytes <= 0) {
+            return Err(damaged());
+        }
+        Ok(Self {
+            filter,
+            is_f64: flags & IS_F64 != 0,
+            endian: [Endian::Little, Endian::Big][usize::from(flags & IS_BIG_ENDIAN != 0)],
+            is_shuffled: flags & IS_SHUFFLED != 0,
+            fill,
+            shape: sides.iter().map(|&side| side as usize).collect(),
+        })
+    }
+
+    fn chunk_bytes(&self) -> usize {
+        volume(&self.shape) * if self.is_f64 { 8 } else { 4 }
+    }
+
+    /// From a chunk as HDF5 hands it over to what is stored.
+    pub(crate) fn encode(&self, chunk: &[u8], resources: &Resources) -> Result<Vec<u8>> {
+        self.check_length(chunk.len())?;
+        guarded(|| match self.is_f64 {
+            true => self.encode_as::<f64>(chunk, resources),
+            false => self.encode_as::<f32>(chunk, resources),
+        })
+    }
+
+    /// The reverse of [`Parameters::encode`].
+    pub(crate) fn decode(&self, stored: Vec<u8>, resources: &Resources) -> Result<Vec<u8>> {
+        guarded(|| {
+            let mut chunk = zeroed_vec(self.chunk_bytes());
+            match self.is_f64 {
+                true => self.decode_as::<f64>(stored, &mut chunk, resources),
+                false => self.decode_as::<f32>(stored, &mut chunk, resources),
+            }?;
+            Ok(chunk)
+        })
+    }
+
+    pub(crate) fn check_length(&self, bytes: usize) -> Result<()> {
+        if bytes == self.chunk_bytes() {
+            return Ok(());
+        }
+        Err(Error::damaged(format!(
+            "a chunk has {bytes} bytes where the IPComp filter's parameters say {}",
+            self.chunk_bytes()
+        )))
+    }
+
+    fn is_plain(&self) -> bool {
+        self.endian == Endian::NATIVE && !self.is_shuffled
+    }
+
+    /// For each byte of the values in this machine's order, its place in HDF5's chunk.
+    fn places<T>(&self) -> impl Iterator<Item = usize> {
+        let (count, size) = (volume(&self.shape), size_of::<T>());
+        let (per_value, per_byte) = if self.is_shuffled {
+            (1, count)
+        } else {
+            (size, 1)
+        };
+        let flip = usize::from(self.endian != Endian::NATIVE) * (size - 1);
+        (0..count * size).map(move |at| at / size * per_value + ((at % size) ^ flip) * per_byte)
+    }
+
+    fn encode_as<T: Element + Float>(
+        &self,
+        chunk: &[u8],
+        resources: &Resources,
+    ) -> Result<Vec<u8>> {
+        let values: Cow<[T]> = match bytemuck::try_cast_slice(chunk) {
+            Ok(values) if self.is_plain() => values.into(),
+            _ => {
+                let mut values = zeroed_vec(volume(&self.shape));
+                let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut values);
+                (bytes.iter_mut().zip(self.places::<T>())).for_each(|(byte, at)| *byte = chunk[at]);
+                values.into()
+            }
+        };
+        encode(&values, &self.shape, &self.filter, self.fill, resources)
+    }
+
+    fn decode_as<T: Element + Float>(
+        &self,
+        stored: Vec<u8>,
+        chunk: &mut [u8],
+        resources: &Resources,
+    ) -> Result<()> {
+        let read =
+            |values: &mut [T]| decode(Stored::whole(stored), &self.shape, None, values, resources);
+        match bytemuck::try_cast_slice_mut(chunk) {
+            Ok(values) if self.is_plain() => read(values),
+            _ => {
+                let mut values = zeroed_vec(volume(&self.shape));
+                read(&mut values)?;
+                let bytes: &[u8] = bytemuck::cast_slice(&values);
+                (bytes.iter().zip(self.places::<T>())).for_each(|(&byte, at)| chunk[at] = byte);
+                Ok(())
+            }
+        }
+    }
+}
