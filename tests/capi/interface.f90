@@ -1,0 +1,93 @@
+! The Fortran module. It runs after interface.c, and reads that program's archive too.
+module reading
+  use, intrinsic :: iso_c_binding
+  implicit none
+  integer(c_int8_t), allocatable :: bytes(:)
+contains
+  integer(c_int) function read_bytes(context, offset, buffer, size) bind(c)
+    type(c_ptr), value :: context
+    integer(c_int64_t), value :: offset
+    integer(c_size_t), value :: size
+    integer(c_int8_t), intent(out) :: buffer(size)
+    buffer = bytes(offset + 1:offset + size)
+    read_bytes = merge(1, 0, c_associated(context))
+  end function
+end module
+
+program interface
+  use ipcomp
+  use reading
+  implicit none
+  real :: field(12, 10, 8), values(12, 10, 8), turned(8, 10, 12), slice(4, 7), from_c(40, 24)
+  type(ipcomp_archive) :: archive
+  type(ipcomp_refiner) :: refiner
+  type(ipcomp_request) :: request
+  type(ipcomp_plan) :: plan
+  integer :: at, stat
+
+  field = reshape([(sin(at*0.37), at=1, size(field))], shape(field))
+  field(1:3, 1, 1) = [-2, 2, -5]
+  call ipcomp_compress(field, ipcomp_options(ipcomp_absolute, 1d-4, chunk=[12, 5, 4], &
+                                             fills=[-5d0], name='speed'), 'from_fortran.ipc  ')
+  call archive%open('from_fortran.ipc', threads=2)
+  call expect(all(archive%shape() == shape(field)) .and. archive%type() == ipcomp_f32, 'shape')
+  call expect(all(nint(archive%range()) == [-2, 2]) .and. all(nint(archive%fills()) == -5), 'range')
+  call expect(archive%name() == 'speed' .and. len(archive%units()) == 0, 'labels')
+  call archive%retrieve(values)
+  call expect(all(abs(dble(values) - field) <= archive%error_bound()), 'the whole')
+
+  request = ipcomp_request(ipcomp_absolute, 1d-2, lower=[2, 4, 2], upper=[12, 4, 8], step=[3, 1, 1])
+  call archive%plan(request, plan)
+  call expect(all(plan%shape == [4, 1, 7]) .and. plan%bytes < archive%size(), 'plan')
+  call archive%retrieve(slice, request)
+  call expect(all(abs(dble(slice) - field(2::3, 4, 2:)) <= plan%error_bound), 'a slice')
+  call refiner%open(archive, request)
+  call refiner%refine(slice, ipcomp_absolute, 1d-3)
+  call expect(all(abs(dble(slice) - field(2::3, 4, 2:)) <= 1d-3), 'a refined slice')
+  call refiner%refine(values, ipcomp_full, 0d0, stat)
+  call expect_refusal('shape 4 1 7')
+  call refiner%close()
+
+  call archive%retrieve(turned, stat=stat)
+  call expect_refusal('shape 12 10 8')
+  call archive%retrieve(values, ipcomp_request(lower=[0, 1, 1]), stat)
+  call expect_refusal('1 <= lower')
+  call archive%retrieve(values, ipcomp_request(upper=[3]), stat)
+  call expect_refusal('each axis')
+  call archive%open('absent.ipc', stat=stat)
+  call expect(stat == ipcomp_error_io, 'a missing file')
+  call archive%retrieve(values, request, stat)
+  call expect_refusal('archive')
+
+  ! Sections that are not contiguous, in and out.
+  call ipcomp_compress(field(::2, :, 3), ipcomp_options(ipcomp_relative, 1d-4), bytes)
+  call archive%open(read_bytes, c_null_ptr, size(bytes, kind=c_int64_t))
+  values = 7
+  call archive%retrieve(values(2::2, :, 5))
+  call expect(all(abs(dble(values(2::2, :, 5)) - field(::2, :, 3)) <= 2d-4), 'a section')
+  call expect(count(values > 6) == size(values) - 60, 'the rest')
+
+  call archive%open('from_c.ipc')
+  call expect(all(archive%shape() == [40, 24]), 'reversed axes')
+  call archive%retrieve(from_c)
+  call archive%retrieve(slice, ipcomp_request(lower=[8, 1], upper=[11, 7]))
+  call expect(all(nint(slice(1:3, 1)) == [-2, 2, -5]), 'a region of a C array')
+  call expect(maxval(abs(slice - from_c(8:11, 1:7))) <= 0, 'the same as in the whole')
+  call archive%close()
+
+contains
+
+  subroutine expect(holds, what)
+    logical, intent(in) :: holds
+    character(*), intent(in) :: what
+    if (.not. holds) error stop what
+  end subroutine
+
+  subroutine expect_refusal(words)
+    character(*), intent(in) :: words
+    character(:), allocatable :: message
+    message = ipcomp_message()
+    call expect(stat == ipcomp_error_argument .and. index(message, words) > 0, message)
+  end subroutine
+
+end program
