@@ -1,7 +1,145 @@
-//! What the HDF5 and Zarr modules need of the library.
+//! `ipcomp._core._embedded`: stored chunks, for the HDF5 and Zarr modules.
 
+use std::sync::Arc;
+
+use numpy::{PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 
-pub(super) fn register(_module: &Bound<PyModule>) -> PyResult<()> {
-    Ok(())
+use super::calls::detached;
+use super::errors::{compressing, reading};
+use super::sources::RangeReader;
+use crate::embedded::decode::{Stored, decode};
+use crate::embedded::{Filter, encode::encode, parameters::Parameters};
+use crate::grid::volume;
+use crate::{Effort, Error, Resources, Source};
+
+pub(super) fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    let embedded = PyModule::new(module.py(), "_embedded")?;
+    embedded.add("FILTER_ID", Filter::ID)?;
+    embedded.add_function(wrap_pyfunction!(filter_parameters, &embedded)?)?;
+    embedded.add_function(wrap_pyfunction!(bound_and_shape, &embedded)?)?;
+    embedded.add_function(wrap_pyfunction!(encode_chunk, &embedded)?)?;
+    embedded.add_function(wrap_pyfunction!(decode_chunk, &embedded)?)?;
+    // Not `add`, which would list it in `__all__`.
+    module.setattr("_embedded", embedded)
+}
+
+/// An `ipcomp._embedded.Settings`, which has checked its fields.
+#[derive(FromPyObject)]
+struct Settings {
+    eb: f64,
+    write_once: bool,
+    effort: String,
+    fill: Option<f64>,
+}
+
+impl Settings {
+    fn filter(&self) -> Filter {
+        Filter {
+            bound: self.eb,
+            write_once: self.write_once,
+            effort: match self.effort.as_str() {
+                "fast" => Effort::Fast,
+                "max" => Effort::Max,
+                _ => Effort::Default,
+            },
+            fill: self.fill,
+        }
+    }
+}
+
+#[pyfunction]
+fn filter_parameters(settings: Settings) -> PyResult<Vec<u32>> {
+    settings.filter().parameters().map_err(compressing)
+}
+
+/// What the parameters of an HDF5 dataset say of its chunks.
+#[pyfunction]
+fn bound_and_shape(words: Vec<u32>) -> PyResult<(f64, Vec<usize>)> {
+    let parameters = Parameters::parse(&words).map_err(reading)?;
+    Ok((parameters.filter.bound, parameters.shape))
+}
+
+#[derive(FromPyObject)]
+enum Values<'py> {
+    F32(PyReadonlyArray1<'py, f32>),
+    F64(PyReadonlyArray1<'py, f64>),
+}
+
+#[derive(FromPyObject)]
+enum Output<'py> {
+    F32(PyReadwriteArray1<'py, f32>),
+    F64(PyReadwriteArray1<'py, f64>),
+}
+
+fn resources(threads: usize) -> Resources {
+    Resources {
+        threads: Some(threads),
+        ..Resources::default()
+    }
+}
+
+fn check_shape(shape: &[usize], count: usize) -> PyResult<()> {
+    if !shape.is_empty() && count > 0 && volume(shape) == count {
+        return Ok(());
+    }
+    let message = format!("{count} values are no chunk of shape {shape:?}");
+    Err(compressing(Error::InvalidArgument(message)))
+}
+
+#[pyfunction]
+fn encode_chunk<'py>(
+    py: Python<'py>,
+    values: Values<'py>,
+    shape: Vec<usize>,
+    settings: Settings,
+    fill: Option<f64>,
+    threads: usize,
+) -> PyResult<Bound<'py, PyBytes>> {
+    let (filter, resources) = (settings.filter(), resources(threads));
+    macro_rules! encoded {
+        ($array:expr) => {{
+            let values = $array.as_slice()?;
+            check_shape(&shape, values.len())?;
+            detached(py, || encode(values, &shape, &filter, fill, &resources))
+        }};
+    }
+    let stored = match &values {
+        Values::F32(array) => encoded!(array),
+        Values::F64(array) => encoded!(array),
+    };
+    Ok(PyBytes::new(py, &stored.map_err(compressing)?))
+}
+
+/// `first` is the whole chunk, unless `rest` has a `read_at(offset, length)` for more.
+#[pyfunction]
+fn decode_chunk(
+    py: Python,
+    first: &[u8],
+    rest: Option<Py<PyAny>>,
+    bound: Option<f64>,
+    mut output: Output,
+    shape: Vec<usize>,
+    threads: usize,
+) -> PyResult<()> {
+    let rest = rest.map(|reader| Arc::new(RangeReader(reader)) as Arc<dyn Source>);
+    let (stored, resources) = (
+        Stored::starting_with(first.to_vec(), rest),
+        resources(threads),
+    );
+    macro_rules! decoded {
+        ($array:expr) => {{
+            let values = $array.as_slice_mut()?;
+            check_shape(&shape, values.len())?;
+            detached(py, || {
+                decode(stored.clone(), &shape, bound, values, &resources)
+            })
+        }};
+    }
+    match &mut output {
+        Output::F32(array) => decoded!(array),
+        Output::F64(array) => decoded!(array),
+    }
+    .map_err(reading)
 }

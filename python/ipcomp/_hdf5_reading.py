@@ -1,0 +1,188 @@
+"""Reads an HDF5 dataset to a looser bound, from parts of its chunks."""
+
+import itertools
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipcomp import _embedded
+from ipcomp._checks import whole_number
+from ipcomp._errors import ArchiveError, ArgumentError
+
+_FLETCHER32 = 3
+
+ReadAt = Callable[[int, int], bytes]
+
+
+def read(
+    dataset: Any,
+    *,
+    eb: float | None = None,
+    region: Any = None,
+    file: BinaryIO | None = None,
+    threads: int = 1,
+) -> NDArray[Any]:
+    """Reads an h5py dataset to within `eb`, and takes from each chunk only the bytes that it needs.
+
+    `region` is integers and slices, as in `numpy.s_[0:64, :, 100]`. If h5py reads from a file
+    object, give that as `file` too.
+    """
+    threads = whole_number("threads", threads, least=1)
+    parameters, later_filters = _pipeline(dataset)
+    stored_bound, stored_shape = _embedded.bound_and_shape(parameters)
+    if eb is not None:
+        eb = _embedded.checked_bound(eb)
+        _embedded.check_reachable(eb, stored_bound)
+    axes, shape = _indices(region, dataset.shape)
+    values = np.empty([len(axis) for axis in axes], dataset.dtype)
+    if not values.size:
+        return values.reshape(shape)
+    if obstacle := _obstacle(dataset, later_filters, file):
+        warnings.warn(f"reading whole chunks of {dataset.name}, since {obstacle}", stacklevel=2)
+        read_at, places = _read_at(dataset, None), {}
+    else:
+        read_at = _read_at(dataset, file)
+        places = _places(dataset, read_at)
+    chunk_shape, dtype = dataset.chunks, dataset.dtype
+
+    def fetch(piece: _Piece) -> None:
+        chunk = _Chunk(read_at, *places[piece.origin])
+        first = chunk.read_at(0, min(chunk.size, _embedded.FIRST_BYTES))
+        decoded = _embedded.decode(first, stored_shape, dtype, eb=eb, rest=chunk)
+        values[piece.in_result] = decoded.reshape(chunk_shape)[piece.in_chunk]
+
+    pieces = list(_pieces(axes, chunk_shape))
+    for piece in pieces:
+        if piece.origin not in places:
+            values[piece.in_result] = dataset[piece.in_dataset]
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(fetch, (piece for piece in pieces if piece.origin in places)))
+    return values.reshape(shape)
+
+
+def _pipeline(dataset: Any) -> tuple[tuple[int, ...], list[int]]:
+    """The filter's parameters, and the filters that come after it."""
+    if not hasattr(dataset, "read_direct"):
+        raise TypeError(f"dataset must be an h5py.Dataset, not {dataset!r}")
+    properties = dataset.id.get_create_plist()
+    filters = [properties.get_filter(index) for index in range(properties.get_nfilters())]
+    ids = [entry[0] for entry in filters]
+    if _embedded.FILTER_ID not in ids:
+        raise ArgumentError(f"{dataset.name} has no IPComp filter; read it with h5py alone")
+    place = ids.index(_embedded.FILTER_ID)
+    return filters[place][2], ids[place + 1 :]
+
+
+def _obstacle(dataset: Any, later_filters: list[int], file: BinaryIO | None) -> str | None:
+    # Fletcher-32 only appends to a chunk, whose parts have checksums of their own.
+    if any(number != _FLETCHER32 for number in later_filters):
+        return "another filter follows IPComp's; write it without"
+    # In its newer formats HDF5 then lists chunks under wrong origins, and h5py cannot tell which
+    # format a dataset has.
+    if dataset.maxshape.count(None) == 1 and dataset.maxshape[0] is not None:
+        return "its one unlimited axis is not the first; copy it to a dataset of fixed size"
+    if file is None and dataset.file.driver != "sec2":
+        advice = "give the file object as file=, or open it by its path"
+        return f"h5py reads it through the {dataset.file.driver} driver; {advice}"
+    return None
+
+
+def _read_at(dataset: Any, file: BinaryIO | None) -> ReadAt:
+    if file is None:
+        # h5py's own descriptor, since the path may name another file by now.
+        is_plain = dataset.file.driver == "sec2"
+        descriptor = dataset.file.id.get_vfd_handle() if is_plain else -1
+        return lambda offset, length: os.pread(descriptor, length, offset)
+    lock = threading.Lock()
+
+    def read_at(offset: int, length: int) -> bytes:
+        with lock:
+            file.seek(offset)
+            return file.read(length)
+
+    return read_at
+
+
+def _places(dataset: Any, read_at: ReadAt) -> dict[tuple[int, ...], tuple[int, int]]:
+    """By origin, the offset and size of each chunk that the filter wrote."""
+    if dataset.file.mode != "r":
+        dataset.file.flush()
+    chunks: list[Any] = []
+    if hasattr(dataset.id, "chunk_iter"):
+        dataset.id.chunk_iter(chunks.append)
+    else:
+        chunks.extend(map(dataset.id.get_chunk_info, range(dataset.id.get_num_chunks())))
+    # Edge chunks may be stored as they are without their mask saying so.
+    raw_size = np.prod(dataset.chunks) * dataset.dtype.itemsize
+    chunks = [chunk for chunk in chunks if not chunk.filter_mask and chunk.size != raw_size]
+    base = dataset.file.userblock_size
+    if base and chunks:
+        # Only later versions of HDF5 count the user block in a chunk's offset.
+        probe = min(chunks, key=lambda chunk: chunk.size)
+        stored = dataset.id.read_direct_chunk(probe.chunk_offset)[1]
+        base *= read_at(probe.byte_offset, probe.size) != stored
+    return {chunk.chunk_offset: (base + chunk.byte_offset, chunk.size) for chunk in chunks}
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    read_file: ReadAt
+    start: int
+    size: int
+
+    def read_at(self, offset: int, length: int) -> bytes:
+        data = b""
+        while len(data) < length:
+            more = self.read_file(self.start + offset + len(data), length - len(data))
+            if not more or offset + length > self.size:
+                raise ArchiveError("a chunk is cut short; restore the file from a copy")
+            data += more
+        return data
+
+
+def _indices(region: Any, shape: tuple[int, ...]) -> tuple[list[range], tuple[int, ...]]:
+    """What a region takes of each axis, and the result's shape, where integers drop their axes."""
+    given = [] if region is None else list(region) if isinstance(region, tuple) else [region]
+    gap = next((at for at, index in enumerate(given) if index is Ellipsis), len(given))
+    del given[gap : gap + 1]
+    given[gap:gap] = [slice(None)] * (len(shape) - len(given))
+    try:
+        taken = [range(length)[index] for length, index in zip(shape, given, strict=True)]
+    except (IndexError, ValueError):
+        raise ArgumentError(f"the region {region!r} does not fit the shape {shape}") from None
+    axes = [axis if isinstance(axis, range) else range(axis, axis + 1) for axis in taken]
+    if any(axis.step < 0 for axis in axes):
+        raise ArgumentError("the region has a negative step; read forwards, then reverse")
+    return axes, tuple(len(axis) for axis in taken if isinstance(axis, range))
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """The part of a region that lies in the chunk at `origin`."""
+
+    origin: tuple[int, ...]
+    in_dataset: tuple[slice, ...]
+    in_chunk: tuple[slice, ...]
+    in_result: tuple[slice, ...]
+
+
+def _pieces(axes: list[range], chunk_shape: tuple[int, ...]) -> Iterator[_Piece]:
+    def along(axis: range, side: int) -> Iterator[tuple[int, slice, slice, slice]]:
+        done = 0
+        while rest := axis[done:]:
+            origin = rest.start - rest.start % side
+            part = range(rest.start, min(rest.stop, origin + side), rest.step)
+            in_chunk = slice(part.start - origin, part.stop - origin, part.step)
+            in_dataset = slice(part.start, part[-1] + 1, part.step)
+            yield origin, in_dataset, in_chunk, slice(done, done + len(part))
+            done += len(part)
+
+    for parts in itertools.product(*map(along, axes, chunk_shape)):
+        yield _Piece(*zip(*parts, strict=True))

@@ -1,0 +1,163 @@
+"""The Zarr codec."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from zarr.abc.codec import ArrayBytesCodec, ArrayBytesCodecPartialDecodeMixin
+from zarr.abc.store import ByteGetter, RangeByteRequest
+from zarr.core.array_spec import ArraySpec
+from zarr.core.buffer import Buffer, BufferPrototype, NDBuffer
+
+from ipcomp import _embedded
+from ipcomp._checks import whole_number
+from ipcomp._errors import ArchiveError, ArgumentError
+from ipcomp._zarr_store import CODEC_NAME, Store
+
+_DEFAULTS = {"write_once": False, "effort": "default", "fill": None}
+
+
+@dataclass(frozen=True)
+class Codec(ArrayBytesCodec, ArrayBytesCodecPartialDecodeMixin):
+    """A serializer: `zarr.create_array(..., serializer=Codec(eb=1e-3), compressors=None)`.
+
+    No value ends up further than `eb` from the one first written, however often its chunk is
+    rewritten. `write_once` gives that up for fewer bytes. `fill` is a value that stands for missing
+    data, besides the array's own fill value. `threads` is for each chunk, and is not stored.
+    """
+
+    is_fixed_size = False
+
+    eb: float
+    write_once: bool
+    effort: str
+    fill: float | None
+    threads: int = field(compare=False)
+
+    def __init__(
+        self,
+        *,
+        eb: float,
+        write_once: bool = False,
+        effort: str = "default",
+        fill: float | None = None,
+        threads: int = 1,
+    ) -> None:
+        settings = _embedded.Settings.of(eb, write_once, effort, fill)
+        vars(self).update(vars(settings), threads=whole_number("threads", threads, least=1))
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        configuration = data.get("configuration", {})
+        if unknown := sorted(configuration.keys() - {"eb", *_DEFAULTS}):
+            raise ArchiveError(
+                f"the array uses the option {unknown[0]!r}, which this release does not know; "
+                "upgrade ipcomp"
+            )
+        return cls(**configuration)
+
+    def to_dict(self) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in _DEFAULTS}
+        changed = {name: value for name, value in options.items() if value != _DEFAULTS[name]}
+        return {"name": CODEC_NAME, "configuration": {"eb": self.eb, **changed}}
+
+    def evolve_from_array_spec(self, array_spec: ArraySpec) -> Self:
+        _float_type(array_spec)
+        return self
+
+    def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
+        raise NotImplementedError("the size of an IPComp chunk depends on its values")
+
+    async def _encode_single(self, chunk_data: NDBuffer, chunk_spec: ArraySpec) -> Buffer:
+        values = chunk_data.as_numpy_array().astype(_float_type(chunk_spec), copy=False)
+        settings = _embedded.Settings(self.eb, self.write_once, self.effort, self.fill)
+        # Zero is Zarr's default, and rarely means that data is missing.
+        fill = float(chunk_spec.fill_value) or None
+        stored = await asyncio.to_thread(_embedded.encode, values, settings, fill, self.threads)
+        return chunk_spec.prototype.buffer.from_bytes(stored)
+
+    async def _decode_single(self, chunk_data: Buffer, chunk_spec: ArraySpec) -> NDBuffer:
+        shape, dtype = chunk_spec.shape, _float_type(chunk_spec)
+        values = await asyncio.to_thread(
+            _embedded.decode, chunk_data.to_bytes(), shape, dtype, threads=self.threads
+        )
+        return chunk_spec.prototype.nd_buffer.from_numpy_array(values)
+
+    async def _decode_partial_single(
+        self, byte_getter: ByteGetter, selection: Any, chunk_spec: ArraySpec
+    ) -> NDBuffer | None:
+        store, eb = _bound_of(byte_getter)
+        if eb is not None:
+            _embedded.check_reachable(eb, self.eb)
+        if store is None or eb is None or eb == self.eb:
+            stored = await byte_getter.get(chunk_spec.prototype)
+            if stored is None:
+                return None
+            return (await self._decode_single(stored, chunk_spec))[selection]
+        values = await _decode_loosely(byte_getter, chunk_spec, eb, store.threads)
+        if values is None:
+            return None
+        return chunk_spec.prototype.nd_buffer.from_numpy_array(values)[selection]
+
+
+def _float_type(spec: ArraySpec) -> np.dtype[Any]:
+    dtype: np.dtype[Any] = spec.dtype.to_native_dtype()
+    if dtype.kind != "f" or dtype.itemsize not in (4, 8):
+        raise ArgumentError(
+            f"the IPComp codec takes float32 and float64, not {dtype}; "
+            "give this array another serializer"
+        )
+    return dtype
+
+
+def _bound_of(getter: Any) -> tuple[Store | None, float | None]:
+    """The `Store` that a chunk comes from, also through other wrappers, and its bound there."""
+    store = getattr(getter, "store", None)
+    while store is not None and not isinstance(store, Store):
+        store = getattr(store, "_store", None)
+    return store, None if store is None else store.bound_for(getter.path)
+
+
+async def _decode_loosely(
+    getter: ByteGetter, spec: ArraySpec, eb: float, threads: int
+) -> NDArray[Any] | None:
+    first = await getter.get(spec.prototype, RangeByteRequest(0, _embedded.FIRST_BYTES))
+    if first is None:
+        return None
+    loop = asyncio.get_running_loop()
+    rest = _Ranges(getter, spec.prototype, loop)
+
+    def decode() -> NDArray[Any]:
+        dtype = _float_type(spec)
+        return _embedded.decode(
+            first.to_bytes(), spec.shape, dtype, eb=eb, rest=rest, threads=threads
+        )
+
+    # Not on the loop's own threads: decoding waits for the store, which may need them all.
+    executor = ThreadPoolExecutor(1)
+    try:
+        return await loop.run_in_executor(executor, decode)
+    finally:
+        executor.shutdown(wait=False)
+
+
+@dataclass(frozen=True)
+class _Ranges:
+    """Fetches parts of a chunk for a thread outside the event loop."""
+
+    getter: ByteGetter
+    prototype: BufferPrototype
+    loop: asyncio.AbstractEventLoop
+
+    def read_at(self, offset: int, length: int) -> bytes:
+        fetching = self.getter.get(self.prototype, RangeByteRequest(offset, offset + length))
+        fetched = asyncio.run_coroutine_threadsafe(fetching, self.loop).result()
+        if fetched is None or len(fetched) != length:
+            raise ArchiveError(
+                f"the store did not give the {length} bytes at offset {offset} of a chunk; "
+                "the chunk is cut short or has changed, or the store ignores ranges"
+            )
+        return fetched.to_bytes()
