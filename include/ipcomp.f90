@@ -14,11 +14,12 @@ module ipcomp
     ipcomp_error_input = 3, ipcomp_error_unsupported = 4, ipcomp_error_memory = 5, &
     ipcomp_error_damaged = 6, ipcomp_error_newer_format = 7, ipcomp_error_bound = 8, &
     ipcomp_error_budget = 9, ipcomp_error_internal = 10
-  integer, parameter, public :: ipcomp_f32 = 1, ipcomp_f64 = 2
+  integer, parameter, public :: ipcomp_f32 = 1, ipcomp_f64 = 2, ipcomp_i8 = 4, ipcomp_i16 = 5, &
+    ipcomp_i32 = 6, ipcomp_i64 = 7, ipcomp_c64 = 12, ipcomp_c128 = 13
   integer, parameter, public :: ipcomp_effort_default = 0, ipcomp_effort_fast = 1, &
     ipcomp_effort_max = 2
   integer, parameter, public :: ipcomp_full = 0, ipcomp_absolute = 1, ipcomp_relative = 2, &
-    ipcomp_bitrate = 3, ipcomp_size = 4
+    ipcomp_bitrate = 3, ipcomp_size = 4, ipcomp_pointwise = 5
   integer, parameter, public :: ipcomp_minimize_bound = 0, ipcomp_minimize_rmse = 1
   integer, parameter, public :: ipcomp_all_threads = 0
   integer, parameter :: order_fortran = 1
@@ -31,7 +32,7 @@ module ipcomp
     integer :: threads = 1
     integer(c_int64_t) :: memory = 0
     integer, allocatable :: chunk(:)
-    real(c_double), allocatable :: fills(:)
+    real(c_double), allocatable :: fills(:), keep(:)
     character(:), allocatable :: name, units
   end type
 
@@ -47,7 +48,7 @@ module ipcomp
   ! What a request would read, guarantee and give.
   type, public :: ipcomp_plan
     integer(c_int64_t) :: bytes = 0
-    real(c_double) :: error_bound = 0
+    real(c_double) :: error_bound = 0, pointwise_bound = 0
     integer(c_int64_t), allocatable :: shape(:)
   end type
 
@@ -62,9 +63,11 @@ module ipcomp
     procedure :: error_bound => archive_error_bound, range => archive_range, fills => archive_fills
     procedure :: name => archive_name, units => archive_units
     procedure :: size => archive_size, bytes_read => archive_bytes_read
-    procedure :: plan => make_plan
-    procedure, private :: retrieve_f32, retrieve_f64
-    generic :: retrieve => retrieve_f32, retrieve_f64
+    procedure :: pointwise_bound => archive_pointwise_bound, plan => make_plan
+    procedure, private :: retrieve_f32, retrieve_f64, retrieve_i8, retrieve_i16, retrieve_i32, &
+      retrieve_i64, retrieve_c64, retrieve_c128
+    generic :: retrieve => retrieve_f32, retrieve_f64, retrieve_i8, retrieve_i16, retrieve_i32, &
+      retrieve_i64, retrieve_c64, retrieve_c128
   end type
 
   ! Close it before its archive.
@@ -74,14 +77,18 @@ module ipcomp
     integer(c_int64_t), allocatable :: shape(:)
   contains
     procedure :: open => open_refiner, close => close_refiner
-    procedure :: error_bound => refiner_error_bound
-    procedure, private :: refine_f32, refine_f64
-    generic :: refine => refine_f32, refine_f64
+    procedure :: error_bound => refiner_error_bound, pointwise_bound => refiner_pointwise_bound
+    procedure, private :: refine_f32, refine_f64, refine_i8, refine_i16, refine_i32, refine_i64, &
+      refine_c64, refine_c128
+    generic :: refine => refine_f32, refine_f64, refine_i8, refine_i16, refine_i32, refine_i64, &
+      refine_c64, refine_c128
   end type
 
   interface ipcomp_compress
-    module procedure to_file_f32, to_file_f64
-    module procedure to_memory_f32, to_memory_f64
+    module procedure to_file_f32, to_file_f64, to_file_i8, to_file_i16, to_file_i32, &
+      to_file_i64, to_file_c64, to_file_c128
+    module procedure to_memory_f32, to_memory_f64, to_memory_i8, to_memory_i16, to_memory_i32, &
+      to_memory_i64, to_memory_c64, to_memory_c128
   end interface
 
   ! The caller's array, whatever its type and rank.
@@ -156,6 +163,12 @@ module ipcomp
       import
       type(c_ptr), value :: handle
       real(c_double), value :: fill
+    end function
+    integer(c_int) function c_options_add_kept(handle, value) &
+        bind(c, name='ipcomp_options_add_kept')
+      import
+      type(c_ptr), value :: handle
+      real(c_double), value :: value
     end function
     integer(c_int) function c_options_set_labels(handle, name, units) &
         bind(c, name='ipcomp_options_set_labels')
@@ -235,6 +248,11 @@ module ipcomp
       import
       type(c_ptr), value :: handle
     end function
+    real(c_double) function c_archive_pointwise_bound(handle) &
+        bind(c, name='ipcomp_archive_pointwise_bound')
+      import
+      type(c_ptr), value :: handle
+    end function
     real(c_double) function c_archive_least(handle) bind(c, name='ipcomp_archive_least')
       import
       type(c_ptr), value :: handle
@@ -309,6 +327,11 @@ module ipcomp
       import
       type(c_ptr), value :: handle
     end function
+    real(c_double) function c_plan_pointwise_bound(handle) &
+        bind(c, name='ipcomp_plan_pointwise_bound')
+      import
+      type(c_ptr), value :: handle
+    end function
     integer(c_size_t) function c_plan_length(handle, axis) bind(c, name='ipcomp_plan_length')
       import
       type(c_ptr), value :: handle
@@ -341,6 +364,11 @@ module ipcomp
     end function
     real(c_double) function c_refiner_error_bound(handle) &
         bind(c, name='ipcomp_refiner_error_bound')
+      import
+      type(c_ptr), value :: handle
+    end function
+    real(c_double) function c_refiner_pointwise_bound(handle) &
+        bind(c, name='ipcomp_refiner_pointwise_bound')
       import
       type(c_ptr), value :: handle
     end function
@@ -408,10 +436,16 @@ contains
       status = c_options_set_chunk(handle, size(options%chunk), &
                                    int(max(options%chunk, 0), c_size_t))
     end if
-    if (.not. allocated(options%fills)) return
-    do at = lbound(options%fills, 1), ubound(options%fills, 1)
-      if (status == 0) status = c_options_add_fill(handle, options%fills(at))
-    end do
+    if (allocated(options%fills)) then
+      do at = lbound(options%fills, 1), ubound(options%fills, 1)
+        if (status == 0) status = c_options_add_fill(handle, options%fills(at))
+      end do
+    end if
+    if (allocated(options%keep)) then
+      do at = lbound(options%keep, 1), ubound(options%keep, 1)
+        if (status == 0) status = c_options_add_kept(handle, options%keep(at))
+      end do
+    end if
   end function
 
   subroutine to_file(field, options, path, stat)
@@ -550,6 +584,11 @@ contains
     archive_error_bound = c_archive_error_bound(self%handle)
   end function
 
+  real(c_double) function archive_pointwise_bound(self)
+    class(ipcomp_archive), intent(in) :: self
+    archive_pointwise_bound = c_archive_pointwise_bound(self%handle)
+  end function
+
   integer(c_int64_t) function archive_size(self)
     class(ipcomp_archive), intent(in) :: self
     archive_size = c_archive_size(self%handle)
@@ -617,6 +656,7 @@ contains
     call c_request_free(wanted)
     plan%bytes = c_plan_bytes(handle)
     plan%error_bound = c_plan_error_bound(handle)
+    plan%pointwise_bound = c_plan_pointwise_bound(handle)
     associate (order => axes(self))
       plan%shape = [(c_plan_length(handle, order(axis) - 1), axis=1, size(order))]
     end associate
@@ -711,6 +751,11 @@ contains
     refiner_error_bound = c_refiner_error_bound(self%handle)
   end function
 
+  real(c_double) function refiner_pointwise_bound(self)
+    class(ipcomp_refiner), intent(in) :: self
+    refiner_pointwise_bound = c_refiner_pointwise_bound(self%handle)
+  end function
+
   ! ---- The same four for each type ----
 
   subroutine to_file_f32(values, options, path, stat)
@@ -777,6 +822,204 @@ contains
     real(c_double), intent(in) :: value
     integer, intent(out), optional :: stat
     call refine(self, array(c_loc(values), ipcomp_f64, shape(values, c_size_t)), target, value, stat)
+  end subroutine
+
+  subroutine to_file_i8(values, options, path, stat)
+    integer(c_int8_t), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: stat
+    call to_file(array(c_loc(values), ipcomp_i8, shape(values, c_size_t)), options, path, stat)
+  end subroutine
+
+  subroutine to_memory_i8(values, options, bytes, stat)
+    integer(c_int8_t), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    integer(c_int8_t), allocatable, intent(out) :: bytes(:)
+    integer, intent(out), optional :: stat
+    call to_memory(array(c_loc(values), ipcomp_i8, shape(values, c_size_t)), options, bytes, stat)
+  end subroutine
+
+  subroutine retrieve_i8(self, values, request, stat)
+    class(ipcomp_archive), intent(in) :: self
+    integer(c_int8_t), intent(inout), contiguous, target :: values(..)
+    type(ipcomp_request), intent(in), optional :: request
+    integer, intent(out), optional :: stat
+    call retrieve(self, array(c_loc(values), ipcomp_i8, shape(values, c_size_t)), request, stat)
+  end subroutine
+
+  subroutine refine_i8(self, values, target, value, stat)
+    class(ipcomp_refiner), intent(inout) :: self
+    integer(c_int8_t), intent(inout), contiguous, target :: values(..)
+    integer, intent(in) :: target
+    real(c_double), intent(in) :: value
+    integer, intent(out), optional :: stat
+    call refine(self, array(c_loc(values), ipcomp_i8, shape(values, c_size_t)), target, value, stat)
+  end subroutine
+
+  subroutine to_file_i16(values, options, path, stat)
+    integer(c_int16_t), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: stat
+    call to_file(array(c_loc(values), ipcomp_i16, shape(values, c_size_t)), options, path, stat)
+  end subroutine
+
+  subroutine to_memory_i16(values, options, bytes, stat)
+    integer(c_int16_t), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    integer(c_int8_t), allocatable, intent(out) :: bytes(:)
+    integer, intent(out), optional :: stat
+    call to_memory(array(c_loc(values), ipcomp_i16, shape(values, c_size_t)), options, bytes, stat)
+  end subroutine
+
+  subroutine retrieve_i16(self, values, request, stat)
+    class(ipcomp_archive), intent(in) :: self
+    integer(c_int16_t), intent(inout), contiguous, target :: values(..)
+    type(ipcomp_request), intent(in), optional :: request
+    integer, intent(out), optional :: stat
+    call retrieve(self, array(c_loc(values), ipcomp_i16, shape(values, c_size_t)), request, stat)
+  end subroutine
+
+  subroutine refine_i16(self, values, target, value, stat)
+    class(ipcomp_refiner), intent(inout) :: self
+    integer(c_int16_t), intent(inout), contiguous, target :: values(..)
+    integer, intent(in) :: target
+    real(c_double), intent(in) :: value
+    integer, intent(out), optional :: stat
+    call refine(self, array(c_loc(values), ipcomp_i16, shape(values, c_size_t)), target, value, stat)
+  end subroutine
+
+  subroutine to_file_i32(values, options, path, stat)
+    integer(c_int32_t), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: stat
+    call to_file(array(c_loc(values), ipcomp_i32, shape(values, c_size_t)), options, path, stat)
+  end subroutine
+
+  subroutine to_memory_i32(values, options, bytes, stat)
+    integer(c_int32_t), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    integer(c_int8_t), allocatable, intent(out) :: bytes(:)
+    integer, intent(out), optional :: stat
+    call to_memory(array(c_loc(values), ipcomp_i32, shape(values, c_size_t)), options, bytes, stat)
+  end subroutine
+
+  subroutine retrieve_i32(self, values, request, stat)
+    class(ipcomp_archive), intent(in) :: self
+    integer(c_int32_t), intent(inout), contiguous, target :: values(..)
+    type(ipcomp_request), intent(in), optional :: request
+    integer, intent(out), optional :: stat
+    call retrieve(self, array(c_loc(values), ipcomp_i32, shape(values, c_size_t)), request, stat)
+  end subroutine
+
+  subroutine refine_i32(self, values, target, value, stat)
+    class(ipcomp_refiner), intent(inout) :: self
+    integer(c_int32_t), intent(inout), contiguous, target :: values(..)
+    integer, intent(in) :: target
+    real(c_double), intent(in) :: value
+    integer, intent(out), optional :: stat
+    call refine(self, array(c_loc(values), ipcomp_i32, shape(values, c_size_t)), target, value, stat)
+  end subroutine
+
+  subroutine to_file_i64(values, options, path, stat)
+    integer(c_int64_t), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: stat
+    call to_file(array(c_loc(values), ipcomp_i64, shape(values, c_size_t)), options, path, stat)
+  end subroutine
+
+  subroutine to_memory_i64(values, options, bytes, stat)
+    integer(c_int64_t), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    integer(c_int8_t), allocatable, intent(out) :: bytes(:)
+    integer, intent(out), optional :: stat
+    call to_memory(array(c_loc(values), ipcomp_i64, shape(values, c_size_t)), options, bytes, stat)
+  end subroutine
+
+  subroutine retrieve_i64(self, values, request, stat)
+    class(ipcomp_archive), intent(in) :: self
+    integer(c_int64_t), intent(inout), contiguous, target :: values(..)
+    type(ipcomp_request), intent(in), optional :: request
+    integer, intent(out), optional :: stat
+    call retrieve(self, array(c_loc(values), ipcomp_i64, shape(values, c_size_t)), request, stat)
+  end subroutine
+
+  subroutine refine_i64(self, values, target, value, stat)
+    class(ipcomp_refiner), intent(inout) :: self
+    integer(c_int64_t), intent(inout), contiguous, target :: values(..)
+    integer, intent(in) :: target
+    real(c_double), intent(in) :: value
+    integer, intent(out), optional :: stat
+    call refine(self, array(c_loc(values), ipcomp_i64, shape(values, c_size_t)), target, value, stat)
+  end subroutine
+
+  subroutine to_file_c64(values, options, path, stat)
+    complex(c_float), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: stat
+    call to_file(array(c_loc(values), ipcomp_c64, shape(values, c_size_t)), options, path, stat)
+  end subroutine
+
+  subroutine to_memory_c64(values, options, bytes, stat)
+    complex(c_float), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    integer(c_int8_t), allocatable, intent(out) :: bytes(:)
+    integer, intent(out), optional :: stat
+    call to_memory(array(c_loc(values), ipcomp_c64, shape(values, c_size_t)), options, bytes, stat)
+  end subroutine
+
+  subroutine retrieve_c64(self, values, request, stat)
+    class(ipcomp_archive), intent(in) :: self
+    complex(c_float), intent(inout), contiguous, target :: values(..)
+    type(ipcomp_request), intent(in), optional :: request
+    integer, intent(out), optional :: stat
+    call retrieve(self, array(c_loc(values), ipcomp_c64, shape(values, c_size_t)), request, stat)
+  end subroutine
+
+  subroutine refine_c64(self, values, target, value, stat)
+    class(ipcomp_refiner), intent(inout) :: self
+    complex(c_float), intent(inout), contiguous, target :: values(..)
+    integer, intent(in) :: target
+    real(c_double), intent(in) :: value
+    integer, intent(out), optional :: stat
+    call refine(self, array(c_loc(values), ipcomp_c64, shape(values, c_size_t)), target, value, stat)
+  end subroutine
+
+  subroutine to_file_c128(values, options, path, stat)
+    complex(c_double), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    character(*), intent(in) :: path
+    integer, intent(out), optional :: stat
+    call to_file(array(c_loc(values), ipcomp_c128, shape(values, c_size_t)), options, path, stat)
+  end subroutine
+
+  subroutine to_memory_c128(values, options, bytes, stat)
+    complex(c_double), intent(in), contiguous, target :: values(..)
+    type(ipcomp_options), intent(in) :: options
+    integer(c_int8_t), allocatable, intent(out) :: bytes(:)
+    integer, intent(out), optional :: stat
+    call to_memory(array(c_loc(values), ipcomp_c128, shape(values, c_size_t)), options, bytes, stat)
+  end subroutine
+
+  subroutine retrieve_c128(self, values, request, stat)
+    class(ipcomp_archive), intent(in) :: self
+    complex(c_double), intent(inout), contiguous, target :: values(..)
+    type(ipcomp_request), intent(in), optional :: request
+    integer, intent(out), optional :: stat
+    call retrieve(self, array(c_loc(values), ipcomp_c128, shape(values, c_size_t)), request, stat)
+  end subroutine
+
+  subroutine refine_c128(self, values, target, value, stat)
+    class(ipcomp_refiner), intent(inout) :: self
+    complex(c_double), intent(inout), contiguous, target :: values(..)
+    integer, intent(in) :: target
+    real(c_double), intent(in) :: value
+    integer, intent(out), optional :: stat
+    call refine(self, array(c_loc(values), ipcomp_c128, shape(values, c_size_t)), target, value, stat)
   end subroutine
 
 end module

@@ -32,13 +32,19 @@ enum {
   IPCOMP_ERROR_MEMORY = 5,
   IPCOMP_ERROR_DAMAGED = 6,
   IPCOMP_ERROR_NEWER_FORMAT = 7, /* a later release wrote the archive */
-  IPCOMP_ERROR_BOUND = 8,        /* tighter than the archive holds */
+  IPCOMP_ERROR_BOUND = 8,        /* tighter than the archive holds, or of a kind that it lacks */
   IPCOMP_ERROR_BUDGET = 9,       /* smaller than any retrieval */
   IPCOMP_ERROR_INTERNAL = 10     /* a bug in the library */
 };
 
-/* ipcomp_type. Values are in this machine's byte order. */
-enum { IPCOMP_F32 = 1, IPCOMP_F64 = 2 };
+/* ipcomp_type. Values are in this machine's byte order. A complex one is its real and its imaginary
+ * part, and a bound holds for each. */
+enum {
+  IPCOMP_F32 = 1, IPCOMP_F64 = 2, IPCOMP_F16 = 3,
+  IPCOMP_I8 = 4, IPCOMP_I16 = 5, IPCOMP_I32 = 6, IPCOMP_I64 = 7,
+  IPCOMP_U8 = 8, IPCOMP_U16 = 9, IPCOMP_U32 = 10, IPCOMP_U64 = 11,
+  IPCOMP_C64 = 12, IPCOMP_C128 = 13
+};
 
 /* ipcomp_order: whether the last axis varies fastest, or the first. */
 enum { IPCOMP_ORDER_C = 0, IPCOMP_ORDER_FORTRAN = 1 };
@@ -52,7 +58,8 @@ enum {
   IPCOMP_ABSOLUTE = 1, /* a bound on the error of every value; 0 means bit for bit */
   IPCOMP_RELATIVE = 2, /* the same, as a fraction of the range of the values */
   IPCOMP_BITRATE = 3,  /* a budget in bits per retrieved value */
-  IPCOMP_SIZE = 4      /* a budget in bytes */
+  IPCOMP_SIZE = 4,     /* a budget in bytes */
+  IPCOMP_POINTWISE = 5 /* a bound as a fraction of each value; for reading, only if written so */
 };
 
 /* ipcomp_minimize: the error that a budget makes as small as it can. */
@@ -84,6 +91,8 @@ ipcomp_status ipcomp_options_set_memory(ipcomp_options *options, uint64_t bytes)
 ipcomp_status ipcomp_options_set_chunk(ipcomp_options *options, int rank, const size_t *shape);
 /* A value that stands for missing data: it comes back exactly, and is left out of the range. */
 ipcomp_status ipcomp_options_add_fill(ipcomp_options *options, double value);
+/* A value that is data, but comes back exactly, and that no other turns into. */
+ipcomp_status ipcomp_options_add_kept(ipcomp_options *options, double value);
 /* UTF-8; either may be NULL. */
 ipcomp_status ipcomp_options_set_labels(ipcomp_options *options, const char *name,
                                         const char *units);
@@ -127,10 +136,13 @@ size_t ipcomp_archive_length(const ipcomp_archive *archive, int axis);
 size_t ipcomp_archive_chunk_length(const ipcomp_archive *archive, int axis);
 /* The tightest absolute bound that it can meet. */
 double ipcomp_archive_error_bound(const ipcomp_archive *archive);
+double ipcomp_archive_pointwise_bound(const ipcomp_archive *archive);
 double ipcomp_archive_least(const ipcomp_archive *archive);
 double ipcomp_archive_greatest(const ipcomp_archive *archive);
 int ipcomp_archive_fill_count(const ipcomp_archive *archive);
 double ipcomp_archive_fill(const ipcomp_archive *archive, int index);
+int ipcomp_archive_kept_count(const ipcomp_archive *archive);
+double ipcomp_archive_kept(const ipcomp_archive *archive, int index);
 const char *ipcomp_archive_name(const ipcomp_archive *archive);
 const char *ipcomp_archive_units(const ipcomp_archive *archive);
 const char *ipcomp_archive_dimension(const ipcomp_archive *archive, int axis);
@@ -159,6 +171,7 @@ ipcomp_status ipcomp_plan_new(const ipcomp_archive *archive, const ipcomp_reques
 void ipcomp_plan_free(ipcomp_plan *plan);
 uint64_t ipcomp_plan_bytes(const ipcomp_plan *plan);
 double ipcomp_plan_error_bound(const ipcomp_plan *plan);
+double ipcomp_plan_pointwise_bound(const ipcomp_plan *plan);
 size_t ipcomp_plan_length(const ipcomp_plan *plan, int axis);
 size_t ipcomp_plan_count(const ipcomp_plan *plan);
 ipcomp_status ipcomp_plan_read(const ipcomp_plan *plan, void *values, ipcomp_type type,
@@ -174,6 +187,7 @@ void ipcomp_refiner_free(ipcomp_refiner *refiner);
 ipcomp_status ipcomp_refine(ipcomp_refiner *refiner, ipcomp_target kind, double value, void *values,
                             ipcomp_type type, size_t count);
 double ipcomp_refiner_error_bound(const ipcomp_refiner *refiner);
+double ipcomp_refiner_pointwise_bound(const ipcomp_refiner *refiner);
 
 /* ---- HDF5 ---- */
 

@@ -162,6 +162,22 @@ extern "C" fn ipcomp_archive_error_bound(handle: Option<&Handle>) -> f64 {
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn ipcomp_archive_pointwise_bound(handle: Option<&Handle>) -> f64 {
+    (handle.and_then(|it| it.archive.pointwise_bound())).unwrap_or(f64::NAN)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn ipcomp_archive_kept_count(handle: Option<&Handle>) -> c_int {
+    handle.map_or(0, |it| it.archive.description().kept.len() as c_int)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn ipcomp_archive_kept(handle: Option<&Handle>, index: c_int) -> f64 {
+    (handle.and_then(|it| entry(&it.archive.description().kept, index).copied()))
+        .unwrap_or(f64::NAN)
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn ipcomp_archive_least(handle: Option<&Handle>) -> f64 {
     (handle.and_then(|it| it.archive.value_range())).map_or(f64::NAN, |range| range.0)
 }

@@ -13,8 +13,24 @@ pub(super) type Out<'a, T> = Option<&'a mut MaybeUninit<T>>;
 /// The values of one of the header's enums, by their numbers.
 pub(super) struct Constants<T: 'static>(&'static str, &'static [(c_int, T)]);
 
-pub(super) const TYPES: Constants<DType> =
-    Constants("ipcomp_type", &[(1, DType::F32), (2, DType::F64)]);
+pub(super) const TYPES: Constants<DType> = Constants(
+    "ipcomp_type",
+    &[
+        (1, DType::F32),
+        (2, DType::F64),
+        (3, DType::F16),
+        (4, DType::I8),
+        (5, DType::I16),
+        (6, DType::I32),
+        (7, DType::I64),
+        (8, DType::U8),
+        (9, DType::U16),
+        (10, DType::U32),
+        (11, DType::U64),
+        (12, DType::C64),
+        (13, DType::C128),
+    ],
+);
 pub(super) const ORDERS: Constants<Order> =
     Constants("ipcomp_order", &[(0, Order::C), (1, Order::Fortran)]);
 pub(super) const EFFORTS: Constants<Effort> = Constants(
@@ -52,6 +68,7 @@ pub(super) fn target(kind: c_int, value: f64) -> Result<Target> {
         2 => Target::Relative(value),
         3 => Target::Bitrate(value),
         4 => Target::Size(value as u64),
+        5 => Target::Pointwise(value),
         _ => return Err(unknown("ipcomp_target", kind)),
     })
 }
@@ -60,6 +77,7 @@ pub(super) fn bound(kind: c_int, value: f64) -> Result<Bound> {
     match target(kind, value)? {
         Target::Absolute(bound) => Ok(Bound::Absolute(bound)),
         Target::Relative(fraction) => Ok(Bound::Relative(fraction)),
+        Target::Pointwise(fraction) => Ok(Bound::Pointwise(fraction)),
         _ => Err(Error::InvalidArgument(
             "compression takes an error bound, such as IPCOMP_ABSOLUTE; budgets are for reading"
                 .into(),

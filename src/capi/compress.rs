@@ -99,6 +99,14 @@ extern "C" fn ipcomp_options_add_fill(settings: Option<&mut Settings>, value: f6
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn ipcomp_options_add_kept(settings: Option<&mut Settings>, value: f64) -> c_int {
+    change(settings, |it| {
+        it.options.keep.push(value);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn ipcomp_options_set_labels(
     settings: Option<&mut Settings>,
     name: Text,

@@ -8,13 +8,15 @@ use super::arguments::{
 };
 use super::status::status;
 use crate::{
-    DType, Description, Element, Error, Plan, Refiner, Region, Request, Result, StagedFile, Target,
+    DType, Description, Error, Plan, Refiner, Region, Request, Result, Scalar, StagedFile, Target,
 };
 
 /// Evaluates `$work` with `$T` as the Rust type of a `DType`.
 macro_rules! with_type {
     ($dtype:expr, $T:ident => $work:expr) => {
-        with_type!($dtype, $T => $work; F32 f32, F64 f64)
+        with_type!($dtype, $T => $work;
+            F32 f32, F64 f64, F16 half::f16, I8 i8, I16 i16, I32 i32, I64 i64, U8 u8, U16 u16,
+            U32 u32, U64 u64, C64 num_complex::Complex32, C128 num_complex::Complex64)
     };
     ($dtype:expr, $T:ident => $work:expr; $($name:ident $type:ty),*) => {
         match $dtype {
@@ -22,10 +24,6 @@ macro_rules! with_type {
                 type $T = $type;
                 $work
             })*
-            #[allow(unreachable_patterns)]
-            other => Err(Error::Unsupported(format!(
-                "the C interface has no type for {other}; use the command line or Python"
-            ))),
         }
     };
 }
@@ -92,6 +90,11 @@ extern "C" fn ipcomp_plan_error_bound(plan: Option<&Plan>) -> f64 {
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn ipcomp_plan_pointwise_bound(plan: Option<&Plan>) -> f64 {
+    plan.and_then(Plan::pointwise_bound).unwrap_or(f64::NAN)
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn ipcomp_plan_length(plan: Option<&Plan>, axis: c_int) -> usize {
     (plan.and_then(|plan| entry(&plan.description().shape, axis).copied())).unwrap_or(0)
 }
@@ -111,7 +114,7 @@ struct Output {
 impl Output {
     /// # Safety
     /// `values` has room for `count` values of `dtype`, and nothing else uses it meanwhile.
-    unsafe fn slice<'a, T: Element>(self, wanted: &Description) -> Result<&'a mut [T]> {
+    unsafe fn slice<'a, T: Scalar>(self, wanted: &Description) -> Result<&'a mut [T]> {
         let (dtype, count) = (TYPES.value(self.dtype)?, self.count);
         if (dtype, count as u64) != (wanted.dtype, wanted.value_count()) {
             return Err(Error::InvalidArgument(format!(
@@ -187,9 +190,10 @@ trait Refine {
     /// As for [`Output::slice`].
     unsafe fn refine_into(&mut self, target: Target, output: Output) -> Result<()>;
     fn bound(&self) -> f64;
+    fn pointwise(&self) -> Option<f64>;
 }
 
-impl<T: Element> Refine for Refiner<T> {
+impl<T: Scalar> Refine for Refiner<T> {
     unsafe fn refine_into(&mut self, target: Target, output: Output) -> Result<()> {
         // SAFETY: the caller's promise.
         let values = unsafe { output.slice(self.description()) }?;
@@ -199,6 +203,10 @@ impl<T: Element> Refine for Refiner<T> {
 
     fn bound(&self) -> f64 {
         self.error_bound()
+    }
+
+    fn pointwise(&self) -> Option<f64> {
+        self.pointwise_bound()
     }
 }
 
@@ -247,4 +255,9 @@ unsafe extern "C" fn ipcomp_refine(
 #[unsafe(no_mangle)]
 extern "C" fn ipcomp_refiner_error_bound(refiner: Option<&AnyRefiner>) -> f64 {
     refiner.map_or(f64::NAN, |refiner| refiner.0.bound())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn ipcomp_refiner_pointwise_bound(refiner: Option<&AnyRefiner>) -> f64 {
+    (refiner.and_then(|refiner| refiner.0.pointwise())).unwrap_or(f64::NAN)
 }

@@ -75,7 +75,9 @@ fn describe(error: &Error) -> (c_int, String) {
         Error::Unsupported(_) => ERROR_UNSUPPORTED,
         Error::Damaged(_) => ERROR_DAMAGED,
         Error::NewerFormat(_) => ERROR_NEWER_FORMAT,
-        Error::BoundUnreachable { .. } => ERROR_BOUND,
+        Error::BoundUnreachable { .. }
+        | Error::PointwiseUnreachable { .. }
+        | Error::NotPointwise { .. } => ERROR_BOUND,
         Error::BudgetTooSmall { .. } => ERROR_BUDGET,
         _ => ERROR_INTERNAL,
     };

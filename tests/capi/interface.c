@@ -165,6 +165,58 @@ static void retrieve(void) {
   ipcomp_close(archive);
 }
 
+/* Any bytes come back exactly as any type. */
+static void types(void) {
+  static const size_t sizes[] = {0, 4, 8, 2, 1, 2, 4, 8, 1, 2, 4, 8, 8, 16}, count = 20;
+  static uint64_t in[40], out[40];
+  ipcomp_options *options;
+  ipcomp_archive *archive;
+  for (uint64_t at = 0; at < 40; at++) in[at] = at * 0x9e3779b97f4a7c15u;
+  OK(ipcomp_options_new(IPCOMP_ABSOLUTE, 0, &options));
+  for (ipcomp_type type = IPCOMP_F32; type <= IPCOMP_C128; type++) {
+    memset(out, 0, sizeof out);
+    OK(ipcomp_compress_file(in, type, 1, &count, options, "typed.ipc"));
+    OK(ipcomp_open_file("typed.ipc", &archive));
+    OK(ipcomp_retrieve(archive, NULL, out, ipcomp_archive_type(archive), count));
+    EXPECT(!memcmp(in, out, count * sizes[type]) && (type == IPCOMP_C128 || !out[39]));
+    ipcomp_close(archive);
+  }
+  ipcomp_options_free(options);
+}
+
+static void pointwise(void) {
+  ipcomp_options *options;
+  ipcomp_archive *archive;
+  ipcomp_request *request;
+  ipcomp_plan *plan;
+  ipcomp_refiner *refiner;
+  OK(ipcomp_request_new(IPCOMP_POINTWISE, 0.1, &request));
+  OK(ipcomp_open_file("from_c.ipc", &archive));
+  EXPECT(isnan(ipcomp_archive_pointwise_bound(archive)));
+  FAILS(ipcomp_plan_new(archive, request, &plan), IPCOMP_ERROR_BOUND, "pointwise");
+  ipcomp_close(archive);
+
+  OK(ipcomp_options_new(IPCOMP_POINTWISE, 1e-3, &options));
+  OK(ipcomp_options_add_kept(options, field[20]));
+  OK(ipcomp_compress_file(field, IPCOMP_F32, 2, shape, options, "pointwise.ipc"));
+  OK(ipcomp_open_file("pointwise.ipc", &archive));
+  EXPECT(ipcomp_archive_pointwise_bound(archive) <= 1e-3);
+  EXPECT(ipcomp_archive_kept_count(archive) == 1 && ipcomp_archive_kept(archive, 0) == field[20]);
+  OK(ipcomp_plan_new(archive, request, &plan));
+  OK(ipcomp_refiner_new(archive, NULL, &refiner));
+  OK(ipcomp_refine(refiner, IPCOMP_POINTWISE, 0.1, values, IPCOMP_F32, COUNT));
+  double bound = ipcomp_refiner_pointwise_bound(refiner);
+  EXPECT(bound <= 0.1 && bound == ipcomp_plan_pointwise_bound(plan) && values[20] == field[20]);
+  for (int at = 0; at < COUNT; at++) {
+    EXPECT(fabs((double)values[at] - field[at]) <= bound * fabs(field[at]));
+  }
+  ipcomp_refiner_free(refiner);
+  ipcomp_plan_free(plan);
+  ipcomp_request_free(request);
+  ipcomp_close(archive);
+  ipcomp_options_free(options);
+}
+
 int main(void) {
   for (int at = 0; at < COUNT; at++) field[at] = (float)sin(at * 0.37);
   field[7] = -2, field[8] = 2, field[9] = -5;
@@ -172,6 +224,8 @@ int main(void) {
   compress();
   describe();
   retrieve();
+  types();
+  pointwise();
   ipcomp_free(bytes);
   return 0;
 }

@@ -23,7 +23,8 @@ program interface
   type(ipcomp_refiner) :: refiner
   type(ipcomp_request) :: request
   type(ipcomp_plan) :: plan
-  integer :: at, stat
+  complex :: waves(40, 24)
+  integer :: at, stat, counts(3)
 
   field = reshape([(sin(at*0.37), at=1, size(field))], shape(field))
   field(1:3, 1, 1) = [-2, 2, -5]
@@ -73,6 +74,18 @@ program interface
   call archive%retrieve(slice, ipcomp_request(lower=[8, 1], upper=[11, 7]))
   call expect(all(nint(slice(1:3, 1)) == [-2, 2, -5]), 'a region of a C array')
   call expect(maxval(abs(slice - from_c(8:11, 1:7))) <= 0, 'the same as in the whole')
+
+  call ipcomp_compress([huge(at), -7, 0], ipcomp_options(ipcomp_absolute, 0d0), bytes)
+  call archive%open(bytes)
+  call archive%retrieve(counts)
+  call expect(all(counts == [huge(at), -7, 0]), 'integers')
+  call ipcomp_compress(cmplx(from_c, 3*from_c), ipcomp_options(ipcomp_pointwise, 1d-2, keep=[2d0]), &
+                       bytes)
+  call archive%open(bytes)
+  call archive%retrieve(waves)
+  call expect(all(abs(dble(aimag(waves)) - 3*from_c) <= archive%pointwise_bound()*abs(3*from_c)), &
+              'complex values')
+  call expect(abs(real(waves(9, 1)) - 2) <= 0, 'a kept value')
   call archive%close()
 
 contains

@@ -73,10 +73,12 @@ extern "C" fn ipcomp_hdf5_parameters(
 ) -> c_int {
     status(|| {
         let options = &given(settings, "options")?.options;
-        let (Bound::Absolute(bound), [] | [_]) = (options.bound, &options.fills[..]) else {
+        let (Bound::Absolute(bound), [] | [_], []) =
+            (options.bound, &options.fills[..], &options.keep[..])
+        else {
             return Err(Error::InvalidArgument(
                 "the HDF5 filter sees one chunk at a time; \
-                 give an absolute bound, and at most one fill"
+                 give an absolute bound, at most one fill and no kept value"
                     .into(),
             ));
         };
