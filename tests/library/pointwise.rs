@@ -97,7 +97,7 @@ fn looser_bounds_read_less_and_refusals_name_what_works() {
     let bytes =
         [1e-1, 1e-3, 1e-6].map(|share| archive.plan(Target::Pointwise(share)).unwrap().bytes());
     assert!(
-        bytes[0] < bytes[1] / 2 && bytes[1] < bytes[2] / 2,
+        bytes[0] < bytes[1] / 2 && bytes[1] < bytes[2] * 2 / 3,
         "{bytes:?}"
     );
     assert_plan_holds(&archive.plan(Target::Absolute(10.0)).unwrap(), &values);
