@@ -79,13 +79,14 @@ program interface
   call archive%open(bytes)
   call archive%retrieve(counts)
   call expect(all(counts == [huge(at), -7, 0]), 'integers')
-  call ipcomp_compress(cmplx(from_c, 3*from_c), ipcomp_options(ipcomp_pointwise, 1d-2, keep=[2d0]), &
-                       bytes)
+  from_c(9, 1) = 0.3
+  call ipcomp_compress(cmplx(from_c, 3*from_c), &
+                       ipcomp_options(ipcomp_pointwise, 1d-2, keep=[dble(0.3)]), bytes)
   call archive%open(bytes)
   call archive%retrieve(waves)
   call expect(all(abs(dble(aimag(waves)) - 3*from_c) <= archive%pointwise_bound()*abs(3*from_c)), &
               'complex values')
-  call expect(abs(real(waves(9, 1)) - 2) <= 0, 'a kept value')
+  call expect(abs(real(waves(9, 1)) - 0.3) <= 0, 'a kept value')
   call archive%close()
 
 contains
