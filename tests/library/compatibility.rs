@@ -2,13 +2,15 @@
 //!
 //! tests/golden holds archives and, beside each, what some of its prefixes decode to. Never change
 //! those files. For a new format feature, add a case here and run the tests with
-//! IPCOMP_WRITE_GOLDEN=1, which writes only the files that are missing.
+//! IPCOMP_WRITE_GOLDEN=1, which writes only the files that are missing. The cases that made the
+//! files of version 1 now make those of version 2.
 
 use std::fmt::Write;
 use std::path::PathBuf;
 
 use ipcomp::{
-    Archive, Bound, Description, Effort, Endian, Input, Options, Order, Scalar, Target, compress_to,
+    Archive, Bound, Description, Effort, Endian, Input, Minimize, Options, Order, Scalar, Target,
+    compress_to,
 };
 
 use crate::fields::*;
@@ -50,13 +52,16 @@ fn decoded(bytes: &[u8]) -> String {
         whole.value_range()
     );
     let least = least_bytes(&whole) as usize;
-    for share in [0, 1, 2, 4, 7, 12, 20, 31, 32] {
+    let shares = [0, 1, 2, 4, 7, 12, 20, 31, 32].map(|share| (share, Minimize::Bound));
+    let since_version_2 = [3, 9]
+        .map(|share| (share, Minimize::Rmse))
+        .into_iter()
+        .filter(|_| bytes[4] > 1);
+    for (share, minimize) in shares.into_iter().chain(since_version_2) {
         let len = least + (bytes.len() - least) * share / 32;
+        let prefix = Archive::from_bytes(bytes[..len].to_vec()).unwrap();
         let (plan, mut raw) = (
-            Archive::from_bytes(bytes[..len].to_vec())
-                .unwrap()
-                .plan(Target::Full)
-                .unwrap(),
+            prefix.plan(Target::Full.minimizing(minimize)).unwrap(),
             Vec::new(),
         );
         plan.write_to(&mut raw).unwrap();
@@ -140,21 +145,21 @@ fn cases() -> Vec<(&'static str, Vec<u8>)> {
         .collect();
     vec![
         (
-            "v1_f32_tail",
+            "v2_f32_tail",
             plain::<f32>(&waves(&[48, 50], 1e-2, 2), &[48, 50], 1e-6, |_| ()),
         ),
         (
-            "v1_f64_split",
+            "v2_f64_split",
             plain::<f64>(&waves(&[66, 70, 72], 0.0, 3), &[66, 70, 72], 2e-3, |_| ()),
         ),
         (
-            "v1_f64_fast",
+            "v2_f64_fast",
             plain::<f64>(&smooth, &[20, 21, 22], 1e-4, |options| {
                 options.effort = Effort::Fast
             }),
         ),
         (
-            "v1_f32_max_5d",
+            "v2_f32_max_5d",
             plain::<f32>(
                 &waves(&[4, 5, 1, 12, 13], 0.0, 4),
                 &[4, 5, 1, 12, 13],
@@ -163,25 +168,25 @@ fn cases() -> Vec<(&'static str, Vec<u8>)> {
             ),
         ),
         (
-            "v1_f64_zstd",
+            "v2_f64_zstd",
             plain::<f64>(&repeating, &[8192], 0.01, |options| {
                 options.effort = Effort::Max
             }),
         ),
         (
-            "v1_f64_exact",
+            "v2_f64_exact",
             plain::<f64>(&waves(&[700], 0.0, 6), &[700], 0.0, |_| ()),
         ),
         (
-            "v1_f32_exact",
+            "v2_f32_exact",
             plain::<f32>(&waves(&[30, 40], 0.0, 7), &[30, 40], 0.0, |_| ()),
         ),
         (
-            "v1_f32_verbatim",
+            "v2_f32_verbatim",
             plain::<f32>(&[1.0, -2.5, 3e9], &[3], 0.0, |_| ()),
         ),
         (
-            "v1_f64_constant",
+            "v2_f64_constant",
             plain::<f64>(
                 &[[7.5, 7.5, 7.5, f64::INFINITY]; 50].concat(),
                 &[200],
@@ -189,9 +194,9 @@ fn cases() -> Vec<(&'static str, Vec<u8>)> {
                 |_| (),
             ),
         ),
-        ("v1_f32_labelled", labelled()),
+        ("v2_f32_labelled", labelled()),
         (
-            "v1_f32_avoided",
+            "v2_f32_avoided",
             plain::<f32>(
                 &stepped
                     .iter()
@@ -203,28 +208,42 @@ fn cases() -> Vec<(&'static str, Vec<u8>)> {
             ),
         ),
         (
-            "v1_f64_exact_zeros",
+            "v2_f64_exact_zeros",
             plain::<f64>(&half_zero, &[600], 0.0, |_| ()),
         ),
         (
-            "v1_f32_all_missing",
+            "v2_f32_all_missing",
             plain::<f32>(&[f64::NAN; 99], &[9, 11], 0.1, |_| ()),
         ),
         (
-            "v1_f32_split_1d",
+            "v2_f32_split_1d",
             plain::<f32>(&sparse(&[200_000]), &[200_000], 1e-2, |_| ()),
         ),
         (
-            "v1_f32_split_2d",
+            "v2_f32_split_2d",
             plain::<f32>(&sparse(&[600, 600]), &[600, 600], 1e-3, |_| ()),
         ),
-        ("v1_f64_chunked", chunked),
-        ("v1_f64_trimmed", trimmed),
+        (
+            "v2_f32_max_crossed",
+            plain::<f32>(
+                &waves(&[33, 40, 47], 0.0, 13),
+                &[33, 40, 47],
+                1e-4,
+                |options| options.effort = Effort::Max,
+            ),
+        ),
+        // Few bytes for many tiles, which lets the fuzzer reach those.
+        (
+            "v2_f32_tiles",
+            plain::<f32>(&sparse(&[1100, 1000]), &[1100, 1000], 2e-2, |_| ()),
+        ),
+        ("v2_f64_chunked", chunked),
+        ("v2_f64_trimmed", trimmed),
     ]
 }
 
 /// What version 2 adds for lattices, other types, masks and pointwise bounds.
-pub fn kinds_of_values() -> Vec<(&'static str, Vec<u8>)> {
+fn kinds_of_values() -> Vec<(&'static str, Vec<u8>)> {
     fn case<T: Scalar>(bound: Bound, keep: &[f64], noise: f64, value: fn(f64) -> T) -> Vec<u8> {
         let mut options = Options::new(bound);
         options.keep = keep.to_vec();
@@ -301,7 +320,7 @@ pub fn kinds_of_values() -> Vec<(&'static str, Vec<u8>)> {
 
 #[test]
 fn golden_archives_decode_as_they_always_did() {
-    for (name, bytes) in cases() {
+    for (name, bytes) in cases().into_iter().chain(kinds_of_values()) {
         let path = folder().join(name).with_extension("ipc");
         if !path.exists() && std::env::var_os("IPCOMP_WRITE_GOLDEN").is_some() {
             std::fs::write(path.with_extension("txt"), decoded(&bytes)).unwrap();
@@ -309,7 +328,12 @@ fn golden_archives_decode_as_they_always_did() {
         }
         assert!(path.exists(), "{name} has no golden archive");
     }
-    for (path, bytes) in golden_archives() {
+    let archives = golden_archives();
+    assert_eq!(
+        archives.iter().filter(|(_, bytes)| bytes[4] == 1).count(),
+        17
+    );
+    for (path, bytes) in archives {
         assert_eq!(
             decoded(&bytes),
             std::fs::read_to_string(path.with_extension("txt")).unwrap(),

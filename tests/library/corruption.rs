@@ -39,10 +39,7 @@ fn damage_behind_valid_checksums_never_panics() {
     let golden = crate::compatibility::golden_archives()
         .into_iter()
         .map(|(_, bytes)| bytes);
-    let kinds = crate::compatibility::kinds_of_values()
-        .into_iter()
-        .map(|(_, bytes)| bytes);
-    for golden in golden.chain(kinds).filter(|bytes| bytes.len() < 12_000) {
+    for golden in golden.filter(|bytes| bytes.len() < 12_000) {
         for _ in 0..400 {
             let mut bytes = golden.clone();
             for _ in 0..random.usize(1..4) {
