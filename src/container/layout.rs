@@ -8,6 +8,8 @@ use crate::loader::{BlockTable, Role, Selection};
 pub(crate) struct Layout {
     /// Chunk and block number of each block in the file, in order.
     pub(crate) order: Vec<(u32, u32)>,
+    /// For each of those, about the bound that the blocks before it give.
+    pub(crate) urgencies: Vec<f64>,
     /// By chunk and block number: where a block in the file starts.
     pub(crate) offsets: Vec<Vec<u64>>,
     pub(crate) end: u64,
@@ -26,6 +28,7 @@ impl Layout {
             }));
         }
         keyed.sort_unstable();
+        let urgencies = keyed.iter().map(|key| f64::from_bits(key.0.0)).collect();
         let order: Vec<_> = keyed
             .into_iter()
             .map(|(_, chunk, number)| (chunk, number))
@@ -41,6 +44,7 @@ impl Layout {
         }
         Self {
             order,
+            urgencies,
             offsets,
             end,
         }

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Write};
+use std::ops::Range;
 
 use crate::machine::memory::reserve;
 
@@ -12,6 +13,27 @@ pub trait Source: Send + Sync {
 
     /// Fills all of `buffer` with the bytes from `offset` on.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+
+    /// Whether a read costs a round trip, so that [`Plan::prefetch`](crate::Plan::prefetch) should
+    /// make few long ones.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    /// Writes the bytes of `range`, which may be more than fit in memory, to `out`.
+    fn copy_range(&self, range: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
+        const LONGEST_READ: u64 = 64 << 20;
+        let mut buffer = Vec::new();
+        for start in range.clone().step_by(LONGEST_READ as usize) {
+            let len = (range.end - start).min(LONGEST_READ) as usize;
+            reserve(&mut buffer, len);
+            buffer.resize(len, 0);
+            self.read_at(start, &mut buffer)?;
+            out.write_all(&buffer)?;
+            buffer.clear();
+        }
+        Ok(())
+    }
 }
 
 pub(crate) struct Bytes<B>(pub(crate) B);

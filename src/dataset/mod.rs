@@ -1,1 +1,37 @@
-//! Whole netCDF and HDF5 files: groups, dimensions, attributes and variables.
+//! Whole netCDF and HDF5 files: their groups, dimensions, attributes and variables in one archive.
+//!
+//! ```no_run
+//! use ipcomp::dataset::{self, Dataset, Original};
+//! use ipcomp::{Bound, Hints, Target};
+//! use std::fs::File;
+//!
+//! if let Original::Dataset(input) = Original::open("in.nc", &Hints::default())? {
+//!     let options = dataset::Options::new(Bound::Relative(1e-5));
+//!     dataset::compress_to(&input, &options, File::create("out.ipc")?)?;
+//! }
+//! let archive = Dataset::open("out.ipc")?;
+//! let plan = archive.plan(&Target::Relative(1e-2).into())?;
+//! plan.write_netcdf(&File::create("back.nc")?)?;
+//! let temperature: Vec<f32> = archive.array("T")?.retrieve(Target::Absolute(0.1))?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod archive;
+mod budget;
+mod cache;
+mod catalog;
+mod compare;
+mod compress;
+mod exact;
+mod input;
+mod netcdf;
+mod part;
+mod plan;
+mod request;
+
+pub use crate::remote::Url;
+pub use archive::{Dataset, Opened, Variable};
+pub use compress::{Options, Summary, compress_to};
+pub use input::{Input, Original};
+pub use plan::{Outcome, Plan};
+pub use request::Request;

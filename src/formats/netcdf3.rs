@@ -1,168 +1,239 @@
-//! Classic netCDF (CDF-1, CDF-2 and CDF-5). `netcdf-reader` parses the header.
+//! Classic netCDF (CDF-1, CDF-2 and CDF-5).
 
 use std::sync::Arc;
 
-use bytemuck::{Pod, bytes_of};
-use netcdf_reader::classic::header::{ClassicHeader, parse_header};
-use netcdf_reader::{NcAttrValue, NcFormat, NcType, NcVariable};
-
-use crate::element::{DType, Endian};
-use crate::error::Result;
+use crate::element::Endian;
+use crate::error::{Error, Result};
 use crate::files::input::{self, Input};
 
 use super::hints::Hints;
-use super::number::{Number, bits};
+use super::number::bits;
 use super::reading::Reading;
 use super::source::{RandomAccess, Source};
-use super::stream;
-use super::variable::{self, Attribute, Variable, damaged};
+use super::stream::{self, Stream};
+use super::variable::{self, axis_lengths};
+use super::whole::{
+    Attribute, Dimension, Flavor, Group, Kind, Schema, StoredValues, Variable, WholeFile,
+    little_endian, swap_words,
+};
 
-const FORMAT: &str = "netCDF";
+/// The tags of the header's lists.
+pub(super) const DIMENSIONS: u64 = 10;
+pub(super) const VARIABLES: u64 = 11;
+pub(super) const ATTRIBUTES: u64 = 12;
 
 pub(super) fn open(source: Source, hints: &Hints) -> Result<Input<'static>> {
-    let header = read_header(&source)?;
-    let stride = record_stride(&header);
-    let records = record_count(&source, &header, stride);
-    let variables: Vec<_> = header
-        .variables
-        .iter()
-        .map(|entry| declared(entry, records))
-        .collect();
+    let WholeFile { schema, values, .. } = open_whole(source)?;
+    let variables: Vec<_> = (0..schema.variables.len()).map(|it| schema.declared(it)).collect();
     let index = variable::choose(&variables, hints.variable.as_deref())?;
-    let reading = Reading::new(&variables[index], hints)?;
-
-    let entry = &header.variables[index];
-    let runs = if entry.is_record_var { records } else { 1 };
-    let run_bytes = reading.stored_bytes() / runs;
-    let start = entry.data_offset;
-    let end = (runs - 1)
-        .saturating_mul(stride)
-        .saturating_add(start)
-        .saturating_add(run_bytes);
-    if end > source.length() {
-        let why = format!("the variable ends at byte {end} of {}", source.length());
-        return Err(damaged(FORMAT, &why));
-    }
-    let ranges =
-        (0..runs).map(move |run| Ok(start + run * stride..start + run * stride + run_bytes));
-    let stored = stream::from_ranges(Arc::new(source), ranges);
-    Ok(reading.of_stream(stored))
+    Ok(Reading::new(&variables[index], hints)?.of_stream(values.stream(index)?))
 }
 
-fn read_header(source: &Source) -> Result<ClassicHeader> {
-    let format = match source.head[3] {
-        1 => NcFormat::Classic,
-        2 => NcFormat::Offset64,
-        _ => NcFormat::Cdf5,
-    };
+pub(super) fn open_whole(source: Source) -> Result<WholeFile> {
     let map = input::map(&source.file)?;
-    let header = variable::guarded(FORMAT, || {
-        parse_header(&map, format).map_err(|error| damaged(FORMAT, &error.to_string()))
-    })?;
-    let mut inner_dimensions = header
-        .variables
-        .iter()
-        .flat_map(|entry| entry.dimensions.iter().skip(1));
-    if inner_dimensions.any(|dimension| dimension.is_unlimited) {
-        return Err(damaged(
-            FORMAT,
-            "the record dimension is not a variable's first",
-        ));
-    }
-    Ok(header)
-}
-
-fn record_variables(header: &ClassicHeader) -> impl Iterator<Item = &NcVariable> {
-    header.variables.iter().filter(|entry| entry.is_record_var)
-}
-
-/// A record holds a slab of each record variable, padded to four bytes unless it is the only one.
-fn record_stride(header: &ClassicHeader) -> u64 {
-    let sizes: Vec<_> = record_variables(header)
-        .map(|entry| entry.record_size)
+    let flavor = Flavor::numbered(source.head[3]).ok_or_else(|| damaged("its version"))?;
+    let mut header = Header {
+        rest: &map[4..],
+        flavor,
+    };
+    let declared_records = header.count()?;
+    let (mut schema, starts) = header.schema()?;
+    let slabs: Vec<_> = (starts.into_iter().enumerate())
+        .map(|(variable, start)| Slab::of(&schema, variable, start))
         .collect();
-    match sizes[..] {
-        [only] => only,
-        _ => sizes
-            .iter()
-            .map(|size| size.saturating_add(3) & !3)
-            .fold(0, u64::saturating_add),
+    let stride = record_stride(&slabs);
+    // A writer that cannot seek sets every bit of the count, and the file's length gives it.
+    let records = if declared_records == u64::MAX >> (64 - 8 * header.count_bytes()) {
+        let starts = slabs.iter().filter(|it| it.is_record).map(|it| it.start);
+        (source.length()).saturating_sub(starts.min().unwrap_or(u64::MAX)) / stride.max(1)
+    } else {
+        declared_records
+    };
+    for dimension in schema.dimensions.iter_mut().filter(|it| it.is_unlimited) {
+        dimension.length = axis_lengths(&[records])[0];
     }
-}
-
-/// A writer that cannot seek sets every bit of the count, and the file's length gives it instead.
-fn record_count(source: &Source, header: &ClassicHeader, stride: u64) -> u64 {
-    let width = if source.head[3] == 5 { 8 } else { 4 };
-    if source.head[4..][..width].iter().any(|&byte| byte != 0xff) {
-        return header.numrecs;
-    }
-    let start = record_variables(header)
-        .map(|entry| entry.data_offset)
-        .min();
-    source.length().saturating_sub(start.unwrap_or(u64::MAX)) / stride.max(1)
-}
-
-fn declared(entry: &NcVariable, records: u64) -> Variable {
-    let mut shape = entry.shape();
-    if entry.is_record_var {
-        shape[0] = records;
-    }
-    let stored = number(&entry.dtype);
-    let attributes = entry.attributes.iter();
-    Variable {
-        name: entry.name.clone(),
-        shape: variable::axis_lengths(&shape),
-        stored: stored
-            .map(|number| (number, Endian::Big))
-            .ok_or_else(|| "text".into()),
-        is_enumeration: false,
-        dimensions: entry
-            .dimensions
-            .iter()
-            .map(|dimension| dimension.name.clone())
-            .collect(),
-        attributes: attributes
-            .map(|entry| (entry.name.clone(), attribute(&entry.value)))
-            .collect(),
-        default_fills: Vec::from_iter(stored.map(Number::netcdf_fill)),
-    }
-}
-
-fn number(dtype: &NcType) -> Option<Number> {
-    Some(match dtype {
-        NcType::Byte => Number::Signed(1),
-        NcType::Short => Number::Signed(2),
-        NcType::Int => Number::Signed(4),
-        NcType::Int64 => Number::Signed(8),
-        NcType::UByte => Number::Unsigned(1),
-        NcType::UShort => Number::Unsigned(2),
-        NcType::UInt => Number::Unsigned(4),
-        NcType::UInt64 => Number::Unsigned(8),
-        NcType::Float => Number::Float(DType::F32),
-        NcType::Double => Number::Float(DType::F64),
-        _ => return None,
+    let values = Values {
+        source: Arc::new(source),
+        sizes: schema.variables.iter().map(|it| it.kind.size()).collect(),
+        slabs,
+        stride,
+        records,
+    };
+    Ok(WholeFile {
+        schema,
+        values: Box::new(values),
+        obstacles: Vec::new(),
+        notes: Vec::new(),
     })
 }
 
-fn attribute(value: &NcAttrValue) -> Attribute {
-    fn numbers<T: Pod>(number: Number, values: &[T]) -> Attribute {
-        let words = values
-            .iter()
-            .map(|value| bits(bytes_of(value), Endian::NATIVE));
-        Attribute::Numbers(number, words.collect())
+fn damaged(why: &str) -> Error {
+    variable::damaged("netCDF", why)
+}
+
+/// All of a variable, or what one record holds of it.
+pub(super) struct Slab {
+    pub(super) start: u64,
+    pub(super) bytes: u64,
+    pub(super) is_record: bool,
+}
+
+impl Slab {
+    pub(super) fn of(schema: &Schema, variable: usize, start: u64) -> Self {
+        let fixed = schema.dimensions_of(variable).filter(|it| !it.is_unlimited);
+        let size = schema.variables[variable].kind.size() as u64;
+        Self {
+            start,
+            bytes: (fixed.map(|it| it.length as u64)).fold(size, u64::saturating_mul),
+            is_record: schema.dimensions_of(variable).any(|it| it.is_unlimited),
+        }
     }
-    match value {
-        NcAttrValue::Chars(text) => Attribute::Texts(vec![text.clone()]),
-        NcAttrValue::Bytes(values) => numbers(Number::Signed(1), values),
-        NcAttrValue::Shorts(values) => numbers(Number::Signed(2), values),
-        NcAttrValue::Ints(values) => numbers(Number::Signed(4), values),
-        NcAttrValue::Int64s(values) => numbers(Number::Signed(8), values),
-        NcAttrValue::UBytes(values) => numbers(Number::Unsigned(1), values),
-        NcAttrValue::UShorts(values) => numbers(Number::Unsigned(2), values),
-        NcAttrValue::UInts(values) => numbers(Number::Unsigned(4), values),
-        NcAttrValue::UInt64s(values) => numbers(Number::Unsigned(8), values),
-        NcAttrValue::Floats(values) => numbers(Number::Float(DType::F32), values),
-        NcAttrValue::Doubles(values) => numbers(Number::Float(DType::F64), values),
-        _ => Attribute::Other,
+
+    pub(super) fn padded(&self) -> u64 {
+        self.bytes.saturating_add(3) & !3
+    }
+}
+
+/// A record holds a slab of each record variable, padded to four bytes unless it is the only one.
+pub(super) fn record_stride(slabs: &[Slab]) -> u64 {
+    match &Vec::from_iter(slabs.iter().filter(|slab| slab.is_record))[..] {
+        [only] => only.bytes,
+        all => (all.iter().map(|slab| slab.padded())).fold(0, u64::saturating_add),
+    }
+}
+
+struct Values {
+    source: Arc<Source>,
+    slabs: Vec<Slab>,
+    sizes: Vec<usize>,
+    stride: u64,
+    records: u64,
+}
+
+impl StoredValues for Values {
+    fn stream(&self, variable: usize) -> Result<Stream> {
+        let Slab {
+            start,
+            bytes,
+            is_record,
+        } = self.slabs[variable];
+        let (runs, stride) = (if is_record { self.records } else { 1 }, self.stride);
+        let end = (runs.saturating_sub(1).saturating_mul(stride))
+            .saturating_add(start)
+            .saturating_add(bytes);
+        if runs > 0 && end > self.source.length() {
+            let length = self.source.length();
+            return Err(damaged(&format!(
+                "the variable ends at byte {end} of {length}"
+            )));
+        }
+        let ranges = (0..runs).map(move |run| Ok(start + run * stride..start + run * stride + bytes));
+        let stored = stream::from_ranges(self.source.clone(), ranges);
+        Ok(little_endian(stored, self.sizes[variable], Endian::Big))
+    }
+}
+
+struct Header<'a> {
+    rest: &'a [u8],
+    flavor: Flavor,
+}
+
+impl<'a> Header<'a> {
+    /// Takes `len` bytes, and their padding.
+    fn take(&mut self, len: u64) -> Result<&'a [u8]> {
+        let padded = usize::try_from(len.saturating_add(3) & !3).unwrap_or(usize::MAX);
+        let bytes = self.rest.split_off(..padded);
+        Ok(&bytes.ok_or_else(|| damaged("it ends inside its header"))?[..len as usize])
+    }
+
+    fn number(&mut self, bytes: u64) -> Result<u64> {
+        Ok(bits(self.take(bytes)?, Endian::Big))
+    }
+
+    fn count_bytes(&self) -> u64 {
+        if self.flavor == Flavor::Cdf5 { 8 } else { 4 }
+    }
+
+    fn count(&mut self) -> Result<u64> {
+        self.number(self.count_bytes())
+    }
+
+    fn name(&mut self) -> Result<String> {
+        let len = self.count()?;
+        let name = str::from_utf8(self.take(len)?).map_err(|_| damaged("a name is not UTF-8"))?;
+        Ok(name.into())
+    }
+
+    fn kind(&mut self) -> Result<Kind> {
+        let kind = Kind::numbered(self.number(4)?).filter(|&kind| kind != Kind::String);
+        kind.ok_or_else(|| damaged("a type is unknown"))
+    }
+
+    fn list<T>(&mut self, tag: u64, mut entry: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        match (self.number(4)?, self.count()?) {
+            (0, _) => Ok(Vec::new()),
+            (found, count) if found == tag => (0..count).map(|_| entry(self)).collect(),
+            _ => Err(damaged("a list in its header has the wrong tag")),
+        }
+    }
+
+    fn attributes(&mut self) -> Result<Vec<Attribute>> {
+        self.list(ATTRIBUTES, |header| {
+            let (name, kind, count) = (header.name()?, header.kind()?, header.count()?);
+            let mut bytes = header.take(count.saturating_mul(kind.size() as u64))?.to_vec();
+            swap_words(&mut bytes, kind.size());
+            Ok(Attribute { name, kind, bytes })
+        })
+    }
+
+    /// The schema, with no records yet, and where each variable starts.
+    fn schema(&mut self) -> Result<(Schema, Vec<u64>)> {
+        let dimensions = self.list(DIMENSIONS, |header| {
+            let (path, length) = (header.name()?, axis_lengths(&[header.count()?])[0]);
+            Ok(Dimension {
+                path,
+                length,
+                is_unlimited: length == 0,
+            })
+        })?;
+        let root = Group {
+            path: String::new(),
+            attributes: self.attributes()?,
+        };
+        let entries = self.list(VARIABLES, |header| header.variable(&dimensions))?;
+        let (variables, starts) = entries.into_iter().unzip();
+        let schema = Schema {
+            flavor: self.flavor,
+            groups: vec![root],
+            dimensions,
+            variables,
+        };
+        Ok((schema, starts))
+    }
+
+    fn variable(&mut self, all: &[Dimension]) -> Result<(Variable, u64)> {
+        let path = self.name()?;
+        let mut dimensions = Vec::new();
+        for axis in 0..self.count()? {
+            let place = axis_lengths(&[self.count()?])[0];
+            match all.get(place) {
+                None => return Err(damaged("a variable has a dimension that the file lacks")),
+                Some(dimension) if dimension.is_unlimited && axis > 0 => {
+                    return Err(damaged("the record dimension is not a variable's first"));
+                }
+                Some(_) => dimensions.push(place),
+            }
+        }
+        let variable = Variable {
+            path,
+            dimensions,
+            attributes: self.attributes()?,
+            kind: self.kind()?,
+            fill: None,
+        };
+        // The size that follows is redundant, and wrong for the largest variables.
+        self.count()?;
+        let start = self.number(if self.flavor == Flavor::Cdf1 { 4 } else { 8 })?;
+        Ok((variable, start))
     }
 }

@@ -1,51 +1,88 @@
 //! An open archive: its header, and which of its blocks can be had.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::bundle::{Bundle, is_directory, read_header};
+use super::store::{READING, Store};
 use crate::container::{Bytes, FileSource, Header, Layout, Source};
 use crate::description::Description;
+use crate::element::fraction_of_range;
 use crate::error::{During, Error, Result};
 use crate::loader::Selection;
 use crate::machine::float_mode::in_standard_mode;
 use crate::machine::guarded;
 use crate::machine::resources::Resources;
 
-pub(super) const READING: &str = "cannot read the archive";
-
 /// An archive open for reading. Opening reads the header and index only; clones share them.
+///
+/// A [dataset](crate::dataset) of one gridded variable opens as that variable.
 #[derive(Clone)]
 pub struct Archive {
     pub(super) contents: Arc<Contents>,
+    pub(super) store: Store,
     pub(super) resources: Resources,
 }
 
 pub(super) struct Contents {
     pub(super) header: Header,
+    /// What every plan reads before any block.
     pub(super) header_len: u64,
     pub(super) layout: Layout,
-    /// By chunk: the blocks that the source has, along with all that they need.
+    /// By chunk: the blocks that the store has, along with all that they need.
     pub(super) usable: Vec<Selection>,
-    pub(super) source: Box<dyn Source>,
-    /// The source's length; for a stream, where it ended or else where it should end.
+    /// The store's length; for a stream, where it ended or else where it should end.
     pub(super) size: u64,
-    pub(super) bytes_read: AtomicU64,
-    /// A stream's bytes were counted as they came.
-    pub(super) is_spooled: bool,
+    /// The same for the whole file, of which a dataset's variable is only a part.
+    pub(super) file_size: u64,
+}
+
+/// What a file turns out to hold.
+pub(crate) enum Container {
+    Array(Archive),
+    Bundle(Bundle),
+}
+
+impl Container {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let action = format!("cannot open {path:?}");
+        let file = File::open(path).during(&action)?;
+        if file.metadata().during(&action)?.is_dir() {
+            return Err(io::Error::from(io::ErrorKind::IsADirectory)).during(&action);
+        }
+        Self::from_source(FileSource(file))
+    }
+
+    pub(crate) fn from_source(source: impl Source + 'static) -> Result<Self> {
+        let size = source.size().during(READING)?;
+        Self::from_store(Store::new(source), size)
+    }
+
+    pub(crate) fn from_store(store: Store, size: u64) -> Result<Self> {
+        guarded(|| {
+            let bytes = read_header(store.reader(size), Some(size))?;
+            if is_directory(&bytes) {
+                return Bundle::new(&bytes, store, Some(size)).map(Self::Bundle);
+            }
+            let contents = Contents::new(Header::parse(&bytes)?, bytes.len() as u64, size)?;
+            Ok(Self::Array(Archive::new(contents, store)))
+        })
+    }
+
+    pub(crate) fn into_array(self) -> Result<Archive> {
+        match self {
+            Self::Array(archive) => Ok(archive),
+            Self::Bundle(bundle) => guarded(|| bundle.main_array()),
+        }
+    }
 }
 
 impl Archive {
     /// Opens a file. For a pipe, use [`Archive::from_stream`].
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let action = format!("cannot open {:?}", path.as_ref());
-        let file = File::open(&path).during(&action)?;
-        if file.metadata().during(&action)?.is_dir() {
-            return Err(io::Error::from(io::ErrorKind::IsADirectory)).during(&action);
-        }
-        Self::from_source(FileSource(file))
+        Container::open(path.as_ref())?.into_array()
     }
 
     /// Opens an archive in memory.
@@ -55,37 +92,28 @@ impl Archive {
 
     /// Opens an archive on any storage that serves ranges of bytes.
     pub fn from_source(source: impl Source + 'static) -> Result<Self> {
-        guarded(|| {
-            let size = source.size().during(READING)?;
-            let bytes = Header::read_bytes(
-                &mut FromStart {
-                    source: &source,
-                    position: 0,
-                    size,
-                },
-                Some(size),
-            )?;
-            let contents = Contents::new(
-                Header::parse(&bytes)?,
-                bytes.len() as u64,
-                Box::new(source),
-                size,
-            );
-            Self::new(contents)
-        })
+        Container::from_source(source)?.into_array()
     }
 
-    pub(super) fn new(contents: Contents) -> Result<Self> {
-        if contents.size > contents.layout.end {
-            let surplus = contents.size - contents.layout.end;
-            return Err(Error::damaged(format!(
-                "{surplus} bytes follow its last block"
-            )));
-        }
-        Ok(Self {
+    pub(super) fn new(contents: Contents, store: Store) -> Self {
+        Self {
             contents: Arc::new(contents),
+            store,
             resources: Resources::default(),
-        })
+        }
+    }
+
+    /// This archive, with what `store` has prefetched of the same source.
+    pub(crate) fn sharing(&self, store: &Store) -> Self {
+        Self {
+            store: self.store.sharing(store),
+            ..self.clone()
+        }
+    }
+
+    /// What makes the errors in the index comparable with those of another array.
+    pub(super) fn error_scale(&self) -> f64 {
+        fraction_of_range(1.0, self.contents.header.range)
     }
 
     /// Sets the threads and memory that reading may use.
@@ -143,7 +171,7 @@ impl Archive {
 
     /// The archive's length in bytes.
     pub fn size(&self) -> u64 {
-        self.contents.size
+        self.contents.file_size
     }
 
     /// Whether the archive ends before the last block that its index lists.
@@ -153,7 +181,7 @@ impl Archive {
 
     /// The bytes taken from the file, stream or source so far, by this archive and its clones.
     pub fn bytes_read(&self) -> u64 {
-        self.contents.bytes_read.load(Ordering::Relaxed)
+        self.store.bytes_read()
     }
 }
 
@@ -167,36 +195,41 @@ impl std::fmt::Debug for Archive {
 }
 
 impl Contents {
-    pub(super) fn new(header: Header, header_len: u64, source: Box<dyn Source>, size: u64) -> Self {
+    pub(super) fn new(header: Header, header_len: u64, size: u64) -> Result<Self> {
+        let mut contents = Self::promised(header, header_len);
+        check_end(size, contents.layout.end)?;
+        (contents.size, contents.file_size) = (size, size);
+        contents.hold_only(size);
+        Ok(contents)
+    }
+
+    /// What a header says is to follow it.
+    pub(super) fn promised(header: Header, header_len: u64) -> Self {
         let layout = Layout::new(&header.chunks, header_len);
-        let usable = layout.usable(&header.chunks, size);
         Self {
+            usable: layout.usable(&header.chunks, layout.end),
+            size: layout.end,
+            file_size: layout.end,
             header,
             header_len,
             layout,
-            usable,
-            source,
-            size,
-            bytes_read: AtomicU64::new(header_len),
-            is_spooled: false,
+        }
+    }
+
+    /// Leaves usable only the blocks within the first `len` bytes.
+    pub(super) fn hold_only(&mut self, len: u64) {
+        if len < self.layout.end {
+            self.usable = self.layout.usable(&self.header.chunks, len);
         }
     }
 }
 
-/// Reads a source from its start.
-struct FromStart<'a> {
-    source: &'a dyn Source,
-    position: u64,
-    size: u64,
-}
-
-impl Read for FromStart<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = (self.size - self.position).min(buffer.len() as u64) as usize;
-        if len > 0 {
-            self.source.read_at(self.position, &mut buffer[..len])?;
-        }
-        self.position += len as u64;
-        Ok(len)
+/// Refuses a file of `size` bytes that should stop at `end`.
+pub(super) fn check_end(size: u64, end: u64) -> Result<()> {
+    match size.saturating_sub(end) {
+        0 => Ok(()),
+        surplus => Err(Error::damaged(format!(
+            "{surplus} bytes follow its last block"
+        ))),
     }
 }

@@ -1,11 +1,11 @@
 //! Keeps the blocks read so far in a local file, which is itself an archive.
 
+use std::io::Write;
 use std::path::Path;
 
 use super::archive::Archive;
 use super::plan::{Plan, Skipped};
 use super::request::Request;
-use super::trim::write_selected;
 use crate::container::FileSource;
 use crate::error::{During, Error, Result};
 use crate::files::staged::StagedFile;
@@ -22,46 +22,65 @@ impl Archive {
     ) -> Result<Plan> {
         guarded(|| {
             let path = cache.as_ref();
-            let cache = self.open_cache(path)?;
-            let held = cache.as_ref().map(|cache| &cache.contents.usable[..]);
-            let plan = self.plan_beyond(&request.into(), held, Skipped::Paid)?;
-            let selections =
-                plan.selections_over(held.map_or_else(|| self.no_blocks(), <[_]>::to_vec));
-            let local = match &cache {
-                Some(cache) if cache.contents.usable == selections => cache.clone(),
-                _ => {
-                    let staged = StagedFile::create(path)?;
-                    write_selected(self, cache.as_ref(), selections, &mut staged.file())?;
-                    // Another run may replace the path at any time, so this one keeps its own handle.
-                    let file = staged.file().try_clone().during("cannot open the cache")?;
-                    staged.commit()?;
-                    Self::from_source(FileSource(file))?
-                }
+            let open = || Ok(Some(Self::open(path)?).filter(|cache| self.same_origin(cache)));
+            let cache = open_cache(path, open)?;
+            let plan = self.plan_for_cache(&request.into(), cache.as_ref())?;
+            let excerpt = plan.excerpt(cache.as_ref());
+            let local = match cache.filter(|_| excerpt.is_cached()) {
+                Some(cache) => cache,
+                None => Self::from_source(replace_cache(path, |out| excerpt.write_to(out))?)?,
             };
-            Ok(plan.served_by(local.with_resources(self.resources.clone())))
+            Ok(plan.moved_to(local))
         })
     }
 
-    fn open_cache(&self, path: &Path) -> Result<Option<Self>> {
-        // An empty file is what `mktemp` leaves.
-        if !path.exists()
-            || path
-                .metadata()
-                .is_ok_and(|file| file.is_file() && file.len() == 0)
-        {
-            return Ok(None);
-        }
-        let refuse = |why: String| {
-            Error::InvalidInput(format!(
-                "cannot use {path:?} as a cache ({why}); delete it or name another file"
-            ))
-        };
-        match Self::open(path) {
-            Ok(cache) if cache.contents.header.same_origin(&self.contents.header) => {
-                Ok(Some(cache))
-            }
-            Ok(_) => Err(refuse("it is part of another archive".into())),
-            Err(error) => Err(refuse(error.to_string())),
-        }
+    /// Whether the two are parts of one archive, whichever blocks each has.
+    pub(crate) fn same_origin(&self, other: &Self) -> bool {
+        self.contents.header.same_origin(&other.contents.header)
     }
+
+    /// Plans the blocks that a cache should have, on top of those in `cache`.
+    pub(crate) fn plan_for_cache(&self, request: &Request, cache: Option<&Self>) -> Result<Plan> {
+        let held = cache.map(|cache| &cache.contents.usable[..]);
+        self.plan_beyond(request, held, Skipped::Paid)
+    }
+}
+
+impl Plan {
+    /// The same plan with the same resources, read from an archive that has all its blocks.
+    pub(crate) fn moved_to(self, archive: Archive) -> Self {
+        let resources = self.archive.resources.clone();
+        self.served_by(archive.with_resources(resources))
+    }
+}
+
+/// The cache at `path`, if there is one. `open` gives none for a part of another archive.
+pub(crate) fn open_cache<T>(
+    path: &Path,
+    open: impl FnOnce() -> Result<Option<T>>,
+) -> Result<Option<T>> {
+    // An empty file is what `mktemp` leaves.
+    if !path.exists() || (path.metadata()).is_ok_and(|file| file.is_file() && file.len() == 0) {
+        return Ok(None);
+    }
+    let why = match open() {
+        Ok(Some(cache)) => return Ok(Some(cache)),
+        Ok(None) => "it is part of another archive".into(),
+        Err(error) => error.to_string(),
+    };
+    Err(Error::InvalidInput(format!(
+        "cannot use {path:?} as a cache ({why}); delete it or name another file"
+    )))
+}
+
+pub(crate) fn replace_cache(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> Result<()>,
+) -> Result<FileSource> {
+    let staged = StagedFile::create(path)?;
+    write(&mut staged.file())?;
+    // Another run may replace the path at any time, so this one keeps its own handle.
+    let file = staged.file().try_clone().during("cannot open the cache")?;
+    staged.commit()?;
+    Ok(FileSource(file))
 }

@@ -1,13 +1,12 @@
 //! Reads blocks in as few ranges as their layout allows, and checks them.
 
 use std::ops::Range;
-use std::sync::atomic::Ordering;
 
 use rayon::prelude::*;
 
-use super::archive::{Archive, READING};
+use super::archive::Archive;
 use crate::container::block;
-use crate::error::{During, Result};
+use crate::error::Result;
 use crate::machine::scratch::Scratch;
 
 /// Longer reads gain nothing, and would leave threads idle.
@@ -63,7 +62,7 @@ impl Archive {
         }
         reads.into_par_iter().try_for_each(|(run, buffer)| {
             let (first, Range { start, .. }) = run[0];
-            self.read_range(offsets[first], buffer)?;
+            self.store.read(offsets[first], buffer)?;
             run.iter().try_for_each(|(number, range)| {
                 block::check(
                     chunk,
@@ -83,16 +82,13 @@ impl Archive {
         buffer: &mut Vec<u8>,
     ) -> Result<()> {
         buffer.resize(self.table(chunk).blocks[number].bytes as usize, 0);
-        self.read_range(self.contents.layout.offsets[chunk][number], buffer)?;
+        self.store.read(self.contents.layout.offsets[chunk][number], buffer)?;
         block::check(chunk, number, buffer)
     }
 
-    fn read_range(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        if !self.contents.is_spooled {
-            self.contents
-                .bytes_read
-                .fetch_add(buffer.len() as u64, Ordering::Relaxed);
-        }
-        self.contents.source.read_at(offset, buffer).during(READING)
+    /// Where a block lies in the source.
+    pub(super) fn places(&self, chunk: usize, number: usize) -> impl Iterator<Item = Range<u64>> {
+        let start = self.contents.layout.offsets[chunk][number];
+        (self.store).places(start..start + self.table(chunk).blocks[number].bytes)
     }
 }

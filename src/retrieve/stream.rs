@@ -2,62 +2,86 @@
 
 use std::io::{self, BufWriter, Read, Write};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
-use super::archive::{Archive, Contents, READING};
+use super::archive::{Archive, Container, Contents};
+use super::bundle::{Bundle, is_directory, read_header};
 use super::plan::Goal;
 use super::request::Request;
+use super::store::{READING, Store};
 use crate::container::{Bytes, Header, Spool};
 use crate::error::{During, Result};
 use crate::machine::guarded;
 use crate::machine::resources::Resources;
 
+impl Container {
+    /// Reads as long a prefix as `wanted` says, which sees the indexes but can read no block.
+    pub(crate) fn from_stream(
+        mut stream: impl Read,
+        resources: Resources,
+        wanted: impl FnOnce(Self) -> Result<u64>,
+    ) -> Result<Self> {
+        guarded(|| {
+            let mut head = read_header(&mut stream, None)?;
+            let nothing = Store::new(Bytes([]));
+            if !is_directory(&head) {
+                let contents = Contents::promised(Header::parse(&head)?, head.len() as u64);
+                let promised = Archive::new(contents, nothing).with_resources(resources.clone());
+                let wanted = wanted(Self::Array(promised.clone()))?;
+                let (store, arrived) = spool(&head, stream, wanted, &resources)?;
+                let mut contents =
+                    Arc::into_inner(promised.contents).expect("no plan outlives `wanted`");
+                contents.hold_only(arrived);
+                if arrived < wanted {
+                    (contents.size, contents.file_size) = (arrived, arrived);
+                }
+                let archive = Archive::new(contents, store).with_resources(resources);
+                return Ok(Self::Array(archive));
+            }
+            let mut bundle = Bundle::new(&head, nothing, None)?;
+            bundle.resources = resources;
+            let indexes_end = bundle.indexes_end();
+            let mut indexes = stream.by_ref().take(indexes_end - head.len() as u64);
+            indexes.read_to_end(&mut head).during(READING)?;
+            let wanted = if head.len() as u64 == indexes_end {
+                bundle.store = Store::new(Bytes(head.clone()));
+                wanted(Self::Bundle(bundle.clone()))?.max(indexes_end)
+            } else {
+                indexes_end
+            };
+            (bundle.store, bundle.arrived) = spool(&head, stream, wanted, &bundle.resources)?;
+            if bundle.arrived < wanted {
+                bundle.size = bundle.arrived;
+            }
+            Ok(Self::Bundle(bundle))
+        })
+    }
+}
+
+/// Keeps `head` and what follows it in `stream`, up to `wanted` bytes in all, and counts them.
+fn spool(head: &[u8], stream: impl Read, wanted: u64, room: &Resources) -> Result<(Store, u64)> {
+    let mut spool = BufWriter::with_capacity(1 << 18, Spool::new(room.queue_bytes() / 2));
+    spool.write_all(head).during(Spool::WRITING)?;
+    io::copy(&mut stream.take(wanted - head.len() as u64), &mut spool)
+        .during(&format!("{READING} into a temporary file"))?;
+    let spool = (spool.into_inner().map_err(io::Error::from)).during(Spool::WRITING)?;
+    let arrived = spool.len();
+    Ok((Store::spooled(spool, arrived), arrived))
+}
+
 impl Archive {
     /// Reads from a stream no further than `request` needs; plan that request on the result. What
     /// is read stays in memory or, when large, in a temporary file.
     pub fn from_stream(
-        mut stream: impl Read,
+        stream: impl Read,
         request: impl Into<Request>,
         resources: Resources,
     ) -> Result<Self> {
-        guarded(|| {
-            let header_bytes = Header::read_bytes(&mut stream, None)?;
-            let (header, header_len) = (Header::parse(&header_bytes)?, header_bytes.len() as u64);
-            let promised = Contents::new(header, header_len, Box::new(Bytes([])), u64::MAX);
-            let end = promised.layout.end;
-            let promised = Self::new(Contents {
-                size: end,
-                ..promised
-            })?
-            .with_resources(resources.clone());
-            let wanted = promised.prefix_for(&request.into())?;
-
-            let mut spool =
-                BufWriter::with_capacity(1 << 18, Spool::new(resources.queue_bytes() / 2));
-            spool.write_all(&header_bytes).during(Spool::WRITING)?;
-            io::copy(&mut stream.take(wanted - header_len), &mut spool)
-                .during(&format!("{READING} into a temporary file"))?;
-            let spool = spool
-                .into_inner()
-                .map_err(io::Error::from)
-                .during(Spool::WRITING)?;
-            let arrived = spool.len();
-            let promised =
-                Arc::into_inner(promised.contents).expect("no plan outlives `prefix_for`");
-            let contents = Contents {
-                usable: promised.layout.usable(&promised.header.chunks, arrived),
-                source: Box::new(spool),
-                size: if arrived < wanted { arrived } else { end },
-                bytes_read: AtomicU64::new(arrived),
-                is_spooled: true,
-                ..promised
-            };
-            Ok(Self::new(contents)?.with_resources(resources))
-        })
+        let wanted = |promised: Container| promised.into_array()?.prefix_for(&request.into());
+        Container::from_stream(stream, resources, wanted)?.into_array()
     }
 
-    /// The length of the prefix to read for `request`.
-    fn prefix_for(&self, request: &Request) -> Result<u64> {
+    /// The length of the file's prefix to read for `request`.
+    pub(crate) fn prefix_for(&self, request: &Request) -> Result<u64> {
         // What the whole archive cannot serve is refused before anything more is read.
         let plan = self.plan(request.clone())?;
         let Contents { header, layout, .. } = &*self.contents;
@@ -72,13 +96,15 @@ impl Archive {
             })
             .collect();
         let (bases, last) = (plan.chunks.len() - 1, ends.len() - 1);
+        let in_file = |end: u64| self.store.prefix_with(end);
         let place = match self.goal(request.target, &plan.view)? {
             Goal::Everything => last,
-            Goal::Budget(budget) if budget < ends[bases] => {
+            Goal::Budget(budget) if budget < in_file(ends[bases]) => {
                 let values = plan.description().value_count() as usize;
-                return Err(crate::Error::budget_too_small(budget, ends[bases], values));
+                let least = in_file(ends[bases]);
+                return Err(crate::Error::budget_too_small(budget, least, values));
             }
-            Goal::Budget(budget) => ends.partition_point(|&end| end <= budget) - 1,
+            Goal::Budget(budget) => ends.partition_point(|&end| in_file(end) <= budget) - 1,
             Goal::Bound(bound) => ends[..last].partition_point(|&end| {
                 let usable = layout.usable(&header.chunks, end);
                 plan.chunks.iter().any(|&(chunk, _)| {
@@ -86,6 +112,6 @@ impl Archive {
                 })
             }),
         };
-        Ok(ends[place])
+        Ok(in_file(ends[place]))
     }
 }

@@ -31,9 +31,11 @@ pub(super) struct Dataset {
     pub attributes: BTreeMap<String, Attribute>,
     /// The bits of the number in places never written, if one was set.
     pub fill: Option<u64>,
+    /// The bytes there, of any type; none unless they were set.
+    pub fill_word: Vec<u8>,
     /// Whether the writer left such places undefined.
     pub is_unfilled: bool,
-    object: Object,
+    pub object: Object,
 }
 
 impl Dataset {
@@ -60,6 +62,7 @@ impl Dataset {
         };
         let datatype = Datatype::parse(object.required(MSG_DATATYPE)?)?;
         let (fill, is_unfilled) = fill_bytes(&object)?;
+        let fill_word = fill.to_vec();
         let fill = match datatype.number() {
             Ok((number, endian)) if fill.len() == number.size() => Some(bits(fill, endian)),
             Ok(_) if !fill.is_empty() => return Err(invalid("a fill value has the wrong size")),
@@ -72,6 +75,7 @@ impl Dataset {
             datatype,
             attributes: attributes.of(&object)?,
             fill,
+            fill_word,
             is_unfilled,
             object,
         }))
@@ -79,6 +83,11 @@ impl Dataset {
 
     pub fn address(&self) -> u64 {
         self.object.address
+    }
+
+    /// The names and values of an enumeration.
+    pub fn labels(&self) -> Parsed<Option<(Vec<String>, Vec<u8>)>> {
+        Datatype::labels(self.object.required(MSG_DATATYPE)?)
     }
 
     pub fn is_external(&self) -> bool {

@@ -1,10 +1,14 @@
 //! The types of datasets and attributes.
 
+use hdf5_reader::io::Cursor;
+
 use crate::element::{DType, Endian};
 use crate::formats::number::Number;
+use crate::formats::whole::swap_words;
 
 use super::error::{Parsed, invalid};
 
+#[derive(Clone)]
 pub(super) enum Datatype {
     Number(Number, Endian),
     /// Integers that have names.
@@ -83,6 +87,33 @@ impl Datatype {
             (true, 0) => Self::Number(number, Endian::Little),
             (true, _) => Self::Number(number, Endian::Big),
         }
+    }
+
+    /// The names in the message of an enumeration, and their little-endian values.
+    pub fn labels(message: &[u8]) -> Parsed<Option<(Vec<String>, Vec<u8>)>> {
+        /// The message's first fields, and the type of the integers.
+        const BEFORE_NAMES: usize = 8 + 12;
+        let Self::Enumeration(number, endian) = Self::parse(message)? else {
+            return Ok(None);
+        };
+        let count = usize::from(u16::from_le_bytes([message[1], message[2]]));
+        let mut cursor = Cursor::new(message);
+        cursor.skip(BEFORE_NAMES)?;
+        let mut names = Vec::new();
+        for _ in 0..count {
+            let start = cursor.position();
+            names.push(cursor.read_null_terminated_string()?);
+            // Before version 3, names are padded.
+            if message[0] >> 4 < 3 {
+                let len = (cursor.position() - start) as usize;
+                cursor.skip(len.next_multiple_of(8) - len)?;
+            }
+        }
+        let mut values = cursor.read_bytes(count * number.size())?.to_vec();
+        if endian == Endian::Big {
+            swap_words(&mut values, number.size());
+        }
+        Ok(Some((names, values)))
     }
 
     /// The stored number, or the name of a type that is none.

@@ -39,13 +39,26 @@ pub(super) struct Object {
 struct Message {
     kind: u16,
     flags: u8,
+    /// Its place in the order of creation, where the file records that.
+    order: u16,
     body: Vec<u8>,
 }
 
 impl Object {
     pub fn all(&self, kind: u16) -> impl Iterator<Item = &[u8]> {
-        let messages = self.messages.iter();
-        messages.filter_map(move |message| (message.kind == kind).then_some(&message.body[..]))
+        self.numbered(kind).map(|message| message.1)
+    }
+
+    /// With each one's place in the order of creation.
+    pub fn numbered(&self, kind: u16) -> impl Iterator<Item = (u16, &[u8])> {
+        let messages = self.messages.iter().filter(move |it| it.kind == kind);
+        messages.map(|message| (message.order, &message.body[..]))
+    }
+
+    pub fn is_group(&self) -> bool {
+        use messages::{MSG_LINK, MSG_LINK_INFO, MSG_SYMBOL_TABLE};
+        let kinds = [MSG_SYMBOL_TABLE, MSG_LINK_INFO, MSG_LINK];
+        kinds.iter().any(|&kind| self.first(kind).is_some())
     }
 
     pub fn first(&self, kind: u16) -> Option<&[u8]> {
@@ -249,9 +262,12 @@ impl Framing {
         while cursor.remaining() >= (kind_bytes + 3 + spare) as u64 {
             let kind = cursor.read_uvar(kind_bytes)? as u16;
             let (length, flags) = (cursor.read_u16_le()?, cursor.read_u8()?);
-            cursor.skip(spare)?;
+            let order = match *cursor.read_bytes(spare)? {
+                [low, high] => u16::from_le_bytes([low, high]),
+                _ => 0,
+            };
             let body = cursor.read_bytes(length.into())?.to_vec();
-            messages.push(Message { kind, flags, body });
+            messages.push(Message { kind, flags, order, body });
         }
         Ok(messages)
     }

@@ -33,6 +33,15 @@ impl From<LinkMessage> for Link {
     }
 }
 
+/// Where a link leads.
+pub(super) enum Reached {
+    First(Object),
+    /// The address of an object that an earlier link led to.
+    Again(u64),
+    /// Another file, or nowhere.
+    Nothing,
+}
+
 /// A file's groups, each read once.
 pub(super) struct Groups<'a> {
     file: &'a File,
@@ -55,6 +64,14 @@ impl<'a> Groups<'a> {
 
     /// Visits each object below the root once, with its path, outer groups first.
     pub fn walk(&mut self, mut visit: impl FnMut(String, Object) -> Parsed<()>) -> Parsed<()> {
+        self.walk_links(|path, reached| match reached {
+            Reached::First(object) => visit(path, object),
+            _ => Ok(()),
+        })
+    }
+
+    /// Visits each link of each group once, with its path, outer groups first.
+    pub fn walk_links(&mut self, mut visit: impl FnMut(String, Reached) -> Parsed<()>) -> Parsed<()> {
         let root = self.file.root()?;
         let mut groups = VecDeque::from([(String::new(), root)]);
         // Links can lead to an object twice, or back to a group.
@@ -62,15 +79,19 @@ impl<'a> Groups<'a> {
         while let Some((prefix, group)) = groups.pop_front() {
             for link in self.links(group)?.iter() {
                 let target = self.target(group, link, &mut { MAX_SOFT_LINKS })?;
-                let Some(address) = target.filter(|&address| seen.insert(address)) else {
-                    continue;
+                let path = format!("{prefix}{}", link.name);
+                let reached = match target {
+                    Some(address) if seen.insert(address) => {
+                        let object = self.file.object(address)?;
+                        if object.is_group() {
+                            groups.push_back((format!("{path}/"), address));
+                        }
+                        Reached::First(object)
+                    }
+                    Some(address) => Reached::Again(address),
+                    None => Reached::Nothing,
                 };
-                let (path, object) = (format!("{prefix}{}", link.name), self.file.object(address)?);
-                let kinds = [MSG_SYMBOL_TABLE, MSG_LINK_INFO, MSG_LINK];
-                if kinds.iter().any(|&kind| object.first(kind).is_some()) {
-                    groups.push_back((format!("{path}/"), address));
-                }
-                visit(path, object)?;
+                visit(path, reached)?;
             }
         }
         Ok(())

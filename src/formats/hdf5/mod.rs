@@ -2,20 +2,23 @@
 //!
 //! `hdf5-reader` parses the file's trees and heaps. Objects are put together here: `file` splits
 //! them into messages, which `group`, `attribute` and `dataset` read. `chunks` and `filters` give
-//! the values.
+//! the values. `whole` reads all of a file, with its `dimensions`.
 
 mod attribute;
 mod chunks;
 mod dataset;
 mod datatype;
+mod dimensions;
 mod error;
 mod file;
 mod filters;
 mod group;
 mod netcdf4;
 mod slabs;
+mod whole;
 
 use std::io::{Cursor, Read};
+use std::ops::Range;
 use std::sync::Arc;
 
 use hdf5_reader::messages::layout::DataLayout;
@@ -29,6 +32,8 @@ use self::dataset::Dataset;
 use self::error::{FORMAT, Parsed, damaged, translate, unsupported};
 use self::file::File;
 use self::group::Groups;
+pub(super) use self::netcdf4::{BARE_DIMENSION, CLASH_PREFIX};
+pub(super) use self::whole::open_whole;
 use super::hints::Hints;
 use super::reading::Reading;
 use super::source::Source;
@@ -100,9 +105,6 @@ fn read(
     hints: &Hints,
 ) -> Result<Input<'static>> {
     let reading = Reading::new(variable, hints)?;
-    if dataset.is_external() {
-        return Err(unsupported("external storage"));
-    }
     // Where HDF5 has no value to give, netCDF's points are missing.
     let missing = reading.netcdf_fill();
     let unwritten = dataset
@@ -113,31 +115,62 @@ fn read(
         padding: reading.stored_word(dataset.fill.unwrap_or(missing)),
     };
     let needed = reading.stored_bytes();
-    let stored: Stream = match dataset.layout(file).map_err(translate)? {
-        DataLayout::Compact { data } if data.len() as u64 == needed => Box::new(Cursor::new(data)),
-        DataLayout::Contiguous { address, .. } if file.defined(address).is_none() => {
-            let block = blanks
-                .unwritten
-                .repeat(BLOCK_BYTES / blanks.unwritten.len());
-            Box::new(stream::from_blocks(move || Ok(block.clone())).take(needed))
+    match Storage::of(file, dataset, needed, blanks, hints.memory)? {
+        Storage::Run(run) => reading.of_run(Arc::clone(&file.source), run),
+        other => Ok(reading.of_stream(other.stream(file, &variable.shape))),
+    }
+}
+
+/// Where a dataset's values are.
+enum Storage {
+    Run(Range<u64>),
+    Chunks(Chunks),
+    Other(Stream),
+}
+
+impl Storage {
+    /// `needed` is the size of all values.
+    fn of(
+        file: &Arc<File>,
+        dataset: &Dataset,
+        needed: u64,
+        blanks: Blanks,
+        memory: Option<u64>,
+    ) -> Result<Self> {
+        if dataset.is_external() {
+            return Err(unsupported("external storage"));
         }
-        DataLayout::Contiguous { address, size } if size == needed => {
-            let run = file.locate(address, needed).map_err(translate)?;
-            return reading.of_run(Arc::clone(&file.source), run);
+        Ok(match dataset.layout(file).map_err(translate)? {
+            DataLayout::Compact { data } if data.len() as u64 == needed => {
+                Self::Other(Box::new(Cursor::new(data)))
+            }
+            DataLayout::Contiguous { address, .. } if file.defined(address).is_none() => {
+                let word = blanks.unwritten;
+                let blocks =
+                    stream::from_blocks(move || Ok(word.repeat(BLOCK_BYTES.div_ceil(word.len()))));
+                Self::Other(Box::new(blocks.take(needed)))
+            }
+            DataLayout::Contiguous { address, size } if size == needed => {
+                Self::Run(file.locate(address, needed).map_err(translate)?)
+            }
+            DataLayout::Chunked {
+                address,
+                dims,
+                chunk_indexing,
+                ..
+            } => {
+                let index = (file.defined(address)).map(|address| (address, chunk_indexing));
+                Self::Chunks(Chunks::new(file.clone(), dataset, index, dims, blanks, memory)?)
+            }
+            _ => return Err(damaged("the variable's size contradicts its shape")),
+        })
+    }
+
+    fn stream(self, file: &File, shape: &[usize]) -> Stream {
+        match self {
+            Self::Run(run) => stream::from_ranges(file.source.clone(), std::iter::once(Ok(run))),
+            Self::Chunks(chunks) => chunks.stream(shape),
+            Self::Other(stream) => stream,
         }
-        DataLayout::Chunked {
-            address,
-            dims,
-            chunk_indexing,
-            ..
-        } => {
-            let index = file
-                .defined(address)
-                .map(|address| (address, chunk_indexing));
-            Chunks::new(Arc::clone(file), dataset, index, dims, blanks, hints.memory)?
-                .stream(&variable.shape)
-        }
-        _ => return Err(damaged("the variable's size contradicts its shape")),
-    };
-    Ok(reading.of_stream(stored))
+    }
 }

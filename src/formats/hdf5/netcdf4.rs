@@ -1,14 +1,15 @@
 //! The conventions that netCDF-4 adds to HDF5: dimensions, their lengths, and default fills.
 
 use crate::formats::variable::{self, Attribute, Variable};
+use crate::formats::whole::{joined, split};
 
 use super::dataset::{Dataset, UNLIMITED};
 use super::datatype::Datatype;
 
 /// netCDF-4 stores a dimension without coordinates as a dataset with this NAME.
-const BARE_DIMENSION: &str = "This is a netCDF dimension but not a netCDF variable";
+pub(in crate::formats) const BARE_DIMENSION: &str = "This is a netCDF dimension but not a netCDF variable";
 /// netCDF-4 puts this before a variable's name when a dimension has that name too.
-const CLASH_PREFIX: &str = "_nc4_non_coord_";
+pub(in crate::formats) const CLASH_PREFIX: &str = "_nc4_non_coord_";
 /// Attributes, of the root or of a dataset, that only netCDF writes.
 pub(super) const MARKS: [&str; 4] = [
     "_NCProperties",
@@ -36,8 +37,25 @@ pub(super) fn is_marked(dataset: &Dataset) -> bool {
             .any(|&mark| dataset.attributes.contains_key(mark))
 }
 
+/// Whether an attribute is only the way that dimensions are stored.
+pub(super) fn is_hidden(attribute: &str, is_dimension: bool) -> bool {
+    MARKS.contains(&attribute)
+        || ["DIMENSION_LIST", "REFERENCE_LIST"].contains(&attribute)
+        || is_dimension && ["CLASS", "NAME"].contains(&attribute)
+}
+
+/// Whether the dataset stands for the dimension of its first axis.
+pub(super) fn is_dimension(dataset: &Dataset) -> bool {
+    !dataset.shape.is_empty() && text(dataset, "CLASS") == Some("DIMENSION_SCALE")
+}
+
 fn is_scale(dataset: &Dataset) -> bool {
-    dataset.shape.len() == 1 && text(dataset, "CLASS") == Some("DIMENSION_SCALE")
+    dataset.shape.len() == 1 && is_dimension(dataset)
+}
+
+pub(super) fn variable_path(dataset: &Dataset) -> String {
+    let (group, name) = split(&dataset.path);
+    joined(group, name.trim_start_matches(CLASH_PREFIX))
 }
 
 /// For each axis, the address of the dataset that stands for its dimension.
@@ -54,12 +72,11 @@ pub(super) fn dimension_scales(dataset: &Dataset) -> Vec<Option<u64>> {
 /// The variable that `dataset` holds, as far as it shows without the others.
 pub(super) fn declared(dataset: &Dataset) -> Variable {
     let name = base_name(dataset);
-    let groups = &dataset.path[..dataset.path.len() - name.len()];
     let stored = dataset.datatype.number();
     // Zero is HDF5's own default, and no sign of missing data.
     let is_marker = |&fill: &u64| matches!(stored, Ok((number, _)) if number.value(fill) != 0.0);
     Variable {
-        name: format!("{groups}{}", name.trim_start_matches(CLASH_PREFIX)),
+        name: variable_path(dataset),
         shape: variable::axis_lengths(&dataset.shape),
         is_enumeration: matches!(dataset.datatype, Datatype::Enumeration(..)),
         dimensions: Vec::from_iter(is_scale(dataset).then(|| name.to_owned())),

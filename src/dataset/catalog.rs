@@ -1,0 +1,204 @@
+//! The part of a dataset archive's header that describes the file, and how each variable is coded.
+
+use std::collections::HashSet;
+use std::io::Read;
+
+use super::exact::{MAX_PIECE_BYTES, PIECE_BYTES, Pieces};
+use crate::description::MAX_VALUES;
+use crate::error::{During, Error, Result};
+use crate::formats::whole::{Attribute, Dimension, Flavor, Group, Kind, Schema, Variable, split};
+use crate::wire::{Fields, Put};
+
+const MAX_BYTES: u64 = 1 << 30;
+/// The catalog is small, and every retrieval reads it.
+const ZSTD_LEVEL: i32 = 17;
+
+const PIECES: u8 = 0;
+const ARRAY: u8 = 1;
+const EXACT_ARRAY: u8 = 2;
+
+pub(crate) struct Catalog {
+    pub(crate) schema: Schema,
+    /// By variable.
+    pub(super) codings: Vec<Coding>,
+    /// A checksum of all members, which tells archives apart.
+    pub(super) fingerprint: u32,
+}
+
+#[derive(Clone)]
+pub(super) enum Coding {
+    Pieces(Pieces),
+    /// An array archive of the physical values. An exact one is read in full unless the reader
+    /// gives it a bound of its own.
+    Array { is_exact: bool },
+}
+
+impl Catalog {
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+        let schema = &self.schema;
+        let mut out = vec![schema.flavor as u8];
+        out.extend(self.fingerprint.to_le_bytes());
+        out.put_count(schema.groups.len());
+        for group in &schema.groups {
+            out.put_sized(group.path.as_bytes());
+            put_attributes(&group.attributes, &mut out);
+        }
+        out.put_count(schema.dimensions.len());
+        for dimension in &schema.dimensions {
+            out.put_sized(dimension.path.as_bytes());
+            out.put_count(dimension.length);
+            out.push(dimension.is_unlimited.into());
+        }
+        out.put_count(schema.variables.len());
+        for variable in &schema.variables {
+            out.put_sized(variable.path.as_bytes());
+            out.push(variable.kind as u8);
+            out.put_count(variable.dimensions.len());
+            (variable.dimensions.iter()).for_each(|&place| out.put_count(place));
+            put_attributes(&variable.attributes, &mut out);
+            out.push(variable.fill.is_some().into());
+            variable.fill.iter().for_each(|&bits| out.put_varint(bits));
+        }
+        for coding in &self.codings {
+            match coding {
+                Coding::Array { is_exact: false } => out.push(ARRAY),
+                Coding::Array { is_exact: true } => out.push(EXACT_ARRAY),
+                Coding::Pieces(pieces) => {
+                    out.push(PIECES);
+                    out.put_varint(pieces.len);
+                    pieces.sizes().for_each(|size| out.put_varint(size));
+                }
+            }
+        }
+        let bytes = zstd::bulk::compress(&out, ZSTD_LEVEL).during("cannot compress the catalog")?;
+        // Whatever is written must open again.
+        match Self::parse(&bytes) {
+            Err(Error::Damaged(why)) => Err(Error::Unsupported(format!(
+                "the file's structure is not one that netCDF allows, so that {why}; \
+                 take some of its variables with --var"
+            ))),
+            parsed => parsed.map(|_| bytes),
+        }
+    }
+
+    pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
+        let mut plain = Vec::new();
+        (zstd::Decoder::with_buffer(bytes))
+            .and_then(|decoder| decoder.take(MAX_BYTES).read_to_end(&mut plain))
+            .map_err(|_| Error::damaged("its catalog does not decode"))?;
+        let mut fields = Fields::new(&plain, "its catalog");
+        let flavor = Flavor::numbered(fields.byte()?)
+            .ok_or_else(|| Error::NewerFormat("a new kind of file".into()))?;
+        let fingerprint = fields.word()?;
+        let groups = list(&mut fields, |fields| {
+            let (path, attributes) = (text(fields)?, attributes(fields)?);
+            Ok(Group { path, attributes })
+        })?;
+        let dimensions = list(&mut fields, |fields| {
+            Ok(Dimension {
+                path: text(fields)?,
+                length: fields.count(usize::MAX >> 1, "length")?,
+                is_unlimited: fields.count(1, "dimension")? == 1,
+            })
+        })?;
+        let variables = list(&mut fields, |fields| variable(fields, dimensions.len()))?;
+        let schema = Schema {
+            flavor,
+            groups,
+            dimensions,
+            variables,
+        };
+        fields.require(is_tree(&schema), "or repeated name")?;
+        let codings = (0..schema.variables.len())
+            .map(|variable| coding(&mut fields, &schema, variable))
+            .collect::<Result<_>>()?;
+        fields.finish()?;
+        Ok(Self {
+            schema,
+            codings,
+            fingerprint,
+        })
+    }
+}
+
+fn put_attributes(attributes: &[Attribute], out: &mut Vec<u8>) {
+    out.put_count(attributes.len());
+    for attribute in attributes {
+        out.put_sized(attribute.name.as_bytes());
+        out.push(attribute.kind as u8);
+        out.put_sized(&attribute.bytes);
+    }
+}
+
+fn list<T>(fields: &mut Fields, mut entry: impl FnMut(&mut Fields) -> Result<T>) -> Result<Vec<T>> {
+    let count = fields.count(fields.rest().len(), "count")?;
+    (0..count).map(|_| entry(fields)).collect()
+}
+
+fn text(fields: &mut Fields) -> Result<String> {
+    let text = str::from_utf8(fields.sized()?).map_err(|_| fields.invalid("name"))?;
+    Ok(text.into())
+}
+
+fn kind(fields: &mut Fields) -> Result<Kind> {
+    let number = fields.byte()?;
+    Kind::numbered(number.into()).ok_or_else(|| Error::NewerFormat(format!("type {number}")))
+}
+
+fn attributes(fields: &mut Fields) -> Result<Vec<Attribute>> {
+    list(fields, |fields| {
+        let (name, kind, bytes) = (text(fields)?, kind(fields)?, fields.sized()?.to_vec());
+        let is_ended = kind != Kind::String || bytes.last().is_none_or(|&last| last == 0);
+        fields.require(bytes.len() % kind.size() == 0 && is_ended, "attribute")?;
+        Ok(Attribute { name, kind, bytes })
+    })
+}
+
+fn variable(fields: &mut Fields, dimension_count: usize) -> Result<Variable> {
+    let variable = Variable {
+        path: text(fields)?,
+        kind: kind(fields)?,
+        dimensions: list(fields, |fields| fields.count(usize::MAX, "dimension"))?,
+        attributes: attributes(fields)?,
+        fill: (fields.count(1, "fill")? == 1).then(|| fields.varint()).transpose()?,
+    };
+    let exist = (variable.dimensions.iter()).all(|&place| place < dimension_count);
+    fields.require(exist, "dimension")?;
+    Ok(variable)
+}
+
+fn coding(fields: &mut Fields, schema: &Schema, variable: usize) -> Result<Coding> {
+    let lengths = (schema.dimensions_of(variable)).map(|it| it.length.max(1) as u64);
+    fields.require(lengths.fold(1, u64::saturating_mul) <= MAX_VALUES, "shape")?;
+    match fields.byte()? {
+        number @ (ARRAY | EXACT_ARRAY) => Ok(Coding::Array {
+            is_exact: number == EXACT_ARRAY,
+        }),
+        PIECES => {
+            let (len, least) = (fields.varint()?, schema.byte_count(variable));
+            let are_strings = schema.variables[variable].kind == Kind::String;
+            fields.require(len == least || are_strings && len > least, "size")?;
+            let sizes = (0..len.div_ceil(PIECE_BYTES as u64))
+                .map(|_| Ok(fields.count(MAX_PIECE_BYTES, "size")? as u64));
+            Ok(Coding::Pieces(Pieces::new(len, sizes.collect::<Result<_>>()?)))
+        }
+        other => Err(Error::NewerFormat(format!("coding {other} for a variable"))),
+    }
+}
+
+/// Whether the root comes first, and all else has a name of its own in a group listed before it.
+fn is_tree(schema: &Schema) -> bool {
+    let Some((root, others)) = schema.groups.split_first() else {
+        return false;
+    };
+    let mut groups = HashSet::from([""]);
+    let is_placed = |groups: &HashSet<&str>, path: &str| {
+        let (group, name) = split(path);
+        groups.contains(group) && !name.is_empty() && !path.starts_with('/')
+    };
+    let (mut dimensions, mut variables) = (HashSet::new(), HashSet::new());
+    root.path.is_empty()
+        && (others.iter()).all(|it| is_placed(&groups, &it.path) && groups.insert(&it.path))
+        && (schema.dimensions.iter()).all(|it| is_placed(&groups, &it.path) && dimensions.insert(&it.path))
+        && (schema.variables.iter()).all(|it| is_placed(&groups, &it.path) && variables.insert(&it.path))
+}

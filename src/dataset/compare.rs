@@ -1,0 +1,114 @@
+//! Checks what a plan would write as netCDF against the original file.
+
+use std::io::{self, Read, Write};
+
+use super::input::Input;
+use super::part::Part;
+use super::plan::Plan;
+use crate::Comparison;
+use crate::element::fraction_of_range;
+use crate::error::{During, Error, Result};
+use crate::formats::whole::{Repacking, quoted};
+use crate::machine::guarded;
+
+impl Plan {
+    /// Retrieves each variable, in bounded memory, and compares it with that of the `original`.
+    /// The results are in the order of [`Plan::variables`]. The request must have no region.
+    pub fn compare(&self, original: &Input) -> Result<Vec<Comparison>> {
+        guarded(|| {
+            let (theirs, mut parts) = (&original.whole.schema, self.parts.clone());
+            let dataset = self.dataset.prefetch(&mut parts)?;
+            let compare = |(place, part): (usize, &Part)| {
+                let ours = &self.schema.variables[place];
+                let is_same = |&other: &usize| {
+                    let variable = &theirs.variables[other];
+                    (variable.kind, &variable.attributes) == (ours.kind, &ours.attributes)
+                        && theirs.shape(other) == self.schema.shape(place)
+                };
+                let other = theirs.find(&ours.path).ok().filter(is_same).ok_or_else(|| {
+                    Error::InvalidInput(format!(
+                        "the original has no variable {} of the archive's type, shape and \
+                         attributes; give the file that was compressed",
+                        quoted(&ours.path)
+                    ))
+                })?;
+                let mut tally = Tally {
+                    original: original.whole.values.stream(other)?,
+                    size: ours.kind.size(),
+                    repacking: part.array.as_ref().map(|array| &*array.repacking),
+                    bound: part.error_bound(),
+                    max_error: 0.0,
+                    squares: 0.0,
+                    valid: 0,
+                    violations: 0,
+                };
+                part.write(&dataset, &mut tally)?;
+                Ok(tally.finish(part.array.as_ref().and_then(|array| array.range)))
+            };
+            parts.iter().enumerate().map(compare).collect()
+        })
+    }
+}
+
+/// Takes whole stored values, and reads as many of the original.
+struct Tally<'a> {
+    original: Box<dyn Read + Send>,
+    size: usize,
+    /// None for a variable that must be the same to the bit.
+    repacking: Option<&'a Repacking>,
+    bound: f64,
+    max_error: f64,
+    /// In units of the bound, so that it neither overflows nor vanishes.
+    squares: f64,
+    valid: u64,
+    violations: u64,
+}
+
+impl Tally<'_> {
+    fn unit(&self) -> f64 {
+        self.bound.max(f64::MIN_POSITIVE)
+    }
+
+    fn count(&mut self, near: &[u8], exact: &[u8]) {
+        let physical = |word| self.repacking?.physical(word);
+        match (physical(near), physical(exact)) {
+            (Some(near), Some(exact)) => {
+                let error = (near - exact).abs();
+                self.max_error = self.max_error.max(error);
+                self.squares += (error / self.unit()).powi(2);
+                self.valid += 1;
+                self.violations += u64::from(error > self.bound);
+            }
+            _ => self.violations += u64::from(near != exact),
+        }
+    }
+
+    fn finish(self, range: Option<(f64, f64)>) -> Comparison {
+        let rmse = (self.squares / self.valid.max(1) as f64).sqrt() * self.unit();
+        let range = fraction_of_range(1.0, range.map(Into::into));
+        Comparison {
+            max_error: self.max_error,
+            rmse,
+            psnr: if rmse == 0.0 { f64::INFINITY } else { 20.0 * (range / rmse).log10() },
+            violations: self.violations,
+        }
+    }
+}
+
+impl Write for Tally<'_> {
+    fn write(&mut self, ours: &[u8]) -> io::Result<usize> {
+        let (ours, mut theirs) = (&ours[..ours.len().min(1 << 18)], Vec::new());
+        let mut limited = self.original.by_ref().take(ours.len() as u64);
+        (limited.read_to_end(&mut theirs).during("cannot read the original")).map_err(io::Error::other)?;
+        // Only strings can differ in length.
+        self.violations += (ours.len() - theirs.len()) as u64;
+        for (near, exact) in ours.chunks_exact(self.size).zip(theirs.chunks_exact(self.size)) {
+            self.count(near, exact);
+        }
+        Ok(ours.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,136 @@
+//! Writes a plan, of a dataset or of an array, as a netCDF file.
+
+use std::fs::File;
+use std::io::{self, Write};
+
+use super::part::Part;
+use super::plan::Plan;
+use crate::element::Endian;
+use crate::error::{Error, Result};
+use crate::formats::whole::{
+    Attribute, Dimension, Flavor, Group, Kind, Schema, Variable, swap_words, write_netcdf,
+};
+use crate::machine::guarded;
+
+const ERROR_BOUND: &str = "ipcomp_error_bound";
+
+impl Plan {
+    /// Fills an empty, regular file with netCDF, in bounded memory: in the original's format, or
+    /// netCDF-4 for an HDF5 file. Every variable that is not exact gets its bound as the attribute
+    /// `ipcomp_error_bound`.
+    pub fn write_netcdf(&self, file: &File) -> Result<()> {
+        guarded(|| {
+            let (mut schema, mut parts) = (self.schema.clone(), self.parts.clone());
+            for (variable, part) in schema.variables.iter_mut().zip(&parts) {
+                part.state_bounds(&mut variable.attributes);
+            }
+            let dataset = self.dataset.prefetch(&mut parts)?;
+            write_netcdf(&schema, &|place, out| parts[place].write(&dataset, out), file)
+        })
+    }
+}
+
+impl Part {
+    pub(crate) fn state_bounds(&self, attributes: &mut Vec<Attribute>) {
+        state_bound(attributes, self.error_bound());
+    }
+}
+
+/// A bound that the attributes state already, from an earlier round trip, adds to this one.
+fn state_bound(attributes: &mut Vec<Attribute>, mut bound: f64) {
+    if bound == 0.0 {
+        return;
+    }
+    if let Some(place) = attributes.iter().position(|it| it.name == ERROR_BOUND)
+        && let [earlier] = attributes.remove(place).values()[..]
+    {
+        bound = (bound + earlier.abs()).next_up();
+    }
+    attributes.push(Attribute::new(ERROR_BOUND, Kind::F64, bound.to_le_bytes()));
+}
+
+impl crate::Plan {
+    /// Fills an empty, regular file with netCDF that holds this one array, in bounded memory. An
+    /// array in Fortran order gets its dimensions reversed, as netCDF's Fortran library has them.
+    pub fn write_netcdf(&self, file: &File) -> Result<()> {
+        guarded(|| {
+            let array = self.description();
+            let kind = Kind::named(&array.dtype.to_string()).ok_or_else(|| {
+                Error::Unsupported(format!("netCDF has no type for {}; write a .npy file", array.dtype))
+            })?;
+            let mut attributes = Vec::new();
+            if let Some(units) = &array.units {
+                attributes.push(Attribute::new("units", Kind::Char, units.as_bytes()));
+            }
+            let fills: Vec<_> = array.fills.iter().map(|&fill| kind.word(fill)).collect();
+            attributes.extend(fills.first().map(|it| Attribute::new("_FillValue", kind, &it[..])));
+            if fills.len() > 1 {
+                attributes.push(Attribute::new("missing_value", kind, fills.concat()));
+            }
+            state_bound(&mut attributes, self.error_bound());
+            let path = netcdf_name(array.name.as_deref().unwrap_or_default(), "data");
+            let mut dimensions = Vec::<Dimension>::new();
+            for (axis, &length) in array.shape.iter().enumerate() {
+                let label = array.dimensions.get(axis).map_or("", |it| it);
+                let mut name = netcdf_name(label, &format!("dim_{axis}"));
+                while dimensions.iter().any(|it| it.path == name) {
+                    name = format!("{name}_{axis}");
+                }
+                dimensions.push(Dimension {
+                    path: name,
+                    length,
+                    is_unlimited: false,
+                });
+            }
+            let variable = Variable {
+                path,
+                kind,
+                dimensions: (0..dimensions.len()).collect(),
+                attributes,
+                fill: None,
+            };
+            let is_classic = kind as u8 <= Kind::F64 as u8 && array.byte_count() < 1 << 31;
+            let schema = Schema {
+                flavor: if is_classic { Flavor::Cdf2 } else { Flavor::Netcdf4 },
+                groups: vec![Group {
+                    path: String::new(),
+                    attributes: Vec::new(),
+                }],
+                dimensions: array.slowest_first(&dimensions),
+                variables: vec![variable.with_netcdf_fill()],
+            };
+            let values = |_, out: &mut (dyn Write + Send)| match array.endian {
+                Endian::Little => self.write_to(out),
+                Endian::Big => self.write_to(Swapped(out, kind.size())),
+            };
+            write_netcdf(&schema, &values, file)
+        })
+    }
+}
+
+/// The last part of `label` as a name that netCDF allows, or else `default`.
+fn netcdf_name(label: &str, default: &str) -> String {
+    let is_path = !label.contains(['(', '[']);
+    let name = label.rsplit(|letter| letter == '/' && is_path).next().unwrap_or_default();
+    let name = name.trim_start_matches(|letter: char| !letter.is_alphanumeric() && letter != '_');
+    let name: String = name.chars().take(60).collect();
+    match name.trim_end().replace(|letter: char| letter == '/' || letter.is_control(), "_") {
+        name if name.is_empty() => default.into(),
+        name => name,
+    }
+}
+
+/// Takes whole values of this size, and passes them on in the other byte order.
+struct Swapped<'a>(&'a mut (dyn Write + Send), usize);
+
+impl Write for Swapped<'_> {
+    fn write(&mut self, values: &[u8]) -> io::Result<usize> {
+        let mut swapped = values[..values.len().min(1 << 18)].to_vec();
+        swap_words(&mut swapped, self.1);
+        self.0.write_all(&swapped).map(|()| swapped.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

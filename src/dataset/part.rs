@@ -1,0 +1,301 @@
+//! What a plan reads of one variable, and how that becomes the values that a file stores.
+
+use std::io::{self, Write};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::archive::Dataset;
+use super::catalog::Coding;
+use super::exact::Pieces;
+use crate::element::fraction_of_range;
+use crate::error::{During, Error, Result, check_bound};
+use crate::formats::whole::{Kind, Repacking, quoted};
+use crate::grid::strides;
+use crate::{Archive, Minimize, Region, Target};
+
+/// Every `step`th index of a range.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Pick {
+    pub(crate) range: Range<usize>,
+    pub(crate) step: usize,
+}
+
+impl Pick {
+    pub(super) fn all(length: usize) -> Self {
+        Self {
+            range: 0..length,
+            step: 1,
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.range.len().div_ceil(self.step)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Part {
+    pub(super) variable: usize,
+    /// By axis.
+    pub(super) picks: Vec<Pick>,
+    pub(super) array: Option<ArrayPart>,
+}
+
+#[derive(Clone)]
+pub(super) struct ArrayPart {
+    pub(super) plan: crate::Plan,
+    pub(super) request: crate::Request,
+    /// Whether it has a share of a budget, and no bound of its own.
+    pub(super) is_budgeted: bool,
+    pub(super) repacking: Arc<Repacking>,
+    pub(super) range: Option<(f64, f64)>,
+}
+
+/// Whether a plan is for a cache, and what that holds so far.
+#[derive(Clone, Copy)]
+pub(super) enum Holding<'a> {
+    Nothing,
+    Cache(Option<&'a Dataset>),
+}
+
+/// Plans one progressive variable.
+pub(super) struct Planner {
+    name: String,
+    archive: Archive,
+    /// As [`Holding`].
+    cache: Option<Option<Archive>>,
+    region: Region,
+    repacking: Arc<Repacking>,
+}
+
+impl Planner {
+    pub(super) fn new(dataset: &Dataset, part: &Part, holding: Holding) -> Result<Self> {
+        let (variable, picks) = (part.variable, part.picks.iter());
+        let cache = match holding {
+            Holding::Nothing => None,
+            Holding::Cache(cache) => Some(Dataset::cached_array(cache, variable)?),
+        };
+        if !matches!(cache, Some(Some(_))) && dataset.is_truncated() {
+            (dataset.bundle).require(dataset.bundle.least_prefix(variable))?;
+        }
+        Ok(Self {
+            name: dataset.schema().variables[variable].path.clone(),
+            archive: dataset.member_array(variable)?,
+            cache,
+            region: Region::new(picks.clone().map(|it| it.range.clone()))
+                .with_steps(picks.map(|it| it.step)),
+            repacking: Arc::new(Repacking::of(dataset.schema(), variable)?),
+        })
+    }
+
+    /// Passes `target` to the array as it is.
+    pub(super) fn plan(&self, target: Target, minimize: Minimize) -> Result<ArrayPart> {
+        let request = target.within(self.region.clone()).minimizing(minimize);
+        let plan = match &self.cache {
+            Some(cache) => self.archive.plan_for_cache(&request, cache.as_ref())?,
+            None => self.archive.plan(request.clone())?,
+        };
+        Ok(ArrayPart {
+            plan,
+            request,
+            is_budgeted: false,
+            repacking: self.repacking.clone(),
+            range: self.archive.value_range(),
+        })
+    }
+
+    /// Plans so that a bound still holds after repacking.
+    pub(super) fn meet(&self, target: Target, minimize: Minimize) -> Result<ArrayPart> {
+        let range = self.archive.value_range();
+        let asked = match target {
+            Target::Absolute(bound) => bound,
+            Target::Relative(fraction) => {
+                check_bound(fraction, 0.0)?;
+                fraction_of_range(fraction, range.map(Into::into))
+            }
+            _ => return self.plan(target, minimize),
+        };
+        let before = self.repacking.bound_before(asked, range);
+        self.plan(Target::Absolute(before), minimize).map_err(|error| match error {
+            Error::BoundUnreachable { nearest, .. } => {
+                let (name, nearest) = (quoted(&self.name), self.repacking.bound_after(nearest, range));
+                Error::InvalidInput(format!(
+                    "variable {name} cannot meet a bound of {asked:e}; ask for the tightest \
+                     that it holds, --bound {name}={nearest:e}"
+                ))
+            }
+            other => other,
+        })
+    }
+
+    /// The target that is this fraction of the variable's scale, for sharing out a budget.
+    pub(super) fn relative(&self, fraction: f64) -> Target {
+        Target::Relative(fraction)
+    }
+}
+
+impl Part {
+    /// All of a variable that is not progressive.
+    pub(super) fn whole(dataset: &Dataset, variable: usize) -> Self {
+        let picks = dataset.schema().shape(variable).into_iter().map(Pick::all);
+        Self {
+            variable,
+            picks: picks.collect(),
+            array: None,
+        }
+    }
+
+    /// The absolute bound of the stored values, once they are unpacked.
+    pub(crate) fn error_bound(&self) -> f64 {
+        let bound = |it: &ArrayPart| it.repacking.bound_after(it.plan.error_bound(), it.range);
+        self.array.as_ref().map_or(0.0, bound)
+    }
+
+    pub(super) fn value_count(&self) -> u64 {
+        self.picks.iter().map(|pick| pick.len() as u64).product()
+    }
+
+    /// What is read of the variable, its index included.
+    pub(super) fn bytes(&self, dataset: &Dataset) -> u64 {
+        match &self.array {
+            Some(array) => array.plan.bytes() - dataset.bundle.header_len(),
+            None => (self.stored_range(dataset)).map_or(0, |range| range.end - range.start),
+        }
+    }
+
+    fn pieces<'a>(&self, dataset: &'a Dataset) -> Option<(&'a Pieces, Kind)> {
+        match &dataset.catalog.codings[self.variable] {
+            Coding::Pieces(pieces) if self.value_count() > 0 => {
+                Some((pieces, dataset.schema().variables[self.variable].kind))
+            }
+            _ => None,
+        }
+    }
+
+    /// The part of an exact variable's member that holds the picks.
+    fn stored_range(&self, dataset: &Dataset) -> Option<Range<u64>> {
+        let (pieces, kind) = self.pieces(dataset)?;
+        let strides = strides(&dataset.schema().shape(self.variable));
+        let offset = |index: fn(&Pick) -> usize| {
+            let terms = self.picks.iter().zip(&strides).map(|(pick, stride)| index(pick) * stride);
+            terms.sum::<usize>() as u64 * kind.size() as u64
+        };
+        Some(pieces.holding(match kind {
+            Kind::String => 0..pieces.len,
+            _ => offset(|it| it.range.start)..offset(|it| it.range.end - 1) + kind.size() as u64,
+        }))
+    }
+
+    /// Refuses an exact variable that the bytes at hand lack.
+    pub(super) fn check_present(&self, dataset: &Dataset) -> Result<()> {
+        let end = dataset.bundle.least_prefix(self.variable);
+        (self.pieces(dataset)).map_or(Ok(()), |_| dataset.bundle.require(end))
+    }
+
+    /// Writes the values as [`StoredValues`](crate::formats::whole::StoredValues) gives them.
+    pub(crate) fn write(&self, dataset: &Dataset, out: &mut (dyn Write + Send)) -> Result<()> {
+        if let Some(ArrayPart { plan, repacking, .. }) = &self.array {
+            return match repacking.is_identity() {
+                true => plan.write_to(out),
+                false => plan.write_to(Repacked { repacking, out }),
+            };
+        }
+        let Some((pieces, kind)) = self.pieces(dataset) else {
+            return Ok(());
+        };
+        self.check_present(dataset)?;
+        dataset.bundle.resources.check_cancel()?;
+        let (member, size) = (dataset.bundle.member(self.variable), kind.size());
+        let runs = runs(&self.picks, dataset.schema().shape(self.variable));
+        if kind != Kind::String {
+            let bytes = runs.map(|run| (run.start * size) as u64..(run.end * size) as u64);
+            return pieces.read(&member, size, bytes, out);
+        }
+        let mut all = Vec::new();
+        pieces.read(&member, size, std::iter::once(0..pieces.len), &mut all)?;
+        let strings: Vec<_> = all.split_inclusive(|&byte| byte == 0).collect();
+        let count = dataset.schema().value_count(self.variable);
+        if strings.len() as u64 != count || all.last() != Some(&0) {
+            return Err(Error::damaged("a variable's strings do not fill its shape"));
+        }
+        (runs.flat_map(|run| &strings[run]))
+            .try_for_each(|string| out.write_all(string))
+            .during("cannot write the output")
+    }
+}
+
+impl Dataset {
+    /// Fetches what `parts` read of a remote source, and gives the dataset to write them from.
+    pub(crate) fn prefetch(&self, parts: &mut [Part]) -> Result<Self> {
+        let mut near = self.clone();
+        if !self.bundle.store.is_remote() {
+            return Ok(near);
+        }
+        let mut places = Vec::new();
+        for part in &*parts {
+            part.check_present(self)?;
+            places.extend(part.array.iter().flat_map(|array| array.plan.places()));
+            let member = self.bundle.member(part.variable);
+            places.extend((part.stored_range(self).into_iter()).flat_map(|it| member.places(it)));
+        }
+        near.bundle.store = (self.bundle.store).prefetch(places.into_iter(), &self.bundle.resources)?;
+        for array in parts.iter_mut().filter_map(|part| part.array.as_mut()) {
+            array.plan = array.plan.clone().sharing(&near.bundle.store);
+        }
+        Ok(near)
+    }
+
+    /// One variable's part of a plan for a bound. `is_own` says that the variable was given it by
+    /// name.
+    #[cfg(feature = "python")]
+    pub(crate) fn part(&self, variable: usize, picks: Vec<Pick>, target: Target, is_own: bool) -> Result<Part> {
+        let mut part = Part {
+            variable,
+            picks,
+            array: None,
+        };
+        if let Coding::Array { is_exact } = self.catalog.codings[variable] {
+            let target = if is_exact && !is_own { Target::Full } else { target };
+            let planner = Planner::new(self, &part, Holding::Nothing)?;
+            part.array = Some(planner.meet(target, Minimize::default())?);
+        }
+        Ok(part)
+    }
+}
+
+/// The runs of values that `picks` take from an array of `shape`, in C order.
+fn runs(picks: &[Pick], shape: Vec<usize>) -> impl Iterator<Item = Range<usize>> {
+    let (strides, mut outer, mut len) = (strides(&shape), picks.len(), 1);
+    while outer > 0 && picks[outer - 1].step == 1 && len == strides[outer - 1] {
+        outer -= 1;
+        len *= picks[outer].len();
+    }
+    let count: usize = picks[..outer].iter().map(Pick::len).product();
+    (0..count).map(move |mut number| {
+        let mut start = 0;
+        for (axis, pick) in picks.iter().enumerate().rev() {
+            let across = if axis < outer { pick.len() } else { 1 };
+            start += (pick.range.start + number % across * pick.step) * strides[axis];
+            number /= across;
+        }
+        start..start + len
+    })
+}
+
+/// Takes whole physical values, and passes on stored ones.
+struct Repacked<'a> {
+    repacking: &'a Repacking,
+    out: &'a mut (dyn Write + Send),
+}
+
+impl Write for Repacked<'_> {
+    fn write(&mut self, values: &[u8]) -> io::Result<usize> {
+        let (values, mut stored) = (&values[..values.len().min(1 << 18)], Vec::new());
+        self.repacking.store(values, &mut stored);
+        self.out.write_all(&stored).map(|()| values.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

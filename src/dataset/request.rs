@@ -1,0 +1,129 @@
+//! What a reader asks of a dataset.
+
+use super::archive::Dataset;
+use super::part::Pick;
+use crate::error::{Error, Result};
+use crate::formats::whole::{quoted, split};
+use crate::{Archive, Minimize, Region, Target};
+
+const MOST_NAMED: usize = 50;
+
+/// A fidelity, and perhaps a part of the dataset. A [`Target`] converts into one.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Request {
+    /// A bound applies to each progressive variable, and a budget to all that is read.
+    pub target: Target,
+    /// What a budget makes as small as it can.
+    pub minimize: Minimize,
+    /// The variables to read, with their coordinates. None means all.
+    pub variables: Vec<String>,
+    /// Variables with bounds of their own.
+    pub bounds: Vec<(String, Target)>,
+    /// A part of the first of `variables`, or of the main one. Other variables are cut alike
+    /// along the dimensions that they share with it.
+    pub region: Region,
+    /// Whether just one variable is wanted, for [`Dataset::plan_array`].
+    pub is_array: bool,
+}
+
+impl From<Target> for Request {
+    fn from(target: Target) -> Self {
+        Self {
+            target,
+            ..Self::default()
+        }
+    }
+}
+
+impl Request {
+    /// The same of an array archive, whose array any name in this request must be.
+    pub fn for_array(&self, archive: &Archive) -> Result<crate::Request> {
+        let own = archive.description().name.as_deref().unwrap_or_default();
+        let mut names = (self.variables.iter()).chain(self.bounds.iter().map(|it| &it.0));
+        match names.find(|name| ![own, split(own).1].contains(&name.trim_start_matches('/'))) {
+            Some(name) => Err(Error::InvalidArgument(format!(
+                "the archive holds one array, and no variable {}; drop that name",
+                quoted(name)
+            ))),
+            None => Ok(self.with_target(self.bounds.last().map_or(self.target, |it| it.1))),
+        }
+    }
+
+    fn with_target(&self, target: Target) -> crate::Request {
+        (target.within(self.region.clone())).minimizing(self.minimize)
+    }
+}
+
+impl Dataset {
+    /// The one variable that `request` is for, and what it asks of that.
+    pub(super) fn array_request(&self, request: &Request) -> Result<(usize, crate::Request)> {
+        let variable = match (&request.variables[..], self.bundle.main()) {
+            ([name], _) => self.schema().find(name)?,
+            ([], Some(main)) => main,
+            _ => return Err(self.ask_for_one("an array is one variable, and only netCDF holds more")),
+        };
+        let target = self.own_targets(request, &[variable])?[0].unwrap_or(request.target);
+        Ok((variable, request.with_target(target)))
+    }
+
+    fn ask_for_one(&self, why: &str) -> Error {
+        let mut all = self.variables();
+        all.sort_by_key(|variable| !variable.is_progressive);
+        let mut names: Vec<_> = all.iter().take(MOST_NAMED).map(|it| quoted(&it.name)).collect();
+        names.extend((all.len() > MOST_NAMED).then(|| "and more".into()));
+        Error::InvalidArgument(format!("{why}; give --var with one of: {}", names.join(", ")))
+    }
+
+    /// The variables that `request` takes, in the file's order.
+    pub(super) fn chosen(&self, request: &Request) -> Result<Vec<usize>> {
+        let schema = self.schema();
+        let named = request.variables.iter().map(|name| schema.find(name));
+        Ok(match &named.collect::<Result<Vec<_>>>()?[..] {
+            [] => (0..schema.variables.len()).collect(),
+            named => schema.with_coordinates(named),
+        })
+    }
+
+    /// For each of `chosen`, the bound that `request` gives it by name.
+    pub(crate) fn own_targets(&self, request: &Request, chosen: &[usize]) -> Result<Vec<Option<Target>>> {
+        let mut targets = vec![None; chosen.len()];
+        for (name, target) in &request.bounds {
+            let place = chosen.binary_search(&self.schema().find(name)?).map_err(|_| {
+                Error::InvalidArgument(format!(
+                    "variable {} has a bound but is not read; drop the bound, or add the variable",
+                    quoted(name)
+                ))
+            })?;
+            targets[place] = Some(*target);
+        }
+        Ok(targets)
+    }
+
+    /// By dimension: the indices that the region of `request` takes.
+    pub(super) fn picks(&self, request: &Request) -> Result<Vec<Pick>> {
+        let schema = self.schema();
+        let mut picks: Vec<_> = schema.dimensions.iter().map(|it| Pick::all(it.length)).collect();
+        if request.region == Region::default() {
+            return Ok(picks);
+        }
+        let variable = match (request.variables.first(), self.bundle.main()) {
+            (Some(name), _) => schema.find(name)?,
+            (None, Some(main)) => main,
+            _ => return Err(self.ask_for_one("a region counts along the axes of a variable")),
+        };
+        let ranges = request.region.ranges(&schema.shape(variable))?;
+        let dimensions = &schema.variables[variable].dimensions;
+        for (axis, (range, &dimension)) in ranges.into_iter().zip(dimensions).enumerate() {
+            let step = request.region.step(axis);
+            let pick = Pick { range, step };
+            if dimensions[..axis].contains(&dimension) && picks[dimension] != pick {
+                return Err(Error::InvalidArgument(
+                    "the variable has one dimension twice; cut both of those axes alike".into(),
+                ));
+            }
+            picks[dimension] = pick;
+        }
+        Ok(picks)
+    }
+}
