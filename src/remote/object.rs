@@ -39,8 +39,11 @@ pub(super) enum Failure {
 impl Object {
     pub(super) fn new(url: &Url) -> Result<Self> {
         let timeout = Some(timeout()?);
+        // `ring` lacks post-quantum key exchange, but is small and needs only a C compiler.
+        #[allow(deprecated)]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
         let tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))
+            .unversioned_rustls_crypto_provider(provider)
             .root_certs(root_certificates()?);
         let mut config = Agent::config_builder()
             .http_status_as_error(false)

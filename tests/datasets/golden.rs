@@ -1,0 +1,73 @@
+//! A dataset archive from any release opens in every later one, and gives the same bits.
+//!
+//! tests/golden/datasets holds archives and, beside each, what some of its prefixes decode to.
+//! Never change those files. IPCOMP_WRITE_GOLDEN=1 writes the ones that are missing.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use ipcomp::{Bound, Error, Target};
+
+use crate::files::*;
+
+fn cases() -> Vec<(&'static str, Vec<u8>)> {
+    let (mut mixed, mut one, mut lenient) = (relative(1e-3), relative(1e-3), relative(1e-3));
+    mixed.bounds = vec![("q".into(), Bound::Pointwise(0.1))];
+    one.variables = vec!["p".into()];
+    lenient.skips_unsupported = true;
+    let mut trimmed = Vec::new();
+    let plan = open(&WEATHER).plan(&Target::Relative(0.05).into()).unwrap();
+    plan.trim_to(&mut trimmed).unwrap();
+    vec![
+        ("v2_classic", compress(&weather(), &mixed)),
+        ("v2_one_variable", compress(&weather(), &one)),
+        ("v2_trimmed", trimmed),
+        ("v2_cdf5", compress(&fixture("cdf5.nc"), &lenient)),
+        ("v2_netcdf4", compress(&fixture("netcdf4.nc"), &lenient)),
+        ("v2_hdf5", compress(&fixture("flagged.h5"), &lenient)),
+    ]
+}
+
+/// Prefixes fix which blocks are read, so a better loader does not change what is recorded.
+fn decoded(bytes: &[u8]) -> String {
+    let whole = open(bytes);
+    let mut text = format!("main {:?}\n", whole.main_variable());
+    for it in whole.variables() {
+        writeln!(text, "{} {} {:?} {:?}", it.name, it.stored_type, it.shape, it.dimensions).unwrap();
+    }
+    for share in [3, 4, 6, 7, 8] {
+        let len = bytes.len() * share / 8;
+        match try_open(&bytes[..len]).and_then(|dataset| dataset.plan(&Target::Full.into())) {
+            Err(Error::Damaged(_)) => writeln!(text, "{len} bytes: too few"),
+            plan => {
+                let plan = plan.unwrap();
+                let bounds: Vec<_> = plan.variables().iter().map(|it| it.error_bound).collect();
+                let crc = crc32fast::hash(&netcdf(&plan).unwrap());
+                writeln!(text, "{len} bytes: bounds {bounds:?}, crc32 {crc:08x}")
+            }
+        }
+        .unwrap();
+    }
+    text
+}
+
+#[test]
+#[ignore = "tests/golden/datasets is not written yet"]
+fn golden_datasets_decode_as_they_always_did() {
+    let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/golden/datasets");
+    for (name, bytes) in cases() {
+        let path = folder.join(name).with_extension("ipc");
+        if !path.exists() && std::env::var_os("IPCOMP_WRITE_GOLDEN").is_some() {
+            std::fs::create_dir_all(&folder).unwrap();
+            std::fs::write(path.with_extension("txt"), decoded(&bytes)).unwrap();
+            std::fs::write(&path, bytes).unwrap();
+        }
+        assert!(path.exists(), "{name} has no golden archive");
+    }
+    for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+        if path.extension().is_some_and(|extension| extension == "ipc") {
+            let recorded = std::fs::read_to_string(path.with_extension("txt")).unwrap();
+            assert_eq!(decoded(&std::fs::read(&path).unwrap()), recorded, "{path:?}");
+        }
+    }
+}

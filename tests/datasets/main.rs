@@ -1,0 +1,14 @@
+//! Dataset archives and URLs, through the library. tests/python/test_datasets.py has the netCDF
+//! library judge what is written.
+
+mod corruption;
+mod files;
+mod golden;
+mod progressive;
+mod remote;
+#[path = "../support/reseal.rs"]
+#[allow(dead_code)]
+mod reseal;
+mod round_trips;
+#[path = "../support/server.rs"]
+mod server;

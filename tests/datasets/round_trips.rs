@@ -1,0 +1,147 @@
+//! From a file to an archive and back.
+
+use ipcomp::dataset::{self, Options};
+use ipcomp::{Archive, Bound, Error, Target};
+
+use crate::files::*;
+
+#[test]
+fn a_bound_of_zero_gives_back_the_same_file() {
+    let original = weather();
+    let archive = compress(&original, &relative(0.0));
+    assert!(netcdf(&open(&archive).plan(&Target::Full.into()).unwrap()).unwrap() == original);
+}
+
+#[test]
+fn every_bound_holds_in_the_netcdf_file_and_masks_stay() {
+    let (original, dataset) = (weather(), open(&WEATHER));
+    let progressive = dataset.variables().into_iter().filter(|it| it.is_progressive);
+    assert_eq!(Vec::from_iter(progressive.map(|it| it.name)), ["T", "q", "p"]);
+    for fraction in [1e-5, 1e-4, 0.03] {
+        let plan = dataset.plan(&Target::Relative(fraction).into()).unwrap();
+        let back = netcdf(&plan).unwrap();
+        for (name, fill) in [("T", FILL), ("p", 7.0 * 0.01 + 1000.0)] {
+            let (least, greatest) = dataset.array(name).unwrap().value_range().unwrap();
+            let bound = bound_of(&plan, name);
+            assert!(bound <= fraction * (greatest - least));
+            for (near, exact) in values(&back, name).into_iter().zip(values(&original, name)) {
+                assert_eq!(near == fill, exact == fill);
+                assert!((f64::from(near) - f64::from(exact)).abs() <= bound);
+            }
+        }
+        assert_eq!(values(&back, "height"), field(4, 2000));
+        assert_holds(&plan, &original);
+    }
+}
+
+#[test]
+fn the_fixtures_come_back_and_compress_again() {
+    let names = ["cdf1.nc", "cdf2.nc", "cdf5.nc", "netcdf4.nc", "missing.nc4", "latest.h5", "flagged.h5"];
+    for name in names {
+        let (original, mut options) = (fixture(name), relative(1e-3));
+        options.skips_unsupported = true;
+        let dataset = open(&compress(&original, &options));
+        dataset.verify_checksums().unwrap();
+        let plan = dataset.plan(&Target::Full.into()).unwrap();
+        assert_holds(&plan, &original);
+        let again = open(&compress(&netcdf(&plan).unwrap(), &relative(1e-3)));
+        let outline = |it: dataset::Variable| (it.name, it.shape, it.dimensions, it.stored_type);
+        let [ours, theirs] = [dataset, again].map(|it| Vec::from_iter(it.variables().into_iter().map(outline)));
+        assert_eq!(ours, theirs, "{name}");
+    }
+}
+
+#[test]
+fn a_variable_brings_its_coordinates_and_opens_as_an_array() {
+    let mut options = Options::new(Bound::Absolute(0.01));
+    options.variables = vec!["T".into()];
+    let bytes = compress(&weather(), &options);
+    let names: Vec<_> = open(&bytes).variables().into_iter().map(|it| it.name).collect();
+    assert_eq!(names, ["time", "y", "x", "height", "T"]);
+
+    let (mut plain, array) = (Vec::new(), input(&weather()).array("T").unwrap());
+    ipcomp::compress_to(array, &options.arrays, &mut plain).unwrap();
+    let [ours, plain] = [bytes.clone(), plain].map(|it| Archive::from_bytes(it).unwrap());
+    assert_eq!(ours.description(), plain.description());
+    let target = Target::Absolute(0.5);
+    let plan = ours.plan(target).unwrap();
+    assert!(plan.to_vec::<f32>().unwrap() == plain.retrieve::<f32>(target).unwrap());
+    assert_eq!((ours.size(), ours.bytes_read()), (bytes.len() as u64, plan.bytes()));
+    let streamed = Archive::from_stream(&bytes[..], target, Default::default()).unwrap();
+    assert!(streamed.bytes_read() < ours.size() && !streamed.is_truncated());
+    assert!(streamed.plan(target).unwrap().error_bound() <= 0.5);
+
+    let error = Archive::from_bytes(WEATHER.clone()).unwrap_err();
+    assert!(error.to_string().contains("dataset of 9 variables"));
+}
+
+#[test]
+fn bounds_by_name_override_the_general_one_both_ways() {
+    let mut options = relative(1e-5);
+    options.bounds = vec![("T".into(), Bound::Absolute(0.25)), ("height".into(), Bound::Relative(0.01))];
+    let dataset = open(&compress(&weather(), &options));
+    let full = dataset.plan(&Target::Full.into()).unwrap();
+    assert_eq!(bound_of(&full, "T"), 0.25);
+    assert!(bound_of(&full, "height") > 0.0);
+
+    let mut request = dataset::Request::from(Target::Relative(1e-2));
+    request.bounds = vec![("q".into(), Target::Absolute(1e-7))];
+    let loose = dataset.plan(&request).unwrap();
+    assert!(bound_of(&loose, "q") <= 1e-7 && bound_of(&loose, "p") > bound_of(&full, "p"));
+    let error = dataset.plan(&Target::Relative(1e-4).into()).unwrap_err();
+    assert!(error.to_string().contains("--bound 'height'="), "{error}");
+
+    for name in ["label", "absent"] {
+        options.bounds = vec![(name.into(), Bound::Absolute(1.0))];
+        assert!(dataset::compress_to(&input(&weather()), &options, Vec::new()).is_err());
+    }
+}
+
+#[test]
+fn what_cannot_be_kept_is_named() {
+    let (file, mut options) = (input(&fixture("unsupported.h5")), relative(1e-3));
+    let Err(Error::Unsupported(message)) = dataset::compress_to(&file, &options, Vec::new()) else {
+        panic!("the file was not refused");
+    };
+    options.skips_unsupported = true;
+    let summary = dataset::compress_to(&file, &options, Vec::new()).unwrap();
+    assert!(message.contains("compound") && message.contains(&summary.left_out[0]));
+}
+
+#[test]
+fn a_region_cuts_the_coordinates_alike() {
+    let mut request = of_variables(Target::Full, &["T"]);
+    request.region = "2,5:30:4,-9:".parse().unwrap();
+    let dataset = open(&WEATHER);
+    let back = netcdf(&dataset.plan(&request).unwrap()).unwrap();
+    let places = (5..30).step_by(4).flat_map(|y| (41..50).map(move |x| y * 50 + x));
+    let whole: Vec<f32> = dataset.array("T").unwrap().retrieve(Target::Full).unwrap();
+    let height = field(4, 2000);
+    assert_eq!(values(&back, "T"), Vec::from_iter(places.clone().map(|it| whole[4000 + it])));
+    assert_eq!(values(&back, "height"), Vec::from_iter(places.map(|it| height[it])));
+    assert_eq!(values(&back, "time"), [2.0 / 3.0]);
+}
+
+#[test]
+fn threads_do_not_change_the_archive() {
+    let mut options = relative(1e-5);
+    options.arrays.resources.threads = Some(1);
+    assert!(compress(&weather(), &options) == *WEATHER);
+}
+
+#[test]
+fn many_small_variables_cost_in_proportion() {
+    let archive = |count: u64| {
+        let variable = |it| (format!("v{it}"), vec![0, 1], vec![], floats(field(it, 500)));
+        let (variables, mut options) = (Vec::from_iter((0..count).map(variable)), relative(1e-2));
+        options.arrays.effort = ipcomp::Effort::Fast;
+        compress(&classic(&[("y", 10), ("x", 50)], &variables), &options)
+    };
+    let (few, many) = (archive(20), archive(2000));
+    assert!(many.len() < few.len() * 105);
+    let dataset = open(&many);
+    assert!(dataset.bytes_read() < 2000 * 25);
+    let header = dataset.bytes_read();
+    dataset.array("v1234").unwrap().retrieve::<f32>(Target::Full).unwrap();
+    assert!(dataset.bytes_read() - header <= dataset.variables()[1234].bytes);
+}

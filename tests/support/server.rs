@@ -1,0 +1,124 @@
+//! An HTTP server on the loopback interface that serves one object, and misbehaves on demand.
+
+#![allow(dead_code)]
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Answer {
+    Sound,
+    IgnoringRange,
+    Status(u16),
+    /// Closes the connection after this many bytes of the body.
+    CutOff(usize),
+    CutOffIgnoringRange(usize),
+    /// Sends no more than this many bytes, and says so.
+    Short(usize),
+    /// Closes the connection at once, or says nothing until the client does.
+    Dropped,
+    Silent,
+    NewVersion,
+    WrongRange,
+    Redirect,
+}
+
+/// Each request's lines, and the bytes of the body that answered it.
+type Log = Arc<Mutex<Vec<(String, usize)>>>;
+
+pub struct Server {
+    address: SocketAddr,
+    log: Log,
+    stop: Arc<AtomicBool>,
+}
+
+impl Server {
+    /// `answer` gets the number of each request.
+    pub fn new(object: &[u8], answer: impl Fn(usize) -> Answer + Send + Sync + 'static) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let server = Self {
+            address: listener.local_addr().unwrap(),
+            log: Log::default(),
+            stop: Arc::default(),
+        };
+        let (shared, stop) = (Arc::new((object.to_vec(), answer, server.log.clone())), server.stop.clone());
+        std::thread::spawn(move || {
+            for connection in listener.incoming().take_while(|_| !stop.load(Ordering::SeqCst)) {
+                let shared = shared.clone();
+                std::thread::spawn(move || serve(connection?, &shared.0, &shared.1, &shared.2));
+            }
+        });
+        server
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://someone:secret@{}/data.ipc?token=secret", self.address)
+    }
+
+    pub fn requests(&self) -> Vec<String> {
+        self.log.lock().unwrap().iter().map(|it| it.0.clone()).collect()
+    }
+
+    pub fn bytes_sent(&self) -> u64 {
+        self.log.lock().unwrap().iter().map(|it| it.1 as u64).sum()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.stop.store(true, Ordering::SeqCst);
+        let _ = TcpStream::connect(self.address);
+    }
+}
+
+fn serve(mut connection: TcpStream, object: &[u8], answer: &dyn Fn(usize) -> Answer, log: &Log) -> std::io::Result<()> {
+    connection.set_nodelay(true)?;
+    let mut reader = BufReader::new(connection.try_clone()?);
+    loop {
+        let mut request = String::new();
+        while !request.ends_with("\r\n\r\n") {
+            if reader.read_line(&mut request)? == 0 {
+                return Ok(());
+            }
+        }
+        let request = request.to_lowercase();
+        let range = request.lines().find_map(|line| line.strip_prefix("range: bytes=")?.split_once('-'));
+        let (first, last) = range.unwrap_or(("0", ""));
+        let mut start: usize = first.parse().unwrap();
+        let mut end = last.parse().map_or(object.len(), |last: usize| object.len().min(last + 1));
+        let mut log = log.lock().unwrap();
+        let (answer, mut status) = (answer(log.len()), 206);
+        match answer {
+            Answer::IgnoringRange | Answer::CutOffIgnoringRange(_) => (status, start, end) = (200, 0, object.len()),
+            Answer::Status(code) => (status, end) = (code, start),
+            Answer::Redirect => (status, end) = (302, start),
+            Answer::Short(most) => end = end.min(start + most),
+            Answer::WrongRange => start += 1,
+            _ => {}
+        }
+        let sent = match answer {
+            Answer::CutOff(most) | Answer::CutOffIgnoringRange(most) => most.min(end - start),
+            _ => end - start,
+        };
+        log.push((request, sent));
+        drop(log);
+        match answer {
+            Answer::Dropped => return Ok(()),
+            Answer::Silent => continue,
+            _ => {}
+        }
+        let version = u8::from(answer == Answer::NewVersion);
+        let mut head = format!("HTTP/1.1 {status} X\r\nETag: \"{version}\"\r\nContent-Length: {}\r\n", end - start);
+        match status {
+            206 => head += &format!("Content-Range: bytes {start}-{}/{}\r\n", end - 1, object.len()),
+            302 => head += "Location: /moved.ipc?token=secret\r\n",
+            _ => {}
+        }
+        connection.write_all(&[head.as_bytes(), b"\r\n", &object[start..start + sent]].concat())?;
+        if sent < end - start {
+            return Ok(());
+        }
+    }
+}
