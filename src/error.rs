@@ -78,6 +78,17 @@ pub enum Error {
         /// The tightest absolute bound that works.
         nearest: f64,
     },
+    /// A variable of a dataset cannot meet the bound that was asked of it.
+    #[error(
+        "variable {variable:?} cannot meet that bound; give it the tightest that it holds, {tightest}"
+    )]
+    #[non_exhaustive]
+    VariableUnreachable {
+        /// Its name.
+        variable: String,
+        /// A bound that works, as `1e-3` or `pointwise:1e-3`.
+        tightest: String,
+    },
     /// The budget does not cover the part of the archive that every retrieval reads.
     #[error(
         "a budget of {budget} bytes is too small; the least that works is {minimum} bytes \

@@ -54,4 +54,5 @@ pub use files::input::Input;
 pub use files::staged::StagedFile;
 pub use formats::{Hints, npy_header, parse_shape};
 pub use machine::resources::Resources;
+pub use remote::Url;
 pub use retrieve::{Archive, Comparison, Minimize, Plan, Refiner, Region, Request, Target};

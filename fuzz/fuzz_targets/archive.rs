@@ -1,4 +1,4 @@
-//! Archives, with their checksums made valid. Seed it with tests/golden.
+//! Array and dataset archives, with their checksums made valid. Seed it with tests/golden.
 
 #![no_main]
 
@@ -7,4 +7,12 @@ mod reseal;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = reseal::exercise(&mut bytes.to_vec());
+    // A change to a compressed catalog rarely decodes, so one byte of the plain one changes too.
+    if let Some(mut plain) = reseal::with_plain_catalog(bytes)
+        && let [.., low, high, value] = *bytes
+    {
+        let place = usize::from(u16::from_le_bytes([low, high])) % plain.len();
+        plain[place] = value;
+        let _ = reseal::exercise(&mut plain);
+    }
 });

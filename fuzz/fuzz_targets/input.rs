@@ -1,7 +1,8 @@
-//! .npy files, Fortran records and raw data. Seed it with tests/fixtures.
+//! .npy files, Fortran records, classic netCDF and raw data. Seed it with tests/fixtures.
 
 #![no_main]
 
+use ipcomp::dataset::{self, Original};
 use ipcomp::{Bound, DType, Effort, Hints, Input, Options};
 
 const BOUNDS: [Bound; 4] = [
@@ -32,11 +33,14 @@ fn compress(bytes: &[u8], hints: &Hints) -> ipcomp::Result<()> {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    // Other crates parse netCDF and HDF5. Their panics are caught, but would stop the fuzzer.
-    if bytes.starts_with(b"CDF") || bytes.windows(4).any(|word| word == b"\x89HDF") {
+    // Another crate parses HDF5. Its panics are caught, but would stop the fuzzer.
+    if bytes.windows(4).any(|word| word == b"\x89HDF") {
         return;
     }
-    let other = OTHER_TYPES[usize::from(bytes.last().copied().unwrap_or(0)) % OTHER_TYPES.len()];
+    if let Ok(Original::Dataset(input)) = Original::from_reader(bytes, &Hints::default()) {
+        let options = dataset::Options::new(Bound::Relative(1e-3));
+        let _ = dataset::compress_to(&input, &options, std::io::sink());
+    }
     let mut hints = Hints::default();
     for dtype in [None, Some(other), Some(DType::F32), Some(DType::F64)] {
         hints.dtype = dtype;

@@ -1,5 +1,6 @@
 """`open`, and the archive that it returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ipcomp import _core
 from ipcomp._arrays import Values, dtype_of, read
-from ipcomp._checks import thread_count
+from ipcomp._checks import text, thread_count
 from ipcomp._errors import ArgumentError
 from ipcomp._file_objects import blaming_forks
 from ipcomp._lazy import LazyArray
@@ -20,13 +21,24 @@ if TYPE_CHECKING:
     import dask.array
 
 
-def open(source: Source, *, threads: int | None = None) -> "Archive":
-    """Open an archive from a path, bytes or a seekable binary file object, reading its index only.
+def open(
+    source: Source,
+    *,
+    var: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+) -> "Archive":
+    """Open an archive from a path, a URL, bytes or a seekable binary file, reading its index only.
 
     A file object stays the caller's to close, and nothing else may move it during a read.
-    `threads` limits the threads of each read; the default is all cores.
+
+    Args:
+        var: The variable of a dataset. The default is its only gridded one.
+        storage_options: What fsspec needs for the URL.
+        threads: Limits the threads of each read; the default is all cores.
     """
-    return Archive(origin_of(source), thread_count(threads))
+    variable = None if var is None else text("var", var)
+    return Archive(origin_of(source, storage_options), thread_count(threads), variable)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +58,9 @@ class Archive:
 
     __module__ = "ipcomp"
 
-    def __init__(self, origin: Origin, threads: int | None) -> None:
-        self._held: tuple[Origin, _core.Archive] | None = (origin, open_origin(origin))
+    def __init__(self, origin: Origin, threads: int | None, variable: str | None = None) -> None:
+        self._held: tuple[Origin, _core.Archive] | None = (origin, open_origin(origin, variable))
+        self._variable = variable
         self._threads = threads
 
     @property
@@ -173,7 +186,10 @@ class Archive:
         except ImportError as error:
             raise ImportError('to_dask needs Dask; install "ipcomp[dask]"') from error
         lazy = LazyArray(
-            *self._open(), Target.of(eb, rel, pointwise=pointwise, minimize=minimize), self._threads
+            *self._open(),
+            Target.of(eb, rel, pointwise=pointwise, minimize=minimize),
+            self._threads,
+            self._variable,
         )
         array: dask.array.Array = dask.array.from_array(
             lazy,

@@ -1,7 +1,9 @@
 """Checks on arguments, with messages that name the argument."""
 
+import contextlib
 import operator
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from ipcomp import _core
@@ -30,6 +32,23 @@ def text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise TypeError(f"{name} must be a string, not {value!r}")
     return value
+
+
+def named_bounds(bounds: Any) -> dict[str, tuple[str, float]]:
+    """By variable: the name of the argument that would give such a bound, and its size."""
+    if bounds is not None and not isinstance(bounds, Mapping):
+        raise TypeError(f'bounds must map names to bounds, as in {{"T": 0.01}}, not {bounds!r}')
+    return {text("a name in bounds", name): _bound(each) for name, each in (bounds or {}).items()}
+
+
+def _bound(bound: Any) -> tuple[str, float]:
+    if not isinstance(bound, str):
+        return "eb", real_number("a bound", bound)
+    kind, _, size = bound.partition(":")
+    with contextlib.suppress(ValueError):
+        if kind in ("rel", "pointwise"):
+            return kind, float(size)
+    raise ArgumentError(f'{bound!r} is no bound; give a number, "rel:R" or "pointwise:R"')
 
 
 def thread_count(threads: int | None) -> int | None:

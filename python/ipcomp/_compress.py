@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeAlias, overload
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,23 +11,29 @@ from numpy.typing import ArrayLike
 from ipcomp import _core
 from ipcomp._address_space import economize
 from ipcomp._arrays import bytes_of, check_dtype, is_fortran, unmasked
-from ipcomp._checks import real_number, text, thread_count, whole_number
+from ipcomp._checks import named_bounds, real_number, text, thread_count, whole_number
 from ipcomp._errors import ArgumentError
 from ipcomp._packing import Packing
-from ipcomp._settings import Settings
-from ipcomp._summary import Summary, summarize
+from ipcomp._settings import DatasetSettings, Settings
+from ipcomp._summary import Summary, summarize, summarize_dataset
+
+if TYPE_CHECKING:
+    import xarray
+
+    Data: TypeAlias = ArrayLike | xarray.Dataset | xarray.DataTree
 
 Effort: TypeAlias = Literal["fast", "default", "max"]
 
 
 @overload
 def compress(
-    array: ArrayLike,
+    array: "Data",
     path: None = None,
     *,
     eb: float | None = None,
     rel: float | None = None,
     pointwise: float | None = None,
+    bounds: Mapping[str, float | str] | None = None,
     effort: Effort = "default",
     chunks: Sequence[int] | None = None,
     fill: float | Sequence[float] | None = None,
@@ -40,12 +46,13 @@ def compress(
 ) -> bytes: ...
 @overload
 def compress(
-    array: ArrayLike,
+    array: "Data",
     path: str | os.PathLike[str],
     *,
     eb: float | None = None,
     rel: float | None = None,
     pointwise: float | None = None,
+    bounds: Mapping[str, float | str] | None = None,
     effort: Effort = "default",
     chunks: Sequence[int] | None = None,
     fill: float | Sequence[float] | None = None,
@@ -57,12 +64,13 @@ def compress(
     report: Callable[[Summary], object] | None = None,
 ) -> None: ...
 def compress(
-    array: ArrayLike,
+    array: "Data",
     path: str | os.PathLike[str] | None = None,
     *,
     eb: float | None = None,
     rel: float | None = None,
     pointwise: float | None = None,
+    bounds: Mapping[str, float | str] | None = None,
     effort: Effort = "default",
     chunks: Sequence[int] | None = None,
     fill: float | Sequence[float] | None = None,
@@ -73,7 +81,7 @@ def compress(
     threads: int | None = None,
     report: Callable[[Summary], object] | None = None,
 ) -> bytes | None:
-    """Compress a numeric array to the file `path`, or without one to bytes.
+    """Compress a numeric array or a dataset to the file `path`, or without one to bytes.
 
     The file appears whole or not at all, and replaces any that is there but an array file.
 
@@ -81,9 +89,11 @@ def compress(
         array: A NumPy, masked, Dask or xarray array. Masked points are stored as NaN, or
             among integers as the first `fill`. A packed DataArray is unpacked. A Dask array is
             compressed by its scheduler's workers, which must all see `path`'s folder.
+            An xarray Dataset or DataTree is kept whole, and each bound is for each variable.
         eb: The tightest absolute error bound that anyone will need. Zero is lossless.
         rel: The same, as a fraction of the range of the valid values.
         pointwise: The same, as a fraction of each value's own magnitude.
+        bounds: A dataset's variables with bounds of their own: numbers, "rel:R" or "pointwise:R".
         effort: Compression time against bytes.
         chunks: The shape of a chunk, the unit of region reads.
         fill: Values that stand for missing data. They come back exactly.
@@ -94,8 +104,8 @@ def compress(
         threads: The default is all cores, or one per task for a Dask array.
         report: Called with a `Summary` once the archive is complete.
     """
-    bounds = {"eb": eb, "rel": rel, "pointwise": pointwise}
-    given = [kind for kind, bound in bounds.items() if bound is not None]
+    kinds = {"eb": eb, "rel": rel, "pointwise": pointwise}
+    given = [kind for kind, bound in kinds.items() if bound is not None]
     if len(given) != 1:
         raise ArgumentError(
             "give one error bound: eb (absolute), rel (a fraction of the range) "
@@ -106,8 +116,31 @@ def compress(
         raise TypeError(f"report must be a function that takes a Summary, not {report!r}")
     values: Any = array
     valid_range = None
-    if _is_instance(values, "xarray", "Dataset"):
-        raise TypeError('an archive holds one variable; pick it, as in dataset["name"]')
+    if _is_instance(values, "xarray", "Dataset") or _is_instance(values, "xarray", "DataTree"):
+        if (name, units, dims) != (None, None, None):
+            raise ArgumentError("a dataset has its own names, units and dims; drop those arguments")
+        # xarray is an extra.
+        from ipcomp._encoding import Encoded
+
+        encoded = Encoded(values)
+        of_dataset = DatasetSettings(
+            schema=encoded.schema,
+            bound=(given[0], real_number(given[0], kinds[given[0]])),
+            bounds=list(named_bounds(bounds).items()),
+            effort=text("effort", effort),
+            chunks=None if chunks is None else _chunk_shape(chunks),
+            fills=tuple(real_number("fill", value) for value in _listed(fill)),
+            keep=tuple(real_number("keep", value) for value in _listed(keep)),
+            threads=thread_count(threads),
+        )
+        economize()
+        archive, size, arrays = _core.compress_dataset(of_dataset, encoded, destination)
+        summary = summarize_dataset(size, arrays)
+        if report is not None:
+            report(summary)
+        return archive
+    if bounds is not None:
+        raise ArgumentError("bounds are for the variables of a dataset; drop them for one array")
     if _is_instance(values, "xarray", "DataArray"):
         attrs = values.attrs
         if name is None and values.name is not None:
@@ -135,7 +168,7 @@ def compress(
         dtype=values.dtype.name,
         is_big_endian=values.dtype.str.startswith(">"),
         is_fortran=not is_lazy and is_fortran(values),
-        bound=real_number(given[0], bounds[given[0]]),
+        bound=real_number(given[0], kinds[given[0]]),
         bound_kind=given[0],
         effort=text("effort", effort),
         chunks=None if chunks is None else _chunk_shape(chunks),

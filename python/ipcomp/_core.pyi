@@ -4,11 +4,21 @@ from typing import Any, Self, TypeAlias, TypeVar, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ipcomp._file_objects import RangeReader
+from ipcomp._dataset import Wanted
 from ipcomp._request import Target
-from ipcomp._settings import Settings
+from ipcomp._schema import Attributes, Schema
+from ipcomp._settings import DatasetSettings, Settings
+from ipcomp._sources import Origin
 
-__all__ = ["VERSION", "Archive", "Job", "Refiner", "in_standard_mode"]
+__all__ = [
+    "VERSION",
+    "Archive",
+    "Dataset",
+    "Job",
+    "Refiner",
+    "compress_dataset",
+    "in_standard_mode",
+]
 
 _Bytes: TypeAlias = NDArray[np.uint8]
 _Spans: TypeAlias = Sequence[tuple[int, int, int]]
@@ -22,11 +32,7 @@ def in_standard_mode(function: Callable[..., _Result], /, *arguments: Any) -> _R
 @final
 class Archive:
     @staticmethod
-    def from_path(path: str) -> Archive: ...
-    @staticmethod
-    def from_bytes(bytes: bytes) -> Archive: ...
-    @staticmethod
-    def from_reader(reader: RangeReader) -> Archive: ...
+    def open(origin: Origin, variable: str | None) -> Archive: ...
     @property
     def digest(self) -> int: ...
     @property
@@ -64,6 +70,31 @@ class Archive:
         self, out: _Bytes, target: Target, spans: _Spans, threads: int | None
     ) -> None: ...
     def refiner(self, spans: _Spans, threads: int | None) -> Refiner: ...
+
+@final
+class Dataset:
+    @staticmethod
+    def open(origin: Origin) -> Dataset | None: ...
+    @property
+    def digest(self) -> int: ...
+    @property
+    def schema(self) -> Schema: ...
+    @property
+    def main(self) -> str | None: ...
+    @property
+    def is_plain_hdf5(self) -> bool: ...
+    @property
+    def bytes_read(self) -> int: ...
+    def find(self, name: str) -> int: ...
+    def describe(self, wanted: Sequence[Wanted]) -> list[tuple[Attributes, list[int] | None]]: ...
+    def read_into(
+        self, out: _Bytes, wanted: Wanted, spans: _Spans, threads: int | None
+    ) -> None: ...
+    def read_strings(self, wanted: Wanted, spans: _Spans) -> bytes: ...
+
+def compress_dataset(
+    settings: DatasetSettings, values: Callable[[int], Callable[[], bytes]], path: str | None
+) -> tuple[bytes | None, int, list[tuple[str, dict[str, Any]]]]: ...
 
 @final
 class Refiner:

@@ -26,6 +26,8 @@ class SeekableFile(Protocol):
 class RangeReader:
     """Serves ranges of a file object to the extension's threads. `reader_of` makes one."""
 
+    is_remote = False
+
     def __init__(self, file: SeekableFile) -> None:
         self._file = file
         self._plain = _plain_file(file)

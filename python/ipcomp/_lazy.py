@@ -1,9 +1,11 @@
 """An archive at a fixed bound, as an array that reads when indexed. Dask and xarray wrap it."""
 
+import abc
+import functools
 import itertools
 import multiprocessing
 import threading
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,17 +18,55 @@ from ipcomp._opening import open_origin, open_shared
 from ipcomp._request import Box, Target, span_of
 from ipcomp._sources import Origin
 
+_Opened = TypeVar("_Opened", _core.Archive, _core.Dataset)
 
-class LazyArray:
+
+class Indexable(abc.ABC):
+    """Turns any key into boxes to read."""
+
+    def __init__(
+        self, shape: tuple[int, ...], dtype: np.dtype[Any], chunks: tuple[int, ...]
+    ) -> None:
+        self.shape = shape
+        self.ndim = len(shape)
+        self.dtype = dtype
+        self._chunks = chunks
+
+    def __getitem__(self, key: tuple[Any, ...]) -> Values:
+        """Each axis takes an integer, a slice or an array of indices, independent of the others."""
+        key += (slice(None),) * (self.ndim - len(key))
+        picks = [_picked(index, length) for index, length in zip(key, self.shape, strict=True)]
+        kept = [len(pick) for pick, index in zip(picks, key, strict=True) if not _is_scalar(index)]
+        if 0 in kept:
+            return np.empty(kept, self.dtype)
+        if all(isinstance(pick, range) for pick in picks):
+            return self._read(Box.of(key, self.shape))
+        out = np.empty([len(pick) for pick in picks], self.dtype)
+        for runs in itertools.product(*map(_runs, picks, self._chunks)):
+            spans = tuple(run.span for run in runs)
+            box = Box(spans, tuple(len(range(*span)) for span in spans))
+            values = self._read(box)
+            wanted = np.ix_(*(run.offsets for run in runs))
+            out[np.ix_(*(run.places for run in runs))] = values[wanted]
+        return out.reshape(kept)
+
+    @abc.abstractmethod
+    def _read(self, box: Box) -> Values: ...
+
+
+class LazyArray(Indexable):
     """It pickles without its index, and unpickles without touching the file."""
 
     def __init__(
-        self, origin: Origin, archive: _core.Archive, target: Target, threads: int | None
+        self,
+        origin: Origin,
+        archive: _core.Archive,
+        target: Target,
+        threads: int | None,
+        variable: str | None = None,
     ) -> None:
-        self.shape = tuple(archive.shape)
-        self.ndim = len(self.shape)
-        self.dtype = dtype_of(archive)
-        self._chunks = tuple(archive.chunks)
+        super().__init__(tuple(archive.shape), dtype_of(archive), tuple(archive.chunks))
+        self._variable = variable
         self._origin = origin
         self._archive: _core.Archive | None = archive
         self._digest = archive.digest
@@ -45,48 +85,34 @@ class LazyArray:
     def __dask_tokenize__(self) -> tuple[object, ...]:
         path = self._origin if isinstance(self._origin, str) else None
         target = _core.in_standard_mode(repr, self._target)
-        return "ipcomp", path, self._digest, target, self._threads
+        return "ipcomp", path, self._variable, self._digest, target, self._threads
 
     def close(self) -> None:
         """Lets go of the file. A later read opens it again."""
         self._archive = None
 
-    def __getitem__(self, key: tuple[Any, ...]) -> Values:
-        """Each axis takes an integer, a slice or an array of indices, independent of the others."""
-        key += (slice(None),) * (self.ndim - len(key))
-        picks = [_picked(index, length) for index, length in zip(key, self.shape, strict=True)]
-        kept = [len(pick) for pick, index in zip(picks, key, strict=True) if not _is_scalar(index)]
-        if 0 in kept:
-            return np.empty(kept, self.dtype)
+    def _read(self, box: Box) -> Values:
         archive = self._opened()
-        if all(isinstance(pick, range) for pick in picks):
-            return self._read(archive, Box.of(key, self.shape))
-        out = np.empty([len(pick) for pick in picks], self.dtype)
-        for runs in itertools.product(*map(_runs, picks, self._chunks)):
-            spans = tuple(run.span for run in runs)
-            box = Box(spans, tuple(len(range(*span)) for span in spans))
-            values = self._read(archive, box)
-            wanted = np.ix_(*(run.offsets for run in runs))
-            out[np.ix_(*(run.places for run in runs))] = values[wanted]
-        return out.reshape(kept)
-
-    def _read(self, archive: _core.Archive, box: Box) -> Values:
         with blaming_forks(self._origin):
-            return read(archive, self._target, box, self._threads or _default_threads())
+            return read(archive, self._target, box, self._threads or default_threads())
 
     def _opened(self) -> _core.Archive:
         archive = self._archive
         if archive is not None:
             return archive
+        opener = functools.partial(open_origin, variable=self._variable)
         if isinstance(self._origin, str):
-            return self._same(open_shared(self._origin, self._digest), repr(self._origin))
-        archive = self._archive = self._same(open_origin(self._origin), "the file object")
+            shared = open_shared(self._origin, self._digest, opener)
+            return check_same(shared, self._digest, self._origin)
+        archive = self._archive = check_same(opener(self._origin), self._digest, self._origin)
         return archive
 
-    def _same(self, archive: _core.Archive, place: str) -> _core.Archive:
-        if archive.digest != self._digest:
-            raise ArchiveError(f"{place} holds another archive than when opened; open it again")
-        return archive
+
+def check_same(opened: _Opened | None, digest: int, origin: Origin) -> _Opened:
+    if opened is None or opened.digest != digest:
+        place = repr(origin) if isinstance(origin, str) else "the file object or URL"
+        raise ArchiveError(f"{place} holds another archive than when opened; open it again")
+    return opened
 
 
 class _Run(NamedTuple):
@@ -127,7 +153,7 @@ def _runs(picked: range | NDArray[np.intp], side: int) -> list[_Run]:
     return runs
 
 
-def _default_threads() -> int | None:
+def default_threads() -> int | None:
     """All cores, unless this is a pool's thread or process, whose siblings have the others."""
     is_main = threading.current_thread() is threading.main_thread()
     return None if is_main and multiprocessing.parent_process() is None else 1

@@ -2,39 +2,44 @@
 
 import os
 import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from ipcomp import _core
 from ipcomp._file_objects import blaming_forks
 from ipcomp._sources import Origin
 
 _MOST_KEPT = 16
+_Opened = TypeVar("_Opened", bound=_core.Archive | _core.Dataset | None)
 
-# By path, least recently used first: the file's state, and the archive opened in that state.
-_kept: dict[str, tuple[tuple[int, ...], _core.Archive]] = {}
+# By path and digest, least recently used first: the file's state, and what was opened in that state.
+_kept: dict[tuple[str, int], tuple[tuple[int, ...], Any]] = {}
 _lock = threading.Lock()
 
 
-def open_origin(origin: Origin) -> _core.Archive:
-    if isinstance(origin, str):
-        return _core.Archive.from_path(origin)
-    if isinstance(origin, bytes):
-        return _core.Archive.from_bytes(origin)
+def open_origin(origin: Origin, variable: str | None = None) -> _core.Archive:
     with blaming_forks(origin):
-        return _core.Archive.from_reader(origin)
+        return _core.Archive.open(origin, variable)
 
 
-def open_shared(path: str, digest: int) -> _core.Archive:
+def open_dataset(origin: Origin) -> _core.Dataset | None:
+    """None for an array archive."""
+    with blaming_forks(origin):
+        return _core.Dataset.open(origin)
+
+
+def open_shared(path: str, digest: int, opener: Callable[[str], _Opened]) -> _Opened:
     """The archive now at `path`. A kept one serves if it has `digest` and the file is unchanged."""
     status = os.stat(path)
     state = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     with _lock:
-        kept = _kept.pop(path, None)
-        if kept is None or kept[0] != state or kept[1].digest != digest:
-            kept = (state, open_origin(path))
-        _kept[path] = kept
+        kept = _kept.pop((path, digest), None)
+        opened: _Opened = kept[1] if kept is not None and kept[0] == state else opener(path)
+        if opened is not None and opened.digest == digest:
+            _kept[path, digest] = (state, opened)
         if len(_kept) > _MOST_KEPT:
             del _kept[next(iter(_kept))]
-        return kept[1]
+        return opened
 
 
 def _renew_lock() -> None:

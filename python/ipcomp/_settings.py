@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ipcomp._schema import Schema
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -22,4 +24,18 @@ class Settings:
     name: str | None
     units: str | None
     dims: tuple[str, ...]
+    threads: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatasetSettings:
+    """The same for a dataset. A bound is the name of the argument that gave it, and its size."""
+
+    schema: Schema
+    bound: tuple[str, float]
+    bounds: list[tuple[str, tuple[str, float]]]
+    effort: str
+    chunks: tuple[int, ...] | None
+    fills: tuple[float, ...]
+    keep: tuple[float, ...]
     threads: int | None

@@ -1,7 +1,8 @@
 """What a compression did, and the notes that tell of it."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 log = logging.getLogger("ipcomp")
@@ -28,28 +29,47 @@ class Summary:
     """How many values lie outside a DataArray's valid range, fills apart. They are exact too."""
     unkept_zeros: float | None = None
     """The share of zeros, if that is a tenth or more and they may come back as something else."""
+    variables: Mapping[str, "Summary"] = field(default_factory=dict, hash=False)
+    """Of a dataset: each variable that is progressive. `error_bound` is then their largest."""
 
 
-def summarize(fields: dict[str, Any]) -> Summary:
+def summarize_dataset(size: int, arrays: list[tuple[str, dict[str, Any]]]) -> Summary:
+    variables = {name: summarize(fields, f"in {name}, ") for name, fields in arrays}
+    return Summary(
+        error_bound=max((each.error_bound for each in variables.values()), default=0.0),
+        size=size,
+        detected_fills=(),
+        suspected_markers=(),
+        outside_valid_range=sum(each.outside_valid_range for each in variables.values()),
+        variables=variables,
+    )
+
+
+def summarize(fields: dict[str, Any], subject: str = "") -> Summary:
     """Notes are logged, not warned: `-W error` must not fail a compression that is done."""
     fields = {key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()}
     summary = Summary(**fields)
     for fill in summary.detected_fills:
-        log.info("%r looks like a fill value, so it is %s", fill, _TREATMENT)
+        log.info("%s%r looks like a fill value, so it is %s", subject, fill, _TREATMENT)
     for marker in summary.suspected_markers:
         log.warning(
-            "%r repeats far outside the other values, so it is %s; "
+            "%s%r repeats far outside the other values, so it is %s; "
             "if it stands for missing data, give it as fill",
+            subject,
             marker,
             _TREATMENT,
         )
     if summary.outside_valid_range:
         log.warning(
-            "values outside the valid range (%d) are %s", summary.outside_valid_range, _TREATMENT
+            "%svalues outside the valid range (%d) are %s",
+            subject,
+            summary.outside_valid_range,
+            _TREATMENT,
         )
     if summary.unkept_zeros:
         log.info(
-            "%.0f%% of the values are zero; give keep=0 if they must stay so at every fidelity",
+            "%s%.0f%% of the values are zero; give keep=0 if they must stay so at every fidelity",
+            subject,
             100 * summary.unkept_zeros,
         )
     return summary

@@ -1,27 +1,35 @@
 """The xarray backend, which xarray finds through the package's entry point."""
 
+import dataclasses
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.backends import BackendEntrypoint
 from xarray.core import indexing
 
 from ipcomp import _core
-from ipcomp._checks import thread_count
+from ipcomp._checks import named_bounds, thread_count
+from ipcomp._encoding import with_one_fill
+from ipcomp._errors import ArgumentError
+from ipcomp._file_objects import RangeReader
+from ipcomp._groups import Array, Groups
 from ipcomp._lazy import LazyArray
-from ipcomp._opening import open_origin
+from ipcomp._opening import open_dataset, open_origin
 from ipcomp._request import Minimize, Target
+from ipcomp._schema import split
 from ipcomp._sources import origin_of
+from ipcomp._urls import is_url
 
 _MAGIC = b"\x89IPC"
 
 
 class Backend(BackendEntrypoint):
     description = "Open IPComp archives (.ipc) at a chosen error bound"
+    supports_groups = True
 
     def open_dataset(
         self,
@@ -37,41 +45,45 @@ class Backend(BackendEntrypoint):
         eb: float | None = None,
         rel: float | None = None,
         pointwise: float | None = None,
+        bounds: Mapping[str, float | str] | None = None,
         minimize: Minimize = "bound",
+        group: str | None = None,
+        storage_options: Mapping[str, Any] | None = None,
         threads: int | None = None,
     ) -> xr.Dataset:
-        origin = origin_of(_expanded(filename_or_obj))
-        archive = open_origin(origin)
-        target = Target.of(eb, rel, pointwise=pointwise, minimize=minimize)
-        lazy = LazyArray(origin, archive, target, thread_count(threads))
-        name, dims = _last_part(archive.name or "") or "data", _dims(archive)
-        dropped = [drop_variables] if isinstance(drop_variables, str) else drop_variables or []
-        variable = xr.Variable(
-            dims,
-            indexing.LazilyIndexedArray(_Array(lazy)),
-            attrs=_core.in_standard_mode(_attributes, archive, lazy.dtype),
-            encoding={"preferred_chunks": dict(zip(dims, archive.chunks, strict=True))},
+        decoding = {
+            "drop_variables": drop_variables,
+            "mask_and_scale": mask_and_scale,
+            "decode_times": decode_times,
+            "decode_timedelta": decode_timedelta,
+            "decode_coords": decode_coords,
+            "concat_characters": concat_characters,
+            "use_cftime": use_cftime,
+        }
+        reading = _Reading(
+            filename_or_obj, eb, rel, pointwise, bounds, minimize, storage_options, threads
         )
-        dataset = xr.decode_cf(
-            xr.Dataset({name: variable}),
-            drop_variables=[name if each == archive.name else each for each in dropped],
-            mask_and_scale=mask_and_scale,
-            decode_times=decode_times,
-            decode_timedelta=decode_timedelta,
-            decode_coords=decode_coords,
-            concat_characters=concat_characters,
-            use_cftime=use_cftime,
-        )
-        for decoded in dataset.variables.values():
-            # All fills are NaN by now, and xarray can write NaN as only one of them.
-            if "missing_value" in decoded.encoding:
-                decoded.encoding["_FillValue"] = decoded.encoding.pop("missing_value")[0]
-        dataset.set_close(lazy.close)
-        return dataset
+        return reading.open(group, decoding)
+
+    def open_groups_as_dict(
+        self, filename_or_obj: Any, *, group: str | None = None, **options: Any
+    ) -> dict[str, xr.Dataset]:
+        own = {key: options.pop(key) for key in _Reading.OPTIONS if key in options}
+        return _Reading(filename_or_obj, **own).open_all(group or "", options)
+
+    def open_datatree(self, filename_or_obj: Any, **options: Any) -> xr.DataTree:
+        groups = self.open_groups_as_dict(filename_or_obj, **options)
+        tree = xr.DataTree.from_dict(groups)
+        for path, dataset in groups.items():
+            tree[path].set_close(dataset.close)
+        return tree
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         """Goes by the magic number. A missing .ipc file counts too, for the sake of the message."""
         source = _expanded(filename_or_obj)
+        # No request is made of a URL that is most likely another backend's.
+        if isinstance(source, str) and is_url(source):
+            return source.partition("?")[0].endswith(".ipc")
         try:
             origin = origin_of(source)
             if isinstance(origin, bytes):
@@ -81,22 +93,88 @@ class Backend(BackendEntrypoint):
                     return origin.endswith(".ipc")
                 with open(origin, "rb") as file:
                     return file.read(len(_MAGIC)) == _MAGIC
-            return origin.starts_with(_MAGIC)
+            return isinstance(origin, RangeReader) and origin.starts_with(_MAGIC)
         except PermissionError:
             raise
         except (OSError, TypeError, ValueError):
             return False
 
 
-class _Array(BackendArray):
-    def __init__(self, lazy: LazyArray) -> None:
-        self.shape = lazy.shape
-        self.dtype = lazy.dtype
-        self._lazy = lazy
+class _Reading:
+    """An archive of either kind, at the bounds that were asked for."""
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._lazy.__getitem__)
+    OPTIONS = ("eb", "rel", "pointwise", "bounds", "minimize", "storage_options", "threads")
+
+    def __init__(
+        self,
+        source: Any,
+        eb: float | None = None,
+        rel: float | None = None,
+        pointwise: float | None = None,
+        bounds: Mapping[str, float | str] | None = None,
+        minimize: Minimize = "bound",
+        storage_options: Mapping[str, Any] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self._origin = origin_of(_expanded(source), storage_options)
+        self._target = Target.of(eb, rel, pointwise=pointwise, minimize=minimize)
+        self._threads = thread_count(threads)
+        everything = Target.of(None, None, minimize=minimize)
+        self._own_targets = {
+            name: dataclasses.replace(everything, **{kind: size})  # type: ignore[arg-type]
+            for name, (kind, size) in named_bounds(bounds).items()
+        }
+        self._dataset = open_dataset(self._origin)
+
+    def open(self, group: str | None, decoding: dict[str, Any]) -> xr.Dataset:
+        if self._dataset is None:
+            if group not in (None, "", "/"):
+                raise ArgumentError(f"the archive holds one array, and no group {group!r}; drop it")
+            return self._open_array(decoding)
+        groups, main = self._groups(self._dataset), self._dataset.main
+        if group is not None or main is None:
+            return groups.open(groups.check(group or ""), decoding)
+        # A dataset of one gridded variable opens at that variable, as an array archive does.
+        if self._dataset.is_plain_hdf5:
+            groups.rename_invented_dimensions(main, _dims(open_origin(self._origin)))
+        return groups.open(split(main)[0], decoding, inherits=True)
+
+    def open_all(self, root: str, decoding: dict[str, Any]) -> dict[str, xr.Dataset]:
+        decoding = {"drop_variables": None} | decoding
+        if self._dataset is None:
+            return {"/": self.open(root, decoding)}
+        groups = self._groups(self._dataset)
+        prefix = f"/{groups.check(root)}".rstrip("/")
+        inside = [path for path in groups.attributes if f"/{path}/".startswith(f"{prefix}/")]
+        return {f"/{path}"[len(prefix) :] or "/": groups.open(path, decoding) for path in inside}
+
+    def _groups(self, dataset: _core.Dataset) -> Groups:
+        return Groups(self._origin, dataset, self._target, self._own_targets, self._threads)
+
+    def _open_array(self, decoding: dict[str, Any]) -> xr.Dataset:
+        archive, target = open_origin(self._origin), self._target
+        name, dims = _last_part(archive.name or "") or "data", _dims(archive)
+        for own_name, own in self._own_targets.items():
+            if own_name not in (name, archive.name):
+                raise ArgumentError(f"the archive has no variable {own_name!r}; give {name!r}")
+            target = own
+        lazy = LazyArray(self._origin, archive, target, self._threads)
+        variable = xr.Variable(
+            dims,
+            indexing.LazilyIndexedArray(Array(lazy)),
+            attrs=_core.in_standard_mode(_attributes, archive, lazy.dtype),
+            encoding={"preferred_chunks": dict(zip(dims, archive.chunks, strict=True))},
+        )
+        dropped = decoding["drop_variables"]
+        dropped = [dropped] if isinstance(dropped, str) else dropped or []
+        dropped = [name if each == archive.name else each for each in dropped]
+        dataset = xr.decode_cf(
+            xr.Dataset({name: variable}), **decoding | {"drop_variables": dropped}
+        )
+        for decoded in dataset.variables.values():
+            decoded.encoding = with_one_fill(decoded.encoding)
+        dataset.set_close(lazy.close)
+        return dataset
 
 
 def _expanded(source: Any) -> Any:

@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use ipcomp::dataset::Request;
 use ipcomp::{Bound, DType, Effort, Endian, Minimize, Order, Region, Target};
 
+use super::named_bound::{self, NamedBound};
 use super::{examples, size};
 
 /// An alias, because clap would take a `Vec` for an option that repeats.
@@ -56,14 +58,14 @@ pub struct Common {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Compress an array to an archive
+    /// Compress an array, or a whole netCDF or HDF5 file, to an archive
     #[command(after_help = examples::COMPRESS)]
     Compress(Compress),
-    /// Read the array back, to an error bound or within a byte budget
+    /// Read the array or file back, to an error bound or within a byte budget
     #[command(after_help = examples::RETRIEVE, visible_alias = "decompress")]
     Retrieve(Retrieve),
     /// Write a smaller archive for a bound or budget, without recompressing
-    #[command(after_help = examples::TRIM, mut_group("Fidelity", |group| group.required(true)))]
+    #[command(after_help = examples::TRIM)]
     Trim(Trim),
     /// Describe an archive, and list the bytes that each bound reads
     #[command(after_help = examples::INFO)]
@@ -74,6 +76,9 @@ pub enum Command {
     /// Draw a slice of the array as a PNG image
     #[command(after_help = examples::PREVIEW)]
     Preview(Preview),
+    /// Print the arguments that make h5repack or nccopy compress with the HDF5 filter
+    #[command(after_help = examples::FILTER)]
+    Filter(Filter),
     /// Print a completion script for a shell
     #[command(after_help = examples::COMPLETIONS)]
     Completions {
@@ -111,9 +116,15 @@ pub struct Compress {
     /// A value that is data, but must come back exactly at every fidelity; may repeat
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     pub keep: Vec<f64>,
-    /// The netCDF or HDF5 variable [default: the only gridded one]
+    /// Only this netCDF or HDF5 variable, with its coordinates; may repeat [default: all]
     #[arg(long, value_name = "NAME")]
-    pub var: Option<String>,
+    pub var: Vec<String>,
+    /// A variable's own bound: NAME=ABS, NAME=rel:R or NAME=pointwise:R; may repeat
+    #[arg(long, value_name = "NAME=BOUND", value_parser = named_bound::parse)]
+    pub bound: Vec<NamedBound>,
+    /// Warn of the parts of a netCDF or HDF5 file that cannot be kept, and leave them out
+    #[arg(long)]
+    pub skip_unsupported: bool,
     /// The unit of region reads, such as 128x128x128 [default: up to 2^24 values]
     #[arg(long, value_name = "SHAPE", value_parser = ipcomp::parse_shape)]
     pub chunk: Option<Shape>,
@@ -134,18 +145,20 @@ pub struct Retrieve {
     pub fidelity: Fidelity,
     #[command(flatten)]
     pub aim: Aim,
+    #[command(flatten)]
+    pub variables: Variables,
     /// Only this box, such as 0:64,::4,100:200; a negative index counts from the end
     #[arg(long, allow_hyphen_values = true)]
     pub region: Option<Region>,
     /// Keep the blocks read in FILE, and take only the missing ones from ARCHIVE
     #[arg(long, value_name = "FILE")]
     pub cache: Option<PathBuf>,
-    /// The format of OUT [default: npy if OUT ends in .npy, raw if it names no format]
+    /// The format of OUT [default: npy or netcdf by its extension, raw if it names no format]
     #[arg(long)]
     pub format: Option<Format>,
-    /// The archive; - is standard input
+    /// The archive: a file, an http or https URL, or - for standard input
     pub archive: PathBuf,
-    /// The array [default: standard output or, on a terminal, a file beside ARCHIVE]
+    /// The array or netCDF file [default: standard output or, on a terminal, a file beside ARCHIVE]
     pub out: Option<PathBuf>,
 }
 
@@ -153,15 +166,20 @@ pub struct Retrieve {
 pub enum Format {
     Raw,
     Npy,
+    Netcdf,
 }
 
 #[derive(Args)]
+#[command(group(ArgGroup::new("smaller").required(true).multiple(true)
+    .args(["eb", "rel", "pointwise", "bitrate", "size", "var", "bound"])))]
 pub struct Trim {
     #[command(flatten)]
     pub fidelity: Fidelity,
     #[command(flatten)]
     pub aim: Aim,
-    /// The archive; - is standard input
+    #[command(flatten)]
+    pub variables: Variables,
+    /// The archive: a file, an http or https URL, or - for standard input
     pub archive: PathBuf,
     /// The smaller archive; - is standard output
     pub out: PathBuf,
@@ -169,7 +187,10 @@ pub struct Trim {
 
 #[derive(Args)]
 pub struct Info {
-    /// The archive; - is standard input
+    /// Describe this variable of a dataset as an array
+    #[arg(long, value_name = "NAME")]
+    pub var: Option<String>,
+    /// The archive: a file, an http or https URL, or - for standard input
     pub archive: PathBuf,
 }
 
@@ -179,14 +200,17 @@ pub struct Verify {
     pub fidelity: Fidelity,
     #[command(flatten)]
     pub aim: Aim,
-    /// The netCDF or HDF5 variable of ORIGINAL [default: the one that the archive names]
+    /// A variable's own bound: NAME=ABS, NAME=rel:R or NAME=pointwise:R; may repeat
+    #[arg(long, value_name = "NAME=BOUND", value_parser = named_bound::parse)]
+    pub bound: Vec<NamedBound>,
+    /// The netCDF or HDF5 variable of ORIGINAL [default: those that the archive names]
     #[arg(long, value_name = "NAME", requires = "original")]
     pub var: Option<String>,
     /// Skip a header of this many bytes, and take the rest of ORIGINAL as raw
     #[arg(long, value_name = "BYTES", requires = "original")]
     #[arg(value_parser = size::parse, allow_hyphen_values = true)]
     pub offset: Option<u64>,
-    /// The archive; - is standard input
+    /// The archive: a file, an http or https URL, or - for standard input
     pub archive: PathBuf,
     /// The file that was compressed; - is standard input
     pub original: Option<PathBuf>,
@@ -199,13 +223,43 @@ pub struct Preview {
     /// The error that a budget makes least: the guaranteed bound, or the typical error
     #[arg(long, value_name = "ERROR", default_value = "rmse", value_parser = one_of(ERRORS))]
     pub minimize: Minimize,
+    /// The variable of a dataset [default: the only gridded one]
+    #[arg(long, value_name = "NAME")]
+    pub var: Option<String>,
     /// Slice this box, such as :,100,::2 [default: the middle slice along the last two axes]
     #[arg(long, allow_hyphen_values = true)]
     pub region: Option<Region>,
-    /// The archive; - is standard input
+    /// The archive: a file, an http or https URL, or - for standard input
     pub archive: PathBuf,
     /// The PNG image; - is standard output
     pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Filter {
+    /// The largest absolute error of any value; 0 is lossless
+    #[arg(short, long, value_name = "BOUND", allow_hyphen_values = true)]
+    pub eb: f64,
+    /// Take fewer bytes, but let each rewrite or copy of a chunk add the bound to its error
+    #[arg(long)]
+    pub write_once: bool,
+    /// Compression time against bytes
+    #[arg(long, default_value = "default", value_parser = one_of(EFFORTS))]
+    pub effort: Effort,
+    /// A value that stands for missing data, besides the variable's own fill value
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub fill: Option<f64>,
+    /// The program that gets the arguments
+    pub tool: Tool,
+    /// The variables to compress, each of 32- or 64-bit floats
+    #[arg(required = true, value_name = "VARIABLE")]
+    pub variables: Vec<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Tool {
+    H5repack,
+    Nccopy,
 }
 
 #[derive(Args)]
@@ -262,6 +316,28 @@ impl Fidelity {
             .or(self.size.map(Target::Size))
             .unwrap_or_default()
     }
+
+    pub fn request(&self, minimize: Minimize, variables: Variables) -> Request {
+        let mut request = Request::from(self.target());
+        request.minimize = minimize;
+        request.variables = variables.var;
+        request.bounds = variables
+            .bound
+            .into_iter()
+            .map(NamedBound::for_reading)
+            .collect();
+        request
+    }
+}
+
+#[derive(Args)]
+pub struct Variables {
+    /// Only this variable of a dataset, in netCDF with its coordinates; may repeat [default: all]
+    #[arg(long, value_name = "NAME")]
+    pub var: Vec<String>,
+    /// A variable's own bound: NAME=ABS, NAME=rel:R or NAME=pointwise:R; may repeat
+    #[arg(long, value_name = "NAME=BOUND", value_parser = named_bound::parse)]
+    pub bound: Vec<NamedBound>,
 }
 
 #[derive(Args)]

@@ -11,6 +11,7 @@ pub const COMPRESS: &str = "Examples:
   ipcomp compress --rel 1e-6 --fill -1e10 ocean.npy
   ipcomp compress --rel 1e-4 --keep 0 rain.npy
   ipcomp compress --pointwise 1e-4 humidity.npy
+  ipcomp compress --rel 1e-5 --bound TEMP=0.01 climate.nc climate.ipc
   ipcomp compress --rel 1e-4 --var TEMP climate.nc temp.ipc
   producer | ipcomp compress -e 1e-6 --dtype f32 --shape 100x500x500 - out.ipc";
 
@@ -20,6 +21,7 @@ pub const RETRIEVE: &str = "Examples:
   ipcomp retrieve --bitrate 0.1 --minimize rmse --region ::4,::4,::4 out.ipc glance.npy
   ipcomp retrieve --rel 1e-4 --region 0:64,:,100:200 out.ipc part.npy
   ipcomp retrieve --eb 1e-4 --cache local.ipc /mnt/far/out.ipc finer.npy
+  ipcomp retrieve --rel 1e-2 --var TEMP climate.ipc back.nc
   ssh host cat out.ipc | ipcomp retrieve --eb 1e-2 - coarse.npy";
 
 pub const TRIM: &str = "Examples:
@@ -38,6 +40,13 @@ pub const VERIFY: &str = "Examples:
 pub const PREVIEW: &str = "Examples:
   ipcomp preview --rel 1e-2 out.ipc middle.png
   ipcomp preview --bitrate 0.1 --region :,100,: out.ipc section.png";
+
+pub const FILTER: &str = "\
+Examples:
+  ipcomp filter --eb 1e-3 h5repack temperature
+  ipcomp filter --eb 1e-3 --write-once nccopy u v
+
+Use the output as in `nccopy $(ipcomp filter ...) in.nc out.nc`, with the plugin in HDF5_PLUGIN_PATH.";
 
 pub const COMPLETIONS: &str = "Examples:
   source <(ipcomp completions bash)

@@ -13,8 +13,12 @@ const PIPE: &str = "write to standard output and pipe it through the compressor"
 /// Extensions, the format that they name, and the way to get it.
 const NOT_WRITTEN: [(&str, &str, &str); 19] = [
     ("ipc", "an archive", "use `ipcomp trim` for a smaller one"),
-    ("nc nc3 nc4 cdf netcdf", "netCDF", CONVERT),
-    ("h5 hdf5 he5 hdf h4 hdf4 nxs", "HDF", CONVERT),
+    (
+        "h5 hdf5 he5 nxs",
+        "HDF5",
+        "write a .nc file, which for a dataset from HDF5 is HDF5 too",
+    ),
+    ("hdf h4 hdf4", "HDF", CONVERT),
     ("npz", "a NumPy zip file", CONVERT),
     ("zarr", "Zarr", CONVERT),
     ("mat", "a MATLAB file", CONVERT),
@@ -48,6 +52,7 @@ pub fn format_of(out: &Path) -> Result<Format> {
              or give --format raw for bare values under this name"
         ))),
         None if is_among("npy") => Ok(Format::Npy),
+        None if is_among("nc nc3 nc4 cdf netcdf") => Ok(Format::Netcdf),
         None => Ok(Format::Raw),
     }
 }

@@ -6,15 +6,18 @@ mod commands;
 mod extension;
 mod output;
 mod reading;
+mod variables;
 
 mod report;
 
 mod arguments;
 mod streams;
+mod urls;
 
 mod address_space;
 mod descriptor;
 mod examples;
+mod named_bound;
 mod size;
 mod status;
 mod text;
@@ -27,7 +30,11 @@ use arguments::Arguments;
 use report::Reporter;
 
 pub fn main() -> ExitCode {
-    let Arguments { command, common } = Arguments::parse();
+    let Arguments { command, common } = Arguments::try_parse().unwrap_or_else(|error| {
+        // The parser's messages quote the arguments.
+        let discreet = Arguments::try_parse_from(std::env::args_os().map(urls::hidden));
+        discreet.err().unwrap_or(error).exit()
+    });
     address_space::economize();
     let mut reporter = Reporter::new(&common);
     let Err(error) = commands::run(command, &common, &mut reporter) else {

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File, Metadata};
 use std::io::ErrorKind::{InvalidInput, Unsupported};
-use std::io::IsTerminal;
+use std::io::{self, BufReader, IsTerminal, Seek};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
@@ -11,7 +11,7 @@ use ipcomp::StagedFile;
 
 use super::descriptor::{self, Waiting};
 use super::status::wrong_usage;
-use super::streams;
+use super::{streams, urls};
 
 const WRITING: &str = "cannot write the output";
 
@@ -43,6 +43,7 @@ impl Output {
         force: bool,
         stage: impl FnOnce() -> ipcomp::Result<StagedFile>,
     ) -> Result<Self> {
+        urls::refuse(path)?;
         let opening = || format!("cannot open {path:?}");
         let inherited = if streams::is_standard(path) {
             Some(streams::standard_output()?)
@@ -97,6 +98,21 @@ impl Output {
             Self::Staged { file, .. } => file.file(),
             Self::Direct(file) => file,
         })
+    }
+
+    /// For what has to be written out of order. A pipe gets it by way of a temporary file.
+    pub fn fill(&self, write: impl FnOnce(&File) -> ipcomp::Result<()>) -> Result<()> {
+        if let Self::Staged { file, .. } = self {
+            return Ok(write(file.file())?);
+        }
+        let spooling = "cannot write a temporary file (TMPDIR sets the place)";
+        let mut spool = tempfile::tempfile().context(spooling)?;
+        write(&spool)?;
+        spool.rewind().context(spooling)?;
+        let mut spool = BufReader::with_capacity(1 << 20, spool);
+        io::copy(&mut spool, &mut self.writer())
+            .map(drop)
+            .context(WRITING)
     }
 
     /// Waits until a regular file is on the disk.

@@ -7,11 +7,12 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use ipcomp::dataset::Original;
 use ipcomp::{Hints, Input};
 
 use super::descriptor::{self, Waiting};
 use super::status::wrong_usage;
-use super::text;
+use super::{text, urls};
 
 pub fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -55,16 +56,31 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
 
 /// Opens the array in a file, or on standard input.
 pub fn open_array(path: &Path, hints: &Hints) -> Result<Input<'static>> {
-    if is_standard_input(path) {
-        let mut file = standard_input()?;
-        // By its name, a whole file can be mapped instead of copied.
-        let is_whole_file =
-            !is_standard(path) && path.is_file() && file.stream_position().is_ok_and(|at| at == 0);
-        if !is_whole_file {
-            return Ok(Input::from_reader(Waiting(file), hints)?);
-        }
+    Ok(match as_stream(path)? {
+        Some(stream) => Input::from_reader(stream, hints)?,
+        None => Input::open(path, hints)?,
+    })
+}
+
+/// The same, but a netCDF or HDF5 file opens as a whole.
+pub fn open_original(path: &Path, hints: &Hints) -> Result<Original<'static>> {
+    Ok(match as_stream(path)? {
+        Some(stream) => Original::from_reader(stream, hints)?,
+        None => Original::open(path, hints)?,
+    })
+}
+
+/// Standard input, unless `path` can be opened by its name.
+fn as_stream(path: &Path) -> Result<Option<Waiting<File>>> {
+    urls::refuse(path)?;
+    if !is_standard_input(path) {
+        return Ok(None);
     }
-    Ok(Input::open(path, hints)?)
+    let mut file = standard_input()?;
+    // By its name, a whole file can be mapped instead of copied.
+    let is_whole_file =
+        !is_standard(path) && path.is_file() && file.stream_position().is_ok_and(|at| at == 0);
+    Ok((!is_whole_file).then_some(Waiting(file)))
 }
 
 fn duplicate(stream: impl AsFd) -> io::Result<File> {

@@ -100,7 +100,10 @@ pub struct Variable {
 
 impl Catalog {
     pub(super) fn describe(&self, variable: usize, bytes: u64) -> Variable {
-        let names = self.schema.dimensions_of(variable).map(|it| split(&it.path).1.into());
+        let names = self
+            .schema
+            .dimensions_of(variable)
+            .map(|it| split(&it.path).1.into());
         Variable {
             name: self.schema.variables[variable].path.clone(),
             shape: self.schema.shape(variable),
@@ -209,7 +212,9 @@ impl Dataset {
             for variable in (0..self.arrays.len()).filter(|&it| self.has(it)) {
                 match self.catalog.codings[variable] {
                     Coding::Array { .. } => self.member_array(variable)?.verify_checksums()?,
-                    Coding::Pieces(_) => Part::whole(self, variable).write(self, &mut io::sink())?,
+                    Coding::Pieces(_) => {
+                        Part::whole(self, variable).write(self, &mut io::sink())?
+                    }
                 }
             }
             Ok(())
@@ -234,13 +239,15 @@ impl Dataset {
     }
 
     /// Reads the indexes of those `variables` that have one, from a remote source all at once.
-    pub(super) fn open_arrays(&self, variables: &[usize]) -> Result<()> {
-        let is_due = |&&it: &&usize| self.is_array(it) && self.has(it) && self.arrays[it].get().is_none();
+    pub(crate) fn open_arrays(&self, variables: &[usize]) -> Result<()> {
+        let is_due =
+            |&&it: &&usize| self.is_array(it) && self.has(it) && self.arrays[it].get().is_none();
         let due: Vec<_> = variables.iter().filter(is_due).copied().collect();
         let places = due.iter().flat_map(|&it| self.bundle.index_places(it));
         let mut near = self.clone();
         near.bundle.store = (self.bundle.store).prefetch(places, &self.bundle.resources)?;
-        due.iter().try_for_each(|&it| near.member_array(it).map(drop))
+        due.iter()
+            .try_for_each(|&it| near.member_array(it).map(drop))
     }
 
     pub(crate) fn member_array(&self, variable: usize) -> Result<Archive> {
@@ -259,10 +266,12 @@ impl Dataset {
                 self.arrays[variable].get_or_init(|| archive)
             }
         };
-        Ok(archive.clone().with_resources(self.bundle.resources.clone()))
+        Ok(archive
+            .clone()
+            .with_resources(self.bundle.resources.clone()))
     }
 
-    pub(super) fn array_at(&self, variable: usize) -> Result<Archive> {
+    pub(crate) fn array_at(&self, variable: usize) -> Result<Archive> {
         if self.is_array(variable) {
             return self.member_array(variable);
         }
@@ -290,7 +299,7 @@ impl Dataset {
     /// The length of the prefix to read for `request`.
     fn prefix_for(&self, request: &Request) -> Result<u64> {
         let least = |variable| self.bundle.least_prefix(variable).unwrap_or(0);
-        if request.is_array {
+        if request.is_array && self.has_array_for(request) {
             let (variable, request) = self.array_request(request)?;
             return match self.is_array(variable) {
                 true => self.member_array(variable)?.prefix_for(&request),
@@ -305,16 +314,18 @@ impl Dataset {
         let mut needed = 0;
         for part in &plan.parts {
             needed = needed.max(match &part.array {
-                Some(array) if !array.is_budgeted => {
-                    self.member_array(part.variable)?.prefix_for(&array.request)?
-                }
+                Some(array) if !array.is_budgeted => self
+                    .member_array(part.variable)?
+                    .prefix_for(&array.request)?,
                 _ => least(part.variable),
             });
         }
         match plan.budget {
-            Some(budget) if budget < needed => {
-                Err(Error::budget_too_small(budget, needed, plan.value_count() as usize))
-            }
+            Some(budget) if budget < needed => Err(Error::budget_too_small(
+                budget,
+                needed,
+                plan.value_count() as usize,
+            )),
             Some(budget) => Ok(budget.min(self.size())),
             None => Ok(needed),
         }

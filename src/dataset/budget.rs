@@ -1,6 +1,7 @@
 //! Shares a budget of bytes among variables, so that their relative errors are alike.
 
-use super::part::{ArrayPart, Planner};
+use super::part::ArrayPart;
+use super::planner::Planner;
 use crate::error::{Error, Result};
 use crate::{Minimize, Target};
 
@@ -29,8 +30,11 @@ pub(super) fn share(
     while exceeds > fits + 1 {
         let level = (fits + exceeds) / 2;
         let fraction = (-f64::from(level) / f64::from(LEVELS_PER_OCTAVE)).exp2();
-        let at_level = |planner: &Planner| match planner.plan(planner.relative(fraction), minimize) {
-            Err(Error::BoundUnreachable { .. }) => planner.plan(Target::Full, minimize),
+        let at_level = |planner: &Planner| match planner.plan(planner.relative(fraction), minimize)
+        {
+            Err(Error::BoundUnreachable { .. } | Error::PointwiseUnreachable { .. }) => {
+                planner.plan(Target::Full, minimize)
+            }
             planned => planned,
         };
         let costs = planners.iter().map(|planner| Ok(cost(&at_level(planner)?)));

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::archive::{Dataset, Opened};
-use super::part::Holding;
 use super::plan::Plan;
+use super::planner::Holding;
 use super::request::Request;
 use crate::Archive;
 use crate::error::Result;
@@ -32,7 +32,11 @@ impl Dataset {
     }
 
     /// As [`Dataset::plan_array`], with a cache as for [`Dataset::plan_with_cache`].
-    pub fn plan_array_with_cache(&self, request: &Request, cache: impl AsRef<Path>) -> Result<crate::Plan> {
+    pub fn plan_array_with_cache(
+        &self,
+        request: &Request,
+        cache: impl AsRef<Path>,
+    ) -> Result<crate::Plan> {
         guarded(|| {
             let (path, (variable, of_array)) = (cache.as_ref(), self.array_request(request)?);
             let held = self.open_cache(path)?;
@@ -54,7 +58,9 @@ impl Dataset {
     fn open_cache(&self, path: &Path) -> Result<Option<Self>> {
         open_cache(path, || {
             Ok(match Opened::open(path)? {
-                Opened::Dataset(cache) if cache.bundle.catalog() == self.bundle.catalog() => Some(cache),
+                Opened::Dataset(cache) if cache.bundle.catalog() == self.bundle.catalog() => {
+                    Some(cache)
+                }
                 _ => None,
             })
         })
@@ -116,7 +122,9 @@ impl Dataset {
             );
         }
         let (catalog, main) = (self.bundle.catalog(), self.bundle.main());
-        let file = replace_cache(path, |out| write_bundle(catalog, main, &members, out).map(drop))?;
+        let file = replace_cache(path, |out| {
+            write_bundle(catalog, main, &members, out).map(drop)
+        })?;
         Ok((Opened::from_source(file)?.into_dataset()?).with_resources(resources))
     }
 }

@@ -30,7 +30,9 @@ pub(super) enum Coding {
     Pieces(Pieces),
     /// An array archive of the physical values. An exact one is read in full unless the reader
     /// gives it a bound of its own.
-    Array { is_exact: bool },
+    Array {
+        is_exact: bool,
+    },
 }
 
 impl Catalog {
@@ -160,7 +162,9 @@ fn variable(fields: &mut Fields, dimension_count: usize) -> Result<Variable> {
         kind: kind(fields)?,
         dimensions: list(fields, |fields| fields.count(usize::MAX, "dimension"))?,
         attributes: attributes(fields)?,
-        fill: (fields.count(1, "fill")? == 1).then(|| fields.varint()).transpose()?,
+        fill: (fields.count(1, "fill")? == 1)
+            .then(|| fields.varint())
+            .transpose()?,
     };
     let exist = (variable.dimensions.iter()).all(|&place| place < dimension_count);
     fields.require(exist, "dimension")?;
@@ -180,7 +184,10 @@ fn coding(fields: &mut Fields, schema: &Schema, variable: usize) -> Result<Codin
             fields.require(len == least || are_strings && len > least, "size")?;
             let sizes = (0..len.div_ceil(PIECE_BYTES as u64))
                 .map(|_| Ok(fields.count(MAX_PIECE_BYTES, "size")? as u64));
-            Ok(Coding::Pieces(Pieces::new(len, sizes.collect::<Result<_>>()?)))
+            Ok(Coding::Pieces(Pieces::new(
+                len,
+                sizes.collect::<Result<_>>()?,
+            )))
         }
         other => Err(Error::NewerFormat(format!("coding {other} for a variable"))),
     }
@@ -199,6 +206,8 @@ fn is_tree(schema: &Schema) -> bool {
     let (mut dimensions, mut variables) = (HashSet::new(), HashSet::new());
     root.path.is_empty()
         && (others.iter()).all(|it| is_placed(&groups, &it.path) && groups.insert(&it.path))
-        && (schema.dimensions.iter()).all(|it| is_placed(&groups, &it.path) && dimensions.insert(&it.path))
-        && (schema.variables.iter()).all(|it| is_placed(&groups, &it.path) && variables.insert(&it.path))
+        && (schema.dimensions.iter())
+            .all(|it| is_placed(&groups, &it.path) && dimensions.insert(&it.path))
+        && (schema.variables.iter())
+            .all(|it| is_placed(&groups, &it.path) && variables.insert(&it.path))
 }

@@ -25,19 +25,25 @@ impl Plan {
                     (variable.kind, &variable.attributes) == (ours.kind, &ours.attributes)
                         && theirs.shape(other) == self.schema.shape(place)
                 };
-                let other = theirs.find(&ours.path).ok().filter(is_same).ok_or_else(|| {
-                    Error::InvalidInput(format!(
-                        "the original has no variable {} of the archive's type, shape and \
+                let other = theirs
+                    .find(&ours.path)
+                    .ok()
+                    .filter(is_same)
+                    .ok_or_else(|| {
+                        Error::InvalidInput(format!(
+                            "the original has no variable {} of the archive's type, shape and \
                          attributes; give the file that was compressed",
-                        quoted(&ours.path)
-                    ))
-                })?;
+                            quoted(&ours.path)
+                        ))
+                    })?;
                 let mut tally = Tally {
                     original: original.whole.values.stream(other)?,
                     size: ours.kind.size(),
                     repacking: part.array.as_ref().map(|array| &*array.repacking),
                     bound: part.error_bound(),
+                    pointwise: part.pointwise_bound(),
                     max_error: 0.0,
+                    max_pointwise_error: 0.0,
                     squares: 0.0,
                     valid: 0,
                     violations: 0,
@@ -57,7 +63,9 @@ struct Tally<'a> {
     /// None for a variable that must be the same to the bit.
     repacking: Option<&'a Repacking>,
     bound: f64,
+    pointwise: Option<f64>,
     max_error: f64,
+    max_pointwise_error: f64,
     /// In units of the bound, so that it neither overflows nor vanishes.
     squares: f64,
     valid: u64,
@@ -77,7 +85,11 @@ impl Tally<'_> {
                 self.max_error = self.max_error.max(error);
                 self.squares += (error / self.unit()).powi(2);
                 self.valid += 1;
-                self.violations += u64::from(error > self.bound);
+                self.max_pointwise_error = self.max_pointwise_error.max(error / exact.abs());
+                // A fused product is not rounded, so its sign is exact.
+                let breaks = |share: f64| share.mul_add(exact.abs(), -error) < 0.0;
+                self.violations +=
+                    u64::from(error > self.bound || self.pointwise.is_some_and(breaks));
             }
             _ => self.violations += u64::from(near != exact),
         }
@@ -88,8 +100,13 @@ impl Tally<'_> {
         let range = fraction_of_range(1.0, range.map(Into::into));
         Comparison {
             max_error: self.max_error,
+            max_pointwise_error: self.max_pointwise_error,
             rmse,
-            psnr: if rmse == 0.0 { f64::INFINITY } else { 20.0 * (range / rmse).log10() },
+            psnr: if rmse == 0.0 {
+                f64::INFINITY
+            } else {
+                20.0 * (range / rmse).log10()
+            },
             violations: self.violations,
         }
     }
@@ -99,10 +116,16 @@ impl Write for Tally<'_> {
     fn write(&mut self, ours: &[u8]) -> io::Result<usize> {
         let (ours, mut theirs) = (&ours[..ours.len().min(1 << 18)], Vec::new());
         let mut limited = self.original.by_ref().take(ours.len() as u64);
-        (limited.read_to_end(&mut theirs).during("cannot read the original")).map_err(io::Error::other)?;
+        (limited
+            .read_to_end(&mut theirs)
+            .during("cannot read the original"))
+        .map_err(io::Error::other)?;
         // Only strings can differ in length.
         self.violations += (ours.len() - theirs.len()) as u64;
-        for (near, exact) in ours.chunks_exact(self.size).zip(theirs.chunks_exact(self.size)) {
+        for (near, exact) in ours
+            .chunks_exact(self.size)
+            .zip(theirs.chunks_exact(self.size))
+        {
             self.count(near, exact);
         }
         Ok(ours.len())

@@ -67,7 +67,9 @@ impl Pieces {
             resources.check_cancel()?;
             let mut plain = Vec::new();
             let mut limited = values.by_ref().take(PIECE_BYTES as u64);
-            limited.read_to_end(&mut plain).during("cannot read the input")?;
+            limited
+                .read_to_end(&mut plain)
+                .during("cannot read the input")?;
             if plain.is_empty() {
                 return Ok(Self::new(len, sizes));
             }

@@ -29,7 +29,9 @@ impl Original<'static> {
     /// Opens any file that [`crate::Input::open`] does.
     pub fn open(path: impl AsRef<Path>, hints: &Hints) -> Result<Self> {
         let path = path.as_ref();
-        let is_stream = path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir());
+        let is_stream = path
+            .metadata()
+            .is_ok_and(|it| !it.is_file() && !it.is_dir());
         guarded(|| {
             let found = match path.is_file() && !hints.has_layout() {
                 true => Found::at(path)?,
@@ -39,7 +41,7 @@ impl Original<'static> {
                 Some(found) => Self::of(found, hints),
                 None if is_stream => {
                     let action = format!("cannot open {}", quoted(&path.to_string_lossy()));
-                    Self::from_reader(File::open(path).during(&action)?, hints)
+                    Self::from_stream(File::open(path).during(&action)?, path, hints)
                 }
                 None => crate::Input::open(path, hints).map(Self::Array),
             }
@@ -50,13 +52,17 @@ impl Original<'static> {
 impl<'a> Original<'a> {
     /// Reads from a stream. A netCDF or HDF5 file is first copied to a temporary file.
     pub fn from_reader(reader: impl Read + Send + 'a, hints: &Hints) -> Result<Self> {
+        guarded(|| Self::from_stream(reader, Path::new(""), hints))
+    }
+
+    fn from_stream(reader: impl Read + Send + 'a, path: &Path, hints: &Hints) -> Result<Self> {
         if hints.has_layout() {
-            return crate::Input::from_reader(reader, hints).map(Self::Array);
+            return crate::Input::from_named_reader(reader, path, hints).map(Self::Array);
         }
-        guarded(|| match Found::in_stream(reader)? {
+        match Found::in_stream(reader)? {
             Ok(found) => Self::of(found, hints),
-            Err(stream) => crate::Input::from_reader(stream, hints).map(Self::Array),
-        })
+            Err(stream) => crate::Input::from_named_reader(stream, path, hints).map(Self::Array),
+        }
     }
 
     fn of(found: Found, hints: &Hints) -> Result<Self> {
@@ -92,11 +98,14 @@ impl Hints {
 
 impl Input {
     #[cfg(feature = "python")]
-    pub(crate) fn new(whole: WholeFile) -> Self {
+    pub(crate) fn new(whole: WholeFile, fills: Vec<f64>) -> Self {
         Self {
             whole: Box::new(whole),
             found: None,
-            hints: Hints::default(),
+            hints: Hints {
+                fills,
+                ..Hints::default()
+            },
         }
     }
 

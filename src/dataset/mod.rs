@@ -24,14 +24,19 @@ mod compare;
 mod compress;
 mod exact;
 mod input;
+mod job;
+mod members;
 mod netcdf;
 mod part;
 mod plan;
+mod planner;
 mod request;
 
-pub use crate::remote::Url;
 pub use archive::{Dataset, Opened, Variable};
-pub use compress::{Options, Summary, compress_to};
+pub use compress::{Summary, compress_to};
 pub use input::{Input, Original};
+pub use job::Options;
+#[cfg(feature = "python")]
+pub(crate) use part::{Part, Pick};
 pub use plan::{Outcome, Plan};
 pub use request::Request;

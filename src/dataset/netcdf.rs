@@ -13,11 +13,12 @@ use crate::formats::whole::{
 use crate::machine::guarded;
 
 const ERROR_BOUND: &str = "ipcomp_error_bound";
+const POINTWISE_BOUND: &str = "ipcomp_pointwise_bound";
 
 impl Plan {
     /// Fills an empty, regular file with netCDF, in bounded memory: in the original's format, or
     /// netCDF-4 for an HDF5 file. Every variable that is not exact gets its bound as the attribute
-    /// `ipcomp_error_bound`.
+    /// `ipcomp_error_bound`, and any pointwise one as `ipcomp_pointwise_bound`.
     pub fn write_netcdf(&self, file: &File) -> Result<()> {
         guarded(|| {
             let (mut schema, mut parts) = (self.schema.clone(), self.parts.clone());
@@ -25,28 +26,40 @@ impl Plan {
                 part.state_bounds(&mut variable.attributes);
             }
             let dataset = self.dataset.prefetch(&mut parts)?;
-            write_netcdf(&schema, &|place, out| parts[place].write(&dataset, out), file)
+            write_netcdf(
+                &schema,
+                &|place, out| parts[place].write(&dataset, out),
+                file,
+            )
         })
     }
 }
 
 impl Part {
     pub(crate) fn state_bounds(&self, attributes: &mut Vec<Attribute>) {
-        state_bound(attributes, self.error_bound());
+        state_bounds(attributes, self.error_bound(), self.pointwise_bound());
     }
 }
 
-/// A bound that the attributes state already, from an earlier round trip, adds to this one.
-fn state_bound(attributes: &mut Vec<Attribute>, mut bound: f64) {
+/// Bounds that the attributes state already, from an earlier round trip, compound with these.
+fn state_bounds(attributes: &mut Vec<Attribute>, bound: f64, pointwise: Option<f64>) {
     if bound == 0.0 {
         return;
     }
-    if let Some(place) = attributes.iter().position(|it| it.name == ERROR_BOUND)
-        && let [earlier] = attributes.remove(place).values()[..]
-    {
-        bound = (bound + earlier.abs()).next_up();
-    }
-    attributes.push(Attribute::new(ERROR_BOUND, Kind::F64, bound.to_le_bytes()));
+    let [earlier, earlier_pointwise] = [ERROR_BOUND, POINTWISE_BOUND].map(|name| {
+        let place = attributes.iter().position(|it| it.name == name)?;
+        attributes.remove(place).values().first().map(|it| it.abs())
+    });
+    let (bound, pointwise) = match earlier {
+        None => (bound, pointwise),
+        Some(earlier) => (
+            (bound + earlier).next_up(),
+            (pointwise.zip(earlier_pointwise)).map(|(a, b)| (a + b + a * b) * (1.0 + 1e-15)),
+        ),
+    };
+    let stated = |name, bound: f64| Attribute::new(name, Kind::F64, bound.to_le_bytes());
+    attributes.push(stated(ERROR_BOUND, bound));
+    attributes.extend(pointwise.map(|bound| stated(POINTWISE_BOUND, bound)));
 }
 
 impl crate::Plan {
@@ -56,18 +69,25 @@ impl crate::Plan {
         guarded(|| {
             let array = self.description();
             let kind = Kind::named(&array.dtype.to_string()).ok_or_else(|| {
-                Error::Unsupported(format!("netCDF has no type for {}; write a .npy file", array.dtype))
+                Error::Unsupported(format!(
+                    "netCDF has no type for {}; write a .npy file",
+                    array.dtype
+                ))
             })?;
             let mut attributes = Vec::new();
             if let Some(units) = &array.units {
                 attributes.push(Attribute::new("units", Kind::Char, units.as_bytes()));
             }
             let fills: Vec<_> = array.fills.iter().map(|&fill| kind.word(fill)).collect();
-            attributes.extend(fills.first().map(|it| Attribute::new("_FillValue", kind, &it[..])));
+            attributes.extend(
+                fills
+                    .first()
+                    .map(|it| Attribute::new("_FillValue", kind, &it[..])),
+            );
             if fills.len() > 1 {
                 attributes.push(Attribute::new("missing_value", kind, fills.concat()));
             }
-            state_bound(&mut attributes, self.error_bound());
+            state_bounds(&mut attributes, self.error_bound(), self.pointwise_bound());
             let path = netcdf_name(array.name.as_deref().unwrap_or_default(), "data");
             let mut dimensions = Vec::<Dimension>::new();
             for (axis, &length) in array.shape.iter().enumerate() {
@@ -91,7 +111,11 @@ impl crate::Plan {
             };
             let is_classic = kind as u8 <= Kind::F64 as u8 && array.byte_count() < 1 << 31;
             let schema = Schema {
-                flavor: if is_classic { Flavor::Cdf2 } else { Flavor::Netcdf4 },
+                flavor: if is_classic {
+                    Flavor::Cdf2
+                } else {
+                    Flavor::Netcdf4
+                },
                 groups: vec![Group {
                     path: String::new(),
                     attributes: Vec::new(),
@@ -111,10 +135,16 @@ impl crate::Plan {
 /// The last part of `label` as a name that netCDF allows, or else `default`.
 fn netcdf_name(label: &str, default: &str) -> String {
     let is_path = !label.contains(['(', '[']);
-    let name = label.rsplit(|letter| letter == '/' && is_path).next().unwrap_or_default();
+    let name = label
+        .rsplit(|letter| letter == '/' && is_path)
+        .next()
+        .unwrap_or_default();
     let name = name.trim_start_matches(|letter: char| !letter.is_alphanumeric() && letter != '_');
     let name: String = name.chars().take(60).collect();
-    match name.trim_end().replace(|letter: char| letter == '/' || letter.is_control(), "_") {
+    match name
+        .trim_end()
+        .replace(|letter: char| letter == '/' || letter.is_control(), "_")
+    {
         name if name.is_empty() => default.into(),
         name => name,
     }

@@ -7,11 +7,9 @@ use std::sync::Arc;
 use super::archive::Dataset;
 use super::catalog::Coding;
 use super::exact::Pieces;
-use crate::element::fraction_of_range;
-use crate::error::{During, Error, Result, check_bound};
-use crate::formats::whole::{Kind, Repacking, quoted};
+use crate::error::{During, Error, Result};
+use crate::formats::whole::{Kind, Repacking};
 use crate::grid::strides;
-use crate::{Archive, Minimize, Region, Target};
 
 /// Every `step`th index of a range.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,89 +49,6 @@ pub(super) struct ArrayPart {
     pub(super) range: Option<(f64, f64)>,
 }
 
-/// Whether a plan is for a cache, and what that holds so far.
-#[derive(Clone, Copy)]
-pub(super) enum Holding<'a> {
-    Nothing,
-    Cache(Option<&'a Dataset>),
-}
-
-/// Plans one progressive variable.
-pub(super) struct Planner {
-    name: String,
-    archive: Archive,
-    /// As [`Holding`].
-    cache: Option<Option<Archive>>,
-    region: Region,
-    repacking: Arc<Repacking>,
-}
-
-impl Planner {
-    pub(super) fn new(dataset: &Dataset, part: &Part, holding: Holding) -> Result<Self> {
-        let (variable, picks) = (part.variable, part.picks.iter());
-        let cache = match holding {
-            Holding::Nothing => None,
-            Holding::Cache(cache) => Some(Dataset::cached_array(cache, variable)?),
-        };
-        if !matches!(cache, Some(Some(_))) && dataset.is_truncated() {
-            (dataset.bundle).require(dataset.bundle.least_prefix(variable))?;
-        }
-        Ok(Self {
-            name: dataset.schema().variables[variable].path.clone(),
-            archive: dataset.member_array(variable)?,
-            cache,
-            region: Region::new(picks.clone().map(|it| it.range.clone()))
-                .with_steps(picks.map(|it| it.step)),
-            repacking: Arc::new(Repacking::of(dataset.schema(), variable)?),
-        })
-    }
-
-    /// Passes `target` to the array as it is.
-    pub(super) fn plan(&self, target: Target, minimize: Minimize) -> Result<ArrayPart> {
-        let request = target.within(self.region.clone()).minimizing(minimize);
-        let plan = match &self.cache {
-            Some(cache) => self.archive.plan_for_cache(&request, cache.as_ref())?,
-            None => self.archive.plan(request.clone())?,
-        };
-        Ok(ArrayPart {
-            plan,
-            request,
-            is_budgeted: false,
-            repacking: self.repacking.clone(),
-            range: self.archive.value_range(),
-        })
-    }
-
-    /// Plans so that a bound still holds after repacking.
-    pub(super) fn meet(&self, target: Target, minimize: Minimize) -> Result<ArrayPart> {
-        let range = self.archive.value_range();
-        let asked = match target {
-            Target::Absolute(bound) => bound,
-            Target::Relative(fraction) => {
-                check_bound(fraction, 0.0)?;
-                fraction_of_range(fraction, range.map(Into::into))
-            }
-            _ => return self.plan(target, minimize),
-        };
-        let before = self.repacking.bound_before(asked, range);
-        self.plan(Target::Absolute(before), minimize).map_err(|error| match error {
-            Error::BoundUnreachable { nearest, .. } => {
-                let (name, nearest) = (quoted(&self.name), self.repacking.bound_after(nearest, range));
-                Error::InvalidInput(format!(
-                    "variable {name} cannot meet a bound of {asked:e}; ask for the tightest \
-                     that it holds, --bound {name}={nearest:e}"
-                ))
-            }
-            other => other,
-        })
-    }
-
-    /// The target that is this fraction of the variable's scale, for sharing out a budget.
-    pub(super) fn relative(&self, fraction: f64) -> Target {
-        Target::Relative(fraction)
-    }
-}
-
 impl Part {
     /// All of a variable that is not progressive.
     pub(super) fn whole(dataset: &Dataset, variable: usize) -> Self {
@@ -149,6 +64,12 @@ impl Part {
     pub(crate) fn error_bound(&self) -> f64 {
         let bound = |it: &ArrayPart| it.repacking.bound_after(it.plan.error_bound(), it.range);
         self.array.as_ref().map_or(0.0, bound)
+    }
+
+    /// The same as a fraction of each value, if the variable was compressed with such a bound.
+    pub(super) fn pointwise_bound(&self) -> Option<f64> {
+        let array = self.array.as_ref()?;
+        Some(array.plan.pointwise_bound()? * array.repacking.pointwise_factor())
     }
 
     pub(super) fn value_count(&self) -> u64 {
@@ -177,7 +98,11 @@ impl Part {
         let (pieces, kind) = self.pieces(dataset)?;
         let strides = strides(&dataset.schema().shape(self.variable));
         let offset = |index: fn(&Pick) -> usize| {
-            let terms = self.picks.iter().zip(&strides).map(|(pick, stride)| index(pick) * stride);
+            let terms = self
+                .picks
+                .iter()
+                .zip(&strides)
+                .map(|(pick, stride)| index(pick) * stride);
             terms.sum::<usize>() as u64 * kind.size() as u64
         };
         Some(pieces.holding(match kind {
@@ -194,7 +119,10 @@ impl Part {
 
     /// Writes the values as [`StoredValues`](crate::formats::whole::StoredValues) gives them.
     pub(crate) fn write(&self, dataset: &Dataset, out: &mut (dyn Write + Send)) -> Result<()> {
-        if let Some(ArrayPart { plan, repacking, .. }) = &self.array {
+        if let Some(ArrayPart {
+            plan, repacking, ..
+        }) = &self.array
+        {
             return match repacking.is_identity() {
                 true => plan.write_to(out),
                 false => plan.write_to(Repacked { repacking, out }),
@@ -238,28 +166,12 @@ impl Dataset {
             let member = self.bundle.member(part.variable);
             places.extend((part.stored_range(self).into_iter()).flat_map(|it| member.places(it)));
         }
-        near.bundle.store = (self.bundle.store).prefetch(places.into_iter(), &self.bundle.resources)?;
+        near.bundle.store =
+            (self.bundle.store).prefetch(places.into_iter(), &self.bundle.resources)?;
         for array in parts.iter_mut().filter_map(|part| part.array.as_mut()) {
             array.plan = array.plan.clone().sharing(&near.bundle.store);
         }
         Ok(near)
-    }
-
-    /// One variable's part of a plan for a bound. `is_own` says that the variable was given it by
-    /// name.
-    #[cfg(feature = "python")]
-    pub(crate) fn part(&self, variable: usize, picks: Vec<Pick>, target: Target, is_own: bool) -> Result<Part> {
-        let mut part = Part {
-            variable,
-            picks,
-            array: None,
-        };
-        if let Coding::Array { is_exact } = self.catalog.codings[variable] {
-            let target = if is_exact && !is_own { Target::Full } else { target };
-            let planner = Planner::new(self, &part, Holding::Nothing)?;
-            part.array = Some(planner.meet(target, Minimize::default())?);
-        }
-        Ok(part)
     }
 }
 

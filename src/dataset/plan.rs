@@ -5,13 +5,15 @@ use std::io::Write;
 use super::archive::Dataset;
 use super::budget;
 use super::catalog::{Catalog, Coding};
-use super::part::{Holding, Part, Planner};
+use super::part::Part;
+use super::planner::{Holding, Planner};
 use super::request::Request;
+use crate::Target;
 use crate::error::{Error, Result};
 use crate::formats::whole::Schema;
+use crate::machine::float_mode::in_standard_mode;
 use crate::machine::guarded;
 use crate::retrieve::{Member, write_bundle};
-use crate::Target;
 
 /// What meets a request. Making a plan reads only the indexes of its variables.
 #[derive(Clone)]
@@ -31,6 +33,8 @@ pub struct Outcome {
     pub name: String,
     /// The absolute error, in physical units, that no value in the netCDF file will exceed.
     pub error_bound: f64,
+    /// The same as a fraction of each value, if it was compressed with such a bound.
+    pub pointwise_bound: Option<f64>,
     /// The bytes that are read of it.
     pub bytes: u64,
 }
@@ -105,8 +109,13 @@ impl Dataset {
         if let Some(budget) = plan.budget {
             let (fixed, header) = (plan.bytes(), self.bundle.header_len());
             let values = plan.value_count() as usize;
-            let arrays = budget::share(&planners, budget.checked_sub(fixed), header, request.minimize)?
-                .map_err(|least| Error::budget_too_small(budget, fixed + least, values))?;
+            let arrays = budget::share(
+                &planners,
+                budget.checked_sub(fixed),
+                header,
+                request.minimize,
+            )?
+            .map_err(|least| Error::budget_too_small(budget, fixed + least, values))?;
             for (place, array) in budgeted.into_iter().zip(arrays) {
                 plan.parts[place].array = Some(array);
             }
@@ -126,10 +135,17 @@ impl Plan {
     pub fn variables(&self) -> Vec<Outcome> {
         let outcome = |(part, variable): (&Part, &crate::formats::whole::Variable)| Outcome {
             name: variable.path.clone(),
-            error_bound: crate::machine::float_mode::in_standard_mode(|| part.error_bound()),
+            error_bound: part.error_bound(),
+            pointwise_bound: part.pointwise_bound(),
             bytes: part.bytes(&self.dataset),
         };
-        self.parts.iter().zip(&self.schema.variables).map(outcome).collect()
+        in_standard_mode(|| {
+            self.parts
+                .iter()
+                .zip(&self.schema.variables)
+                .map(outcome)
+                .collect()
+        })
     }
 
     /// What a bitrate counts: the values of the progressive variables.
@@ -159,15 +175,21 @@ impl Plan {
                 let (catalog, main) = (dataset.bundle.catalog(), dataset.bundle.main());
                 return write_bundle(catalog, main, &members, &mut out);
             }
-            let codings = parts.iter().map(|it| dataset.catalog.codings[it.variable].clone());
+            let codings = parts
+                .iter()
+                .map(|it| dataset.catalog.codings[it.variable].clone());
             let catalog = Catalog {
                 schema: self.schema.clone(),
                 codings: codings.collect(),
                 fingerprint: dataset.catalog.fingerprint,
             };
-            let arrays: Vec<_> = (0..parts.len()).filter(|&it| parts[it].array.is_some()).collect();
-            let main = (parts.iter().position(|it| Some(it.variable) == dataset.bundle.main()))
-                .or(arrays.first().copied().filter(|_| arrays.len() == 1));
+            let arrays: Vec<_> = (0..parts.len())
+                .filter(|&it| parts[it].array.is_some())
+                .collect();
+            let main = (parts
+                .iter()
+                .position(|it| Some(it.variable) == dataset.bundle.main()))
+            .or(arrays.first().copied().filter(|_| arrays.len() == 1));
             write_bundle(&catalog.to_bytes()?, main, &members, &mut out)
         })
     }

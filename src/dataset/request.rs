@@ -56,12 +56,22 @@ impl Request {
 }
 
 impl Dataset {
+    /// Whether `request` is for one variable: it names one, or none and there is a main one.
+    pub fn has_array_for(&self, request: &Request) -> bool {
+        matches!(
+            (request.variables.len(), self.bundle.main()),
+            (1, _) | (0, Some(_))
+        )
+    }
+
     /// The one variable that `request` is for, and what it asks of that.
     pub(super) fn array_request(&self, request: &Request) -> Result<(usize, crate::Request)> {
         let variable = match (&request.variables[..], self.bundle.main()) {
             ([name], _) => self.schema().find(name)?,
             ([], Some(main)) => main,
-            _ => return Err(self.ask_for_one("an array is one variable, and only netCDF holds more")),
+            _ => {
+                return Err(self.ask_for_one("an array is one variable, and only netCDF holds more"));
+            }
         };
         let target = self.own_targets(request, &[variable])?[0].unwrap_or(request.target);
         Ok((variable, request.with_target(target)))
@@ -70,9 +80,16 @@ impl Dataset {
     fn ask_for_one(&self, why: &str) -> Error {
         let mut all = self.variables();
         all.sort_by_key(|variable| !variable.is_progressive);
-        let mut names: Vec<_> = all.iter().take(MOST_NAMED).map(|it| quoted(&it.name)).collect();
+        let mut names: Vec<_> = all
+            .iter()
+            .take(MOST_NAMED)
+            .map(|it| quoted(&it.name))
+            .collect();
         names.extend((all.len() > MOST_NAMED).then(|| "and more".into()));
-        Error::InvalidArgument(format!("{why}; give --var with one of: {}", names.join(", ")))
+        Error::InvalidArgument(format!(
+            "{why}; give --var with one of: {}",
+            names.join(", ")
+        ))
     }
 
     /// The variables that `request` takes, in the file's order.
@@ -86,7 +103,11 @@ impl Dataset {
     }
 
     /// For each of `chosen`, the bound that `request` gives it by name.
-    pub(crate) fn own_targets(&self, request: &Request, chosen: &[usize]) -> Result<Vec<Option<Target>>> {
+    pub(crate) fn own_targets(
+        &self,
+        request: &Request,
+        chosen: &[usize],
+    ) -> Result<Vec<Option<Target>>> {
         let mut targets = vec![None; chosen.len()];
         for (name, target) in &request.bounds {
             let place = chosen.binary_search(&self.schema().find(name)?).map_err(|_| {
@@ -103,7 +124,11 @@ impl Dataset {
     /// By dimension: the indices that the region of `request` takes.
     pub(super) fn picks(&self, request: &Request) -> Result<Vec<Pick>> {
         let schema = self.schema();
-        let mut picks: Vec<_> = schema.dimensions.iter().map(|it| Pick::all(it.length)).collect();
+        let mut picks: Vec<_> = schema
+            .dimensions
+            .iter()
+            .map(|it| Pick::all(it.length))
+            .collect();
         if request.region == Region::default() {
             return Ok(picks);
         }

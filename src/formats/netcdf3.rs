@@ -24,7 +24,9 @@ pub(super) const ATTRIBUTES: u64 = 12;
 
 pub(super) fn open(source: Source, hints: &Hints) -> Result<Input<'static>> {
     let WholeFile { schema, values, .. } = open_whole(source)?;
-    let variables: Vec<_> = (0..schema.variables.len()).map(|it| schema.declared(it)).collect();
+    let variables: Vec<_> = (0..schema.variables.len())
+        .map(|it| schema.declared(it))
+        .collect();
     let index = variable::choose(&variables, hints.variable.as_deref())?;
     Ok(Reading::new(&variables[index], hints)?.of_stream(values.stream(index)?))
 }
@@ -127,7 +129,8 @@ impl StoredValues for Values {
                 "the variable ends at byte {end} of {length}"
             )));
         }
-        let ranges = (0..runs).map(move |run| Ok(start + run * stride..start + run * stride + bytes));
+        let ranges =
+            (0..runs).map(move |run| Ok(start + run * stride..start + run * stride + bytes));
         let stored = stream::from_ranges(self.source.clone(), ranges);
         Ok(little_endian(stored, self.sizes[variable], Endian::Big))
     }
@@ -169,7 +172,11 @@ impl<'a> Header<'a> {
         kind.ok_or_else(|| damaged("a type is unknown"))
     }
 
-    fn list<T>(&mut self, tag: u64, mut entry: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    fn list<T>(
+        &mut self,
+        tag: u64,
+        mut entry: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
         match (self.number(4)?, self.count()?) {
             (0, _) => Ok(Vec::new()),
             (found, count) if found == tag => (0..count).map(|_| entry(self)).collect(),
@@ -180,7 +187,9 @@ impl<'a> Header<'a> {
     fn attributes(&mut self) -> Result<Vec<Attribute>> {
         self.list(ATTRIBUTES, |header| {
             let (name, kind, count) = (header.name()?, header.kind()?, header.count()?);
-            let mut bytes = header.take(count.saturating_mul(kind.size() as u64))?.to_vec();
+            let mut bytes = header
+                .take(count.saturating_mul(kind.size() as u64))?
+                .to_vec();
             swap_words(&mut bytes, kind.size());
             Ok(Attribute { name, kind, bytes })
         })

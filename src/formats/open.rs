@@ -43,15 +43,26 @@ impl Input<'static> {
 }
 
 impl<'a> Input<'a> {
+    /// As [`from_reader`](Self::from_reader), for a stream whose `path` may tell its type and shape.
+    pub(crate) fn from_named_reader(
+        reader: impl Read + Send + 'a,
+        path: &Path,
+        hints: &Hints,
+    ) -> Result<Self> {
+        check_shape(hints)?;
+        let name = match path.to_string_lossy() {
+            name if name.is_empty() => "the input".into(),
+            name => quoted(&name),
+        };
+        open_stream(reader, &name, path, hints)
+    }
+
     /// Reads any format of [`open`](Input::open) from a stream.
     ///
     /// A .npy file, and raw floats of given shape and type, are read as they are compressed.
     /// Anything else is first copied to a temporary file.
     pub fn from_reader(reader: impl Read + Send + 'a, hints: &Hints) -> Result<Self> {
-        guarded(|| {
-            check_shape(hints)?;
-            open_stream(reader, "the input", Path::new(""), hints)
-        })
+        guarded(|| Self::from_named_reader(reader, Path::new(""), hints))
     }
 }
 

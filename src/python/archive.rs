@@ -1,21 +1,16 @@
 //! An open archive.
 
-use std::fs::File;
-use std::path::PathBuf;
-
 use numpy::PyReadwriteArray1;
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
-use pyo3::pybacked::PyBackedBytes;
 
 use super::arguments::{Spans, TargetFields, check_output, region, resources};
 use super::calls::{Cancel, detached, interruptible};
 use super::errors::reading;
 use super::refiner::Refiner;
-use super::sources::{RangeReader, open_digested};
-use crate::container::{Bytes, FileSource};
-use crate::error::During;
-use crate::{Error, Order, Result, Source};
+use super::sources::Origin;
+use crate::dataset::{Opened, Request};
+use crate::{Error, Order};
 
 #[pyclass(frozen, module = "ipcomp._core")]
 pub(super) struct Archive {
@@ -27,18 +22,6 @@ pub(super) struct Archive {
 }
 
 impl Archive {
-    fn open<S: Source + 'static>(
-        py: Python,
-        source: impl FnOnce() -> Result<S> + Send,
-    ) -> PyResult<Self> {
-        let (archive, digest) = detached(py, || open_digested(source()?)).map_err(reading)?;
-        Ok(Self {
-            index_bytes: archive.bytes_read(),
-            archive,
-            digest,
-        })
-    }
-
     fn on(&self, threads: Option<usize>, cancel: &Cancel) -> crate::Archive {
         (self.archive.clone()).with_resources(resources(threads, cancel))
     }
@@ -46,20 +29,36 @@ impl Archive {
 
 #[pymethods]
 impl Archive {
+    /// Opens an array archive, or a dataset's `variable`, or else its main one.
     #[staticmethod]
-    fn from_path(py: Python, path: PathBuf) -> PyResult<Self> {
-        let action = format!("cannot open {path:?}");
-        Self::open(py, || File::open(&path).map(FileSource).during(&action))
-    }
-
-    #[staticmethod]
-    fn from_bytes(py: Python, bytes: PyBackedBytes) -> PyResult<Self> {
-        Self::open(py, || Ok(Bytes(bytes)))
-    }
-
-    #[staticmethod]
-    fn from_reader(py: Python, reader: Py<PyAny>) -> PyResult<Self> {
-        Self::open(py, || Ok(RangeReader(reader)))
+    fn open(py: Python, origin: Origin, variable: Option<String>) -> PyResult<Self> {
+        let array = |opened| match opened {
+            Opened::Array(archive) => {
+                let mut request = Request::default();
+                request.variables.extend(variable);
+                request.for_array(&archive).map(|_| archive)
+            }
+            Opened::Dataset(dataset) => match variable.as_deref().or(dataset.main_variable()) {
+                Some(name) => dataset.array(name),
+                None => {
+                    let all = dataset
+                        .variables()
+                        .into_iter()
+                        .filter(|it| it.is_progressive);
+                    Err(Error::InvalidArgument(format!(
+                        "the archive holds a dataset; open it with xarray, or give var, such as \
+                         one of {:?}",
+                        Vec::from_iter(all.map(|it| it.name).take(20))
+                    )))
+                }
+            },
+        };
+        let (archive, digest) = detached(py, || origin.open(array)).map_err(reading)?;
+        Ok(Self {
+            index_bytes: archive.bytes_read(),
+            archive,
+            digest,
+        })
     }
 
     #[getter]
@@ -155,7 +154,7 @@ impl Archive {
         interruptible(py, &cancel, || {
             let plan = archive.plan(target.request(spans))?;
             check_output(out, plan.description().byte_count())?;
-            plan.read_bytes(out)
+            plan.prefetch()?.read_bytes(out)
         })?
         .map_err(reading)
     }

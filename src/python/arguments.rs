@@ -3,7 +3,8 @@
 use pyo3::prelude::*;
 
 use super::calls::Cancel;
-use crate::{Error, Minimize, Region, Request, Resources, Result, Target};
+use super::errors::ArgumentError;
+use crate::{Bound, Effort, Error, Minimize, Region, Request, Resources, Result, Target};
 
 /// An `ipcomp._request.Target`, which has at most one number set.
 #[derive(Clone, Copy, FromPyObject)]
@@ -43,6 +44,26 @@ pub(super) type Spans = Vec<(usize, usize, usize)>;
 
 pub(super) fn region(spans: Spans) -> Region {
     Region::new(spans.iter().map(|span| span.0..span.1)).with_steps(spans.iter().map(|span| span.2))
+}
+
+pub(super) fn effort(name: &str) -> PyResult<Effort> {
+    match name {
+        "fast" => Ok(Effort::Fast),
+        "default" => Ok(Effort::Default),
+        "max" => Ok(Effort::Max),
+        other => Err(ArgumentError::new_err(format!(
+            "there is no effort {other:?}; give \"fast\", \"default\" or \"max\""
+        ))),
+    }
+}
+
+/// `kind` is the name of the argument that gave it.
+pub(super) fn bound(kind: &str, size: f64) -> Bound {
+    match kind {
+        "rel" => Bound::Relative(size),
+        "pointwise" => Bound::Pointwise(size),
+        _ => Bound::Absolute(size),
+    }
 }
 
 pub(super) fn resources(threads: Option<usize>, cancel: &Cancel) -> Resources {

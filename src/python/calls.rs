@@ -1,6 +1,7 @@
 //! Calls across the border: work that leaves the interpreter, and Python code that Rust calls.
 
 use std::hint::black_box;
+use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
@@ -86,6 +87,22 @@ pub(super) fn call<'py>(
     std::mem::forget(park);
     // SAFETY: the call returns a new reference, or null with an exception set.
     unsafe { Bound::from_owned_ptr_or_err(function.py(), result) }
+}
+
+/// Calls a method from a thread that is not attached, and makes any exception an I/O error.
+pub(super) fn ask<R>(
+    object: &Py<PyAny>,
+    method: &str,
+    arguments: &[u64],
+    take: impl FnOnce(Bound<PyAny>) -> PyResult<R>,
+) -> io::Result<R> {
+    let outcome = Python::try_attach(|py| {
+        let method = object.bind(py).getattr(method)?;
+        take(call(&method, &PyTuple::new(py, arguments)?)?)
+    });
+    // The kind is always `Other`, so that nothing retries an `InterruptedError`.
+    let outcome = outcome.ok_or_else(|| io::Error::other("Python is shutting down"))?;
+    outcome.map_err(io::Error::other)
 }
 
 /// Calls a Python function in the standard floating-point mode.

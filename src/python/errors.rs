@@ -35,6 +35,7 @@ pub(super) fn reading(error: Error) -> PyErr {
         Error::InvalidArgument(_) | Error::Unsupported(_) => ArgumentError::new_err(message),
         Error::BoundUnreachable { .. }
         | Error::PointwiseUnreachable { .. }
+        | Error::VariableUnreachable { .. }
         | Error::NotPointwise { .. }
         | Error::BudgetTooSmall { .. } => TargetError::new_err(message),
         Error::InvalidInput(_) | Error::Damaged(_) | Error::NewerFormat(_) => {

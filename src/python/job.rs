@@ -8,15 +8,12 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
-use super::arguments::resources;
+use super::arguments::{bound, effort, resources};
 use super::calls::{Cancel, interruptible};
-use super::errors::{ArgumentError, compressing};
+use super::errors::compressing;
 use super::output::{InMemory, SummaryFields, stage};
 use crate::compress::parts::{self, ValueRange};
-use crate::{
-    Bound, Description, Effort, Endian, Input, Options, Order, Result, StagedFile, Summary,
-    compress_to,
-};
+use crate::{Description, Endian, Input, Options, Order, Result, StagedFile, Summary, compress_to};
 
 /// An `ipcomp._settings.Settings`.
 #[derive(FromPyObject)]
@@ -75,16 +72,7 @@ impl Job {
 impl Job {
     #[new]
     fn new(settings: Settings) -> PyResult<Self> {
-        let effort = match settings.effort.as_str() {
-            "fast" => Effort::Fast,
-            "default" => Effort::Default,
-            "max" => Effort::Max,
-            other => {
-                return Err(ArgumentError::new_err(format!(
-                    "there is no effort {other:?}; give \"fast\", \"default\" or \"max\""
-                )));
-            }
-        };
+        let effort = effort(&settings.effort)?;
         let description = Description {
             shape: settings.shape,
             dtype: settings.dtype.parse().map_err(compressing)?,
@@ -105,18 +93,13 @@ impl Job {
             units: settings.units,
             dimensions: settings.dims,
         };
-        let bound = match settings.bound_kind.as_str() {
-            "rel" => Bound::Relative,
-            "pointwise" => Bound::Pointwise,
-            _ => Bound::Absolute,
-        };
         let cancel = Cancel::default();
         let options = Options {
             effort,
             chunk: settings.chunks,
             fills: settings.fills,
             resources: resources(settings.threads, &cancel),
-            ..Options::new(bound(settings.bound))
+            ..Options::new(bound(&settings.bound_kind, settings.bound))
         };
         Ok(Self {
             description,

@@ -6,17 +6,22 @@
 mod archive;
 mod arguments;
 mod calls;
+mod dataset;
 mod embedded;
 mod errors;
 mod job;
 mod output;
 mod refiner;
+mod schema;
 mod sources;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
     use super::{archive::Archive, calls::in_standard_mode, job::Job, refiner::Refiner};
+
+    #[pymodule_export]
+    use super::dataset::{Dataset, compress_dataset};
 
     #[pymodule_init]
     fn init(module: &pyo3::Bound<pyo3::types::PyModule>) -> pyo3::PyResult<()> {

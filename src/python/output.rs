@@ -36,11 +36,11 @@ impl From<Summary> for SummaryFields {
 
 /// Writes an archive for `path`, and does all that takes long before it replaces a file. Committing
 /// is left to the caller, who first looks for Ctrl-C.
-pub(super) fn stage(
+pub(super) fn stage<S>(
     path: &Path,
     resources: &Resources,
-    write: impl FnOnce(&mut dyn Write) -> Result<Summary>,
-) -> Result<(StagedFile, Summary)> {
+    write: impl FnOnce(&mut dyn Write) -> Result<S>,
+) -> Result<(StagedFile, S)> {
     let staged = StagedFile::create_archive(path)?;
     let summary = write(&mut Cancellable(staged.file(), resources))?;
     if path.exists() {

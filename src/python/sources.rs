@@ -1,76 +1,130 @@
-//! Archives in Python file objects, and a digest that tells archives apart.
+//! Where archives are, Python file objects among them, and a digest that tells archives apart.
 
-use std::hash::{DefaultHasher, Hasher};
-use std::io;
+use std::fs::File;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
+use pyo3::pybacked::PyBackedBytes;
 
-use super::calls::call;
+use super::calls::ask;
+use crate::container::{Bytes, FileSource, Spool};
+use crate::dataset::Opened;
+use crate::error::During;
 use crate::machine::locks::lock;
-use crate::{Archive, Result, Source};
+use crate::remote::Connection;
+use crate::{Resources, Result, Source, Url};
+
+/// An `ipcomp._sources.Origin`.
+#[derive(FromPyObject)]
+pub(super) enum Origin {
+    Bytes(PyBackedBytes),
+    Path(PathBuf),
+    Http { url: String },
+    Reader(RangeReader),
+}
+
+impl Origin {
+    fn source(self) -> Result<Box<dyn Source>> {
+        Ok(match self {
+            Self::Bytes(bytes) => Box::new(Bytes(bytes)),
+            Self::Path(path) => {
+                let file = File::open(&path).during(&format!("cannot open {path:?}"))?;
+                Box::new(FileSource(file))
+            }
+            Self::Http { url } => match Url::new(&url)?.connect()? {
+                Connection::Ranges(ranges) => Box::new(ranges),
+                // Any part may be wanted later.
+                Connection::Stream(mut stream) => {
+                    let mut spool = Spool::new(Resources::default().queue_bytes());
+                    io::copy(&mut stream, &mut spool).during(Spool::WRITING)?;
+                    Box::new(spool)
+                }
+            },
+            Self::Reader(reader) => Box::new(reader),
+        })
+    }
+
+    /// Opens it, goes on with `then`, and digests what both read: headers, with their checksums of
+    /// all blocks.
+    pub(super) fn open<R>(self, then: impl FnOnce(Opened) -> Result<R>) -> Result<(R, u64)> {
+        let hasher = Arc::new(Mutex::new(Some(DefaultHasher::new())));
+        let opened = then(Opened::from_source(Digesting {
+            source: self.source()?,
+            hasher: hasher.clone(),
+        })?)?;
+        let hasher = lock(&hasher).take().unwrap_or_default();
+        Ok((opened, hasher.finish()))
+    }
+}
 
 /// An `ipcomp._file_objects.RangeReader`. Its lock is Python's, which frees the GIL as it waits.
-pub(super) struct RangeReader(pub(super) Py<PyAny>);
+pub(super) struct RangeReader(Py<PyAny>, bool);
 
-impl RangeReader {
-    fn ask<R>(
-        &self,
-        method: &str,
-        arguments: &[u64],
-        take: impl FnOnce(Bound<PyAny>) -> PyResult<R>,
-    ) -> io::Result<R> {
-        let outcome = Python::try_attach(|py| {
-            let method = self.0.bind(py).getattr(method)?;
-            take(call(&method, &PyTuple::new(py, arguments)?)?)
-        });
-        // The kind is always `Other`, so that nothing retries an `InterruptedError`.
-        let outcome = outcome.ok_or_else(|| io::Error::other("Python is shutting down"))?;
-        outcome.map_err(io::Error::other)
+impl FromPyObject<'_, '_> for RangeReader {
+    type Error = PyErr;
+
+    fn extract(reader: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        let is_remote = reader.getattr("is_remote")?.extract()?;
+        Ok(Self(reader.to_owned().unbind(), is_remote))
     }
 }
 
 impl Source for RangeReader {
     fn size(&self) -> io::Result<u64> {
-        self.ask("size", &[], |size| size.extract())
+        ask(&self.0, "size", &[], |size| size.extract())
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.ask("read_at", &[offset, buffer.len() as u64], |bytes| {
-            let mut bytes: &[u8] = bytes.extract()?;
-            Ok(io::Read::read_exact(&mut bytes, buffer)?)
-        })
+        ask(
+            &self.0,
+            "read_at",
+            &[offset, buffer.len() as u64],
+            |bytes| {
+                let mut bytes: &[u8] = bytes.extract()?;
+                Ok(io::Read::read_exact(&mut bytes, buffer)?)
+            },
+        )
+    }
+
+    fn is_remote(&self) -> bool {
+        self.1
     }
 }
 
-/// Opens an archive, and digests what that reads: the header, with its checksum of all blocks.
-pub(super) fn open_digested(source: impl Source + 'static) -> Result<(Archive, u64)> {
-    let hasher = Arc::new(Mutex::new(Some(DefaultHasher::new())));
-    let archive = Archive::from_source(Digesting {
-        source,
-        hasher: hasher.clone(),
-    })?;
-    let mut hasher = lock(&hasher).take().unwrap_or_default();
-    hasher.write_u64(archive.size());
-    Ok((archive, hasher.finish()))
-}
-
-struct Digesting<S> {
-    source: S,
+struct Digesting {
+    source: Box<dyn Source>,
     hasher: Arc<Mutex<Option<DefaultHasher>>>,
 }
 
-impl<S: Source> Source for Digesting<S> {
+impl Digesting {
+    fn digest(&self, what: impl Hash) {
+        lock(&self.hasher)
+            .iter_mut()
+            .for_each(|hasher| what.hash(hasher));
+    }
+}
+
+impl Source for Digesting {
     fn size(&self) -> io::Result<u64> {
-        self.source.size()
+        self.source.size().inspect(|size| self.digest(size))
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.source.read_at(offset, buffer)?;
-        if let Some(hasher) = &mut *lock(&self.hasher) {
-            hasher.write(buffer);
-        }
+        self.digest(buffer);
         Ok(())
+    }
+
+    fn is_remote(&self) -> bool {
+        self.source.is_remote()
+    }
+
+    fn copy_range(&self, range: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
+        self.digest(&range);
+        self.source.copy_range(range, out)
     }
 }

@@ -85,7 +85,9 @@ impl Download {
         }
         let position = self.rest.start;
         let answer = self.answer()?;
-        let left = answer.end.map_or(u64::MAX, |end| end.saturating_sub(position));
+        let left = answer
+            .end
+            .map_or(u64::MAX, |end| end.saturating_sub(position));
         let part = &mut buffer[..left.min(wanted as u64) as usize];
         let len = answer.body.read(part).map_err(broken)?;
         if len as u64 == left {

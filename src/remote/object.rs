@@ -17,6 +17,8 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 pub(super) struct Object {
     pub(super) url: Url,
     agent: Agent,
+    /// The process that owns the agent's connections.
+    process: u32,
     /// What the first answer said.
     size: OnceLock<u64>,
     version: OnceLock<String>,
@@ -62,6 +64,7 @@ impl Object {
         Ok(Self {
             url: url.clone(),
             agent: config.build().new_agent(),
+            process: std::process::id(),
             size: OnceLock::new(),
             version: OnceLock::new(),
         })
@@ -77,7 +80,10 @@ impl Object {
             u64::MAX => String::new(),
             end => (end - 1).to_string(),
         };
-        let request = self.agent.get(&self.url.0);
+        let request = match self.process == std::process::id() {
+            true => self.agent.get(&self.url.0),
+            false => self.agent.config().new_agent().get(&self.url.0),
+        };
         let request = request.header("Range", format!("bytes={}-{last}", range.start));
         let response = request.call().map_err(in_own_words)?;
         let header = |name: &str| response.headers().get(name)?.to_str().ok();

@@ -113,7 +113,8 @@ impl Archive {
 
     /// What makes the errors in the index comparable with those of another array.
     pub(super) fn error_scale(&self) -> f64 {
-        fraction_of_range(1.0, self.contents.header.range)
+        let header = &self.contents.header;
+        (header.pointwise).map_or(fraction_of_range(1.0, header.range), |it| it.unit)
     }
 
     /// Sets the threads and memory that reading may use.

@@ -82,7 +82,8 @@ impl Archive {
         buffer: &mut Vec<u8>,
     ) -> Result<()> {
         buffer.resize(self.table(chunk).blocks[number].bytes as usize, 0);
-        self.store.read(self.contents.layout.offsets[chunk][number], buffer)?;
+        self.store
+            .read(self.contents.layout.offsets[chunk][number], buffer)?;
         block::check(chunk, number, buffer)
     }
 

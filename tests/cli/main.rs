@@ -1,10 +1,14 @@
 //! The command line as users meet it: the real binary, in a real shell, with real pipes.
 
 mod bad_input;
+mod datasets;
 mod descriptors;
 mod determinism;
+mod filter;
 mod help;
 mod kinds;
+#[path = "../support/netcdf.rs"]
+mod netcdf;
 mod originals;
 mod output_safety;
 mod preview;
@@ -15,4 +19,6 @@ mod round_trips;
 mod terminal;
 
 mod field;
+#[path = "../support/server.rs"]
+mod server;
 mod shell;

@@ -103,7 +103,7 @@ fn a_name_that_promises_another_format_is_refused_unless_a_format_is_given() {
     let shell = Shell::with_archive("");
     let raw = shell.ok("ipcomp decompress out.ipc").stdout;
     for name in [
-        "b.nc", "b.H5", "b.npz", "b.csv", "b.f64.gz", "b.png", "b.ipc",
+        "b.zarr", "b.H5", "b.npz", "b.csv", "b.f64.gz", "b.png", "b.ipc",
     ] {
         let line = format!("ipcomp retrieve -f out.ipc {name}");
         shell.refuses(2, &line, &["does not write", "--format raw"]);

@@ -38,7 +38,11 @@ fn damage_under_valid_checksums_never_panics() {
         let header_len = open(&plain).bytes_read() as usize;
         for _ in 0..250 {
             let mut bytes = plain.clone();
-            let end = if random.bool() { header_len } else { bytes.len() };
+            let end = if random.bool() {
+                header_len
+            } else {
+                bytes.len()
+            };
             bytes[random.usize(9..end)] = random.choice([0, 1, 2, 12, 127, 255]).unwrap();
             survived += usize::from(reseal::exercise_dataset(&mut bytes).is_ok());
         }
@@ -55,14 +59,15 @@ fn damaged_files_are_refused_or_compressed_without_a_panic() {
         for _ in 0..60 {
             let mut bytes = fixture(name);
             bytes[random.usize(4..600)] ^= 1 << random.u8(..8);
-            let outcome = Original::from_reader(&bytes[..], &Hints::default()).and_then(|original| {
-                let (Original::Dataset(input), mut archive) = (original, Vec::new()) else {
-                    return Ok(());
-                };
-                dataset::compress_to(&input, &options, &mut archive)?;
-                assert_holds(&open(&archive).plan(&Target::Full.into()).unwrap(), &bytes);
-                Ok(())
-            });
+            let outcome =
+                Original::from_reader(&bytes[..], &Hints::default()).and_then(|original| {
+                    let (Original::Dataset(input), mut archive) = (original, Vec::new()) else {
+                        return Ok(());
+                    };
+                    dataset::compress_to(&input, &options, &mut archive)?;
+                    assert_holds(&open(&archive).plan(&Target::Full.into()).unwrap(), &bytes);
+                    Ok(())
+                });
             refused += usize::from(outcome.is_err());
         }
     }

@@ -33,7 +33,12 @@ fn decoded(bytes: &[u8]) -> String {
     let whole = open(bytes);
     let mut text = format!("main {:?}\n", whole.main_variable());
     for it in whole.variables() {
-        writeln!(text, "{} {} {:?} {:?}", it.name, it.stored_type, it.shape, it.dimensions).unwrap();
+        writeln!(
+            text,
+            "{} {} {:?} {:?}",
+            it.name, it.stored_type, it.shape, it.dimensions
+        )
+        .unwrap();
     }
     for share in [3, 4, 6, 7, 8] {
         let len = bytes.len() * share / 8;
@@ -64,10 +69,18 @@ fn golden_datasets_decode_as_they_always_did() {
         }
         assert!(path.exists(), "{name} has no golden archive");
     }
-    for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+    for path in folder
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
         if path.extension().is_some_and(|extension| extension == "ipc") {
             let recorded = std::fs::read_to_string(path.with_extension("txt")).unwrap();
-            assert_eq!(decoded(&std::fs::read(&path).unwrap()), recorded, "{path:?}");
+            assert_eq!(
+                decoded(&std::fs::read(&path).unwrap()),
+                recorded,
+                "{path:?}"
+            );
         }
     }
 }

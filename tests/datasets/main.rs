@@ -1,9 +1,11 @@
-//! Dataset archives and URLs, through the library. tests/python/test_datasets.py has the netCDF
+//! Dataset archives and URLs, through the library. tests/python/test_netcdf.py has the netCDF
 //! library judge what is written.
 
 mod corruption;
 mod files;
 mod golden;
+#[path = "../support/netcdf.rs"]
+mod netcdf;
 mod progressive;
 mod remote;
 #[path = "../support/reseal.rs"]

@@ -15,8 +15,14 @@ fn a_bound_of_zero_gives_back_the_same_file() {
 #[test]
 fn every_bound_holds_in_the_netcdf_file_and_masks_stay() {
     let (original, dataset) = (weather(), open(&WEATHER));
-    let progressive = dataset.variables().into_iter().filter(|it| it.is_progressive);
-    assert_eq!(Vec::from_iter(progressive.map(|it| it.name)), ["T", "q", "p"]);
+    let progressive = dataset
+        .variables()
+        .into_iter()
+        .filter(|it| it.is_progressive);
+    assert_eq!(
+        Vec::from_iter(progressive.map(|it| it.name)),
+        ["T", "q", "p"]
+    );
     for fraction in [1e-5, 1e-4, 0.03] {
         let plan = dataset.plan(&Target::Relative(fraction).into()).unwrap();
         let back = netcdf(&plan).unwrap();
@@ -36,7 +42,15 @@ fn every_bound_holds_in_the_netcdf_file_and_masks_stay() {
 
 #[test]
 fn the_fixtures_come_back_and_compress_again() {
-    let names = ["cdf1.nc", "cdf2.nc", "cdf5.nc", "netcdf4.nc", "missing.nc4", "latest.h5", "flagged.h5"];
+    let names = [
+        "cdf1.nc",
+        "cdf2.nc",
+        "cdf5.nc",
+        "netcdf4.nc",
+        "missing.nc4",
+        "latest.h5",
+        "flagged.h5",
+    ];
     for name in names {
         let (original, mut options) = (fixture(name), relative(1e-3));
         options.skips_unsupported = true;
@@ -46,7 +60,8 @@ fn the_fixtures_come_back_and_compress_again() {
         assert_holds(&plan, &original);
         let again = open(&compress(&netcdf(&plan).unwrap(), &relative(1e-3)));
         let outline = |it: dataset::Variable| (it.name, it.shape, it.dimensions, it.stored_type);
-        let [ours, theirs] = [dataset, again].map(|it| Vec::from_iter(it.variables().into_iter().map(outline)));
+        let [ours, theirs] =
+            [dataset, again].map(|it| Vec::from_iter(it.variables().into_iter().map(outline)));
         assert_eq!(ours, theirs, "{name}");
     }
 }
@@ -56,7 +71,11 @@ fn a_variable_brings_its_coordinates_and_opens_as_an_array() {
     let mut options = Options::new(Bound::Absolute(0.01));
     options.variables = vec!["T".into()];
     let bytes = compress(&weather(), &options);
-    let names: Vec<_> = open(&bytes).variables().into_iter().map(|it| it.name).collect();
+    let names: Vec<_> = open(&bytes)
+        .variables()
+        .into_iter()
+        .map(|it| it.name)
+        .collect();
     assert_eq!(names, ["time", "y", "x", "height", "T"]);
 
     let (mut plain, array) = (Vec::new(), input(&weather()).array("T").unwrap());
@@ -66,7 +85,10 @@ fn a_variable_brings_its_coordinates_and_opens_as_an_array() {
     let target = Target::Absolute(0.5);
     let plan = ours.plan(target).unwrap();
     assert!(plan.to_vec::<f32>().unwrap() == plain.retrieve::<f32>(target).unwrap());
-    assert_eq!((ours.size(), ours.bytes_read()), (bytes.len() as u64, plan.bytes()));
+    assert_eq!(
+        (ours.size(), ours.bytes_read()),
+        (bytes.len() as u64, plan.bytes())
+    );
     let streamed = Archive::from_stream(&bytes[..], target, Default::default()).unwrap();
     assert!(streamed.bytes_read() < ours.size() && !streamed.is_truncated());
     assert!(streamed.plan(target).unwrap().error_bound() <= 0.5);
@@ -78,7 +100,10 @@ fn a_variable_brings_its_coordinates_and_opens_as_an_array() {
 #[test]
 fn bounds_by_name_override_the_general_one_both_ways() {
     let mut options = relative(1e-5);
-    options.bounds = vec![("T".into(), Bound::Absolute(0.25)), ("height".into(), Bound::Relative(0.01))];
+    options.bounds = vec![
+        ("T".into(), Bound::Absolute(0.25)),
+        ("height".into(), Bound::Relative(0.01)),
+    ];
     let dataset = open(&compress(&weather(), &options));
     let full = dataset.plan(&Target::Full.into()).unwrap();
     assert_eq!(bound_of(&full, "T"), 0.25);
@@ -89,7 +114,7 @@ fn bounds_by_name_override_the_general_one_both_ways() {
     let loose = dataset.plan(&request).unwrap();
     assert!(bound_of(&loose, "q") <= 1e-7 && bound_of(&loose, "p") > bound_of(&full, "p"));
     let error = dataset.plan(&Target::Relative(1e-4).into()).unwrap_err();
-    assert!(error.to_string().contains("--bound 'height'="), "{error}");
+    assert!(matches!(error, Error::VariableUnreachable { variable, .. } if variable == "height"));
 
     for name in ["label", "absent"] {
         options.bounds = vec![(name.into(), Bound::Absolute(1.0))];
@@ -114,11 +139,19 @@ fn a_region_cuts_the_coordinates_alike() {
     request.region = "2,5:30:4,-9:".parse().unwrap();
     let dataset = open(&WEATHER);
     let back = netcdf(&dataset.plan(&request).unwrap()).unwrap();
-    let places = (5..30).step_by(4).flat_map(|y| (41..50).map(move |x| y * 50 + x));
+    let places = (5..30)
+        .step_by(4)
+        .flat_map(|y| (41..50).map(move |x| y * 50 + x));
     let whole: Vec<f32> = dataset.array("T").unwrap().retrieve(Target::Full).unwrap();
     let height = field(4, 2000);
-    assert_eq!(values(&back, "T"), Vec::from_iter(places.clone().map(|it| whole[4000 + it])));
-    assert_eq!(values(&back, "height"), Vec::from_iter(places.map(|it| height[it])));
+    assert_eq!(
+        values(&back, "T"),
+        Vec::from_iter(places.clone().map(|it| whole[4000 + it]))
+    );
+    assert_eq!(
+        values(&back, "height"),
+        Vec::from_iter(places.map(|it| height[it]))
+    );
     assert_eq!(values(&back, "time"), [2.0 / 3.0]);
 }
 
@@ -142,6 +175,40 @@ fn many_small_variables_cost_in_proportion() {
     let dataset = open(&many);
     assert!(dataset.bytes_read() < 2000 * 25);
     let header = dataset.bytes_read();
-    dataset.array("v1234").unwrap().retrieve::<f32>(Target::Full).unwrap();
+    dataset
+        .array("v1234")
+        .unwrap()
+        .retrieve::<f32>(Target::Full)
+        .unwrap();
     assert!(dataset.bytes_read() - header <= dataset.variables()[1234].bytes);
+}
+
+#[test]
+fn pointwise_bounds_and_kept_values_survive_repacking() {
+    let mut options = relative(1e-4);
+    options.bounds = ["q", "p"]
+        .map(|name| (name.into(), Bound::Pointwise(1e-4)))
+        .into();
+    let (original, kept) = (weather(), values(&weather(), "p")[100]);
+    options.arrays.keep = vec![kept.into()];
+    let dataset = open(&compress(&original, &options));
+    let mut request = of_variables(Target::Pointwise(1e-2), &["q", "p"]);
+    let back = netcdf(&dataset.plan(&request).unwrap()).unwrap();
+    for name in ["q", "p"] {
+        for (near, exact) in values(&back, name).into_iter().zip(values(&original, name)) {
+            assert!((f64::from(near) - f64::from(exact)).abs() <= 1e-2 * f64::from(exact).abs());
+            assert_eq!(near == kept, exact == kept);
+        }
+    }
+    request.variables.clear();
+    assert!(matches!(
+        dataset.plan(&request),
+        Err(Error::VariableUnreachable { .. })
+    ));
+    assert_holds(
+        &dataset
+            .plan(&Target::Size(dataset.size() * 2 / 3).into())
+            .unwrap(),
+        &original,
+    );
 }

@@ -43,9 +43,15 @@ impl Server {
             log: Log::default(),
             stop: Arc::default(),
         };
-        let (shared, stop) = (Arc::new((object.to_vec(), answer, server.log.clone())), server.stop.clone());
+        let (shared, stop) = (
+            Arc::new((object.to_vec(), answer, server.log.clone())),
+            server.stop.clone(),
+        );
         std::thread::spawn(move || {
-            for connection in listener.incoming().take_while(|_| !stop.load(Ordering::SeqCst)) {
+            for connection in listener
+                .incoming()
+                .take_while(|_| !stop.load(Ordering::SeqCst))
+            {
                 let shared = shared.clone();
                 std::thread::spawn(move || serve(connection?, &shared.0, &shared.1, &shared.2));
             }
@@ -54,11 +60,19 @@ impl Server {
     }
 
     pub fn url(&self) -> String {
-        format!("http://someone:secret@{}/data.ipc?token=secret", self.address)
+        format!(
+            "http://someone:secret@{}/data.ipc?token=secret",
+            self.address
+        )
     }
 
     pub fn requests(&self) -> Vec<String> {
-        self.log.lock().unwrap().iter().map(|it| it.0.clone()).collect()
+        self.log
+            .lock()
+            .unwrap()
+            .iter()
+            .map(|it| it.0.clone())
+            .collect()
     }
 
     pub fn bytes_sent(&self) -> u64 {
@@ -73,7 +87,12 @@ impl Drop for Server {
     }
 }
 
-fn serve(mut connection: TcpStream, object: &[u8], answer: &dyn Fn(usize) -> Answer, log: &Log) -> std::io::Result<()> {
+fn serve(
+    mut connection: TcpStream,
+    object: &[u8],
+    answer: &dyn Fn(usize) -> Answer,
+    log: &Log,
+) -> std::io::Result<()> {
     connection.set_nodelay(true)?;
     let mut reader = BufReader::new(connection.try_clone()?);
     loop {
@@ -84,14 +103,20 @@ fn serve(mut connection: TcpStream, object: &[u8], answer: &dyn Fn(usize) -> Ans
             }
         }
         let request = request.to_lowercase();
-        let range = request.lines().find_map(|line| line.strip_prefix("range: bytes=")?.split_once('-'));
+        let range = request
+            .lines()
+            .find_map(|line| line.strip_prefix("range: bytes=")?.split_once('-'));
         let (first, last) = range.unwrap_or(("0", ""));
         let mut start: usize = first.parse().unwrap();
-        let mut end = last.parse().map_or(object.len(), |last: usize| object.len().min(last + 1));
+        let mut end = last
+            .parse()
+            .map_or(object.len(), |last: usize| object.len().min(last + 1));
         let mut log = log.lock().unwrap();
         let (answer, mut status) = (answer(log.len()), 206);
         match answer {
-            Answer::IgnoringRange | Answer::CutOffIgnoringRange(_) => (status, start, end) = (200, 0, object.len()),
+            Answer::IgnoringRange | Answer::CutOffIgnoringRange(_) => {
+                (status, start, end) = (200, 0, object.len())
+            }
             Answer::Status(code) => (status, end) = (code, start),
             Answer::Redirect => (status, end) = (302, start),
             Answer::Short(most) => end = end.min(start + most),
@@ -110,9 +135,18 @@ fn serve(mut connection: TcpStream, object: &[u8], answer: &dyn Fn(usize) -> Ans
             _ => {}
         }
         let version = u8::from(answer == Answer::NewVersion);
-        let mut head = format!("HTTP/1.1 {status} X\r\nETag: \"{version}\"\r\nContent-Length: {}\r\n", end - start);
+        let mut head = format!(
+            "HTTP/1.1 {status} X\r\nETag: \"{version}\"\r\nContent-Length: {}\r\n",
+            end - start
+        );
         match status {
-            206 => head += &format!("Content-Range: bytes {start}-{}/{}\r\n", end - 1, object.len()),
+            206 => {
+                head += &format!(
+                    "Content-Range: bytes {start}-{}/{}\r\n",
+                    end - 1,
+                    object.len()
+                )
+            }
             302 => head += "Location: /moved.ipc?token=secret\r\n",
             _ => {}
         }

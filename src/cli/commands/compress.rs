@@ -3,15 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use ipcomp::{Hints, Options, Summary};
-use serde_json::json;
+use ipcomp::dataset::{self, Original};
+use ipcomp::{Hints, Summary};
+use serde_json::{Value, json};
 
 use crate::cli::arguments::{Common, Compress};
+use crate::cli::named_bound::NamedBound;
 use crate::cli::output::Output;
 use crate::cli::report::Reporter;
-use crate::cli::{streams, text};
+use crate::cli::status::wrong_usage;
+use crate::cli::{streams, text, urls, variables};
 
 pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Result<()> {
+    urls::refuse(&arguments.input)?;
     let out = arguments
         .out
         .unwrap_or_else(|| default_out(&arguments.input));
@@ -23,20 +27,44 @@ pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Res
     hints.endian = arguments.endian;
     hints.order = arguments.order;
     hints.fills = arguments.fill;
-    hints.variable = arguments.var;
+    hints.variable = arguments.var.first().cloned();
     hints.offset = arguments.offset;
     hints.memory = common.memory;
-    let input = streams::open_array(&arguments.input, &hints)?;
-    input.notes().iter().for_each(|note| reporter.note(note));
 
-    let mut options = Options::new(arguments.tolerance.bound());
-    options.effort = arguments.effort;
-    options.keep = arguments.keep;
-    options.chunk = arguments.chunk;
-    options.resources = reporter.resources(common);
-    let summary = ipcomp::compress_to(input, &options, output.writer())?;
+    let mut options = dataset::Options::new(arguments.tolerance.bound());
+    options.variables = arguments.var;
+    options.bounds = arguments
+        .bound
+        .into_iter()
+        .map(NamedBound::for_compressing)
+        .collect();
+    options.skips_unsupported = arguments.skip_unsupported;
+    options.arrays.effort = arguments.effort;
+    options.arrays.keep = arguments.keep;
+    options.arrays.chunk = arguments.chunk;
+    options.arrays.resources = reporter.resources(common);
+    let (line, fields) = match streams::open_original(&arguments.input, &hints)? {
+        Original::Array(_) if options.variables.len() > 1 || !options.bounds.is_empty() => {
+            return Err(wrong_usage(
+                "the input is read as one array, so it takes neither --bound nor a second --var; \
+                 for a whole netCDF or HDF5 file, drop --shape, --dtype, --endian and --order",
+            ));
+        }
+        Original::Array(input) => {
+            input.notes().iter().for_each(|note| reporter.note(note));
+            let summary = ipcomp::compress_to(input, &options.arrays, output.writer())?;
+            findings(&summary)
+                .into_iter()
+                .for_each(|note| reporter.note(note));
+            of_array(&summary, &out)
+        }
+        Original::Dataset(input) => {
+            let summary = dataset::compress_to(&input, &options, output.writer())?;
+            of_dataset(&summary, &out, common.json, reporter)
+        }
+    };
     output.finish()?;
-    summarize(&summary, &out, reporter);
+    reporter.summarize(&line, fields);
     Ok(())
 }
 
@@ -49,34 +77,40 @@ fn default_out(input: &Path) -> PathBuf {
     name.into()
 }
 
-fn summarize(summary: &Summary, out: &Path, reporter: &mut Reporter) {
+fn findings(summary: &Summary) -> Vec<String> {
+    let mut notes = Vec::new();
     let array = &summary.description;
     for &fill in &summary.detected_fills {
-        reporter.note(format!(
+        notes.push(format!(
             "{} looks like a fill value, so it is kept exactly and left out of the range",
             text::element(fill, array)
         ));
     }
     for &marker in &summary.suspected_markers {
         let marker = text::element(marker, array);
-        reporter.note(format!(
+        notes.push(format!(
             "{marker} repeats far outside the other values, so it is kept exactly and left out of \
              the range; if it stands for missing data, give --fill {marker}"
         ));
     }
     if summary.outside_valid_range > 0 {
-        reporter.note(format!(
+        notes.push(format!(
             "values outside the valid range ({} of {}) are kept exactly and left out of the range",
             summary.outside_valid_range,
             array.value_count()
         ));
     }
     if let Some(share) = summary.unkept_zeros {
-        reporter.note(format!(
+        notes.push(format!(
             "{:.0}% of the values are zero; give --keep 0 if they must stay so at every fidelity",
             100.0 * share
         ));
     }
+    notes
+}
+
+fn of_array(summary: &Summary, out: &Path) -> (String, Value) {
+    let array = &summary.description;
     let line = format!(
         "compressed {} to {}: {}, {} bytes (ratio {}, {} bits per value)",
         text::array(array),
@@ -97,5 +131,57 @@ fn summarize(summary: &Summary, out: &Path, reporter: &mut Reporter) {
         "pointwise_bound": summary.pointwise_bound,
         "bytes_written": summary.bytes,
     });
-    reporter.summarize(&line, fields);
+    (line, fields)
+}
+
+/// A main variable's figures stand at the top of the JSON too, as those of an array do.
+fn of_dataset(
+    summary: &dataset::Summary,
+    out: &Path,
+    is_json: bool,
+    reporter: &mut Reporter,
+) -> (String, Value) {
+    const MOST_NOTES: usize = 20;
+    let mut notes = summary.notes.clone();
+    for what in &summary.left_out {
+        reporter.warn(format!("the archive lacks {what}; keep the original"));
+    }
+    let (mut fields, mut listed, mut bounds) = (json!({}), Vec::new(), Vec::new());
+    for (place, (variable, array)) in summary.variables.iter().enumerate() {
+        let (name, is_main) = (&variable.name, summary.main == Some(place));
+        let mut own = json!({ "error_bound": 0.0 });
+        if let Some(array) = array {
+            let subject = if is_main {
+                String::new()
+            } else {
+                format!("in {}, ", text::printable(name))
+            };
+            notes.extend(
+                findings(array)
+                    .iter()
+                    .map(|note| format!("{subject}{note}")),
+            );
+            bounds.push((&name[..], array.error_bound, array.pointwise_bound));
+            own = of_array(array, out).1;
+            if is_main {
+                fields = own.clone();
+            }
+        }
+        (own["name"], own["bytes_written"]) = (name.clone().into(), variable.bytes.into());
+        listed.push(own);
+    }
+    if !is_json && let more @ 2.. = notes.len().saturating_sub(MOST_NOTES) {
+        notes.splice(MOST_NOTES.., [format!("--json lists {more} more notes")]);
+    }
+    notes.into_iter().for_each(|note| reporter.note(note));
+    (fields["bytes_written"], fields["variables"]) = (summary.bytes.into(), listed.into());
+    let line = format!(
+        "compressed {} to {}: {}, {} bytes (ratio {:.2})",
+        variables::count(summary.variables.len()),
+        streams::destination(out),
+        variables::guarantee(bounds.into_iter()),
+        summary.bytes,
+        summary.original_bytes as f64 / summary.bytes as f64,
+    );
+    (line, fields)
 }

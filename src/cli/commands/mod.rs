@@ -1,6 +1,7 @@
 //! One module for each subcommand.
 
 mod compress;
+mod filter;
 mod info;
 mod manual;
 mod preview;
@@ -17,10 +18,11 @@ pub fn run(command: Command, common: &Common, reporter: &mut Reporter) -> Result
     match command {
         Command::Compress(arguments) => compress::run(arguments, common, reporter),
         Command::Retrieve(arguments) => retrieve::run(arguments, common, reporter),
-        Command::Trim(arguments) => trim::run(&arguments, common, reporter),
+        Command::Trim(arguments) => trim::run(arguments, common, reporter),
         Command::Info(arguments) => info::run(&arguments, common, reporter),
         Command::Verify(arguments) => verify::run(arguments, common, reporter),
         Command::Preview(arguments) => preview::run(arguments, common, reporter),
+        Command::Filter(arguments) => filter::run(&arguments, common),
         Command::Completions { shell } => manual::print_completions(shell),
         Command::Man => manual::print_man_page(),
     }

@@ -4,13 +4,14 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use ipcomp::Plan;
+use ipcomp::dataset::Opened;
+use ipcomp::{Order, Plan};
 
 use crate::cli::arguments::{Common, Format, Retrieve};
 use crate::cli::output::{self, Output};
 use crate::cli::report::Reporter;
 use crate::cli::status::wrong_usage;
-use crate::cli::{extension, reading, streams, text};
+use crate::cli::{extension, reading, streams, text, urls, variables};
 
 pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Result<()> {
     let (source, cache) = (arguments.archive.as_path(), arguments.cache.as_deref());
@@ -26,24 +27,36 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
         && !streams::is_standard_input(source);
     let named = (!goes_beside).then(|| open_output(arguments.out.unwrap_or("-".into())));
     let named = named.transpose()?;
-    let format = match (arguments.format, &named) {
+    let mut format = match (arguments.format, &named) {
         (Some(format), _) => format,
         (None, Some((out, _))) => extension::format_of(out)?,
         (None, None) => Format::Raw,
     };
-    let request = arguments
-        .fidelity
-        .target()
-        .within(arguments.region.unwrap_or_default())
-        .minimizing(arguments.aim.minimize);
-    let archive = reading::open(source, &request, reporter.resources(common))?;
+    let mut request = (arguments.fidelity).request(arguments.aim.minimize, arguments.variables);
+    request.region = arguments.region.unwrap_or_default();
+    request.is_array = format != Format::Netcdf;
+    let opened = reading::open(source, &request, reporter.resources(common))?;
+    // Where nothing names a format, several variables go out in the one that holds them.
+    let is_unnamed = (named.as_ref()).is_none_or(|(out, _)| streams::is_standard(out));
+    if matches!(&opened, Opened::Dataset(dataset) if !dataset.has_array_for(&request))
+        && is_unnamed
+        && arguments.format.is_none()
+    {
+        format = Format::Netcdf;
+    }
     let (out, output) = match named {
         Some(named) => named,
         None => {
-            let beside = open_output(source.with_extension(match format {
-                Format::Npy => "npy".into(),
-                Format::Raw => archive.description().dtype.to_string(),
-            }))?;
+            let beside = open_output(
+                source.with_extension(match format {
+                    Format::Netcdf => "nc".into(),
+                    Format::Npy => "npy".into(),
+                    Format::Raw => reading::array(&opened, &request)?
+                        .description()
+                        .dtype
+                        .to_string(),
+                }),
+            )?;
             let name = streams::destination(&beside.0);
             reporter.note(format!(
                 "standard output is a terminal, so the array goes to {name}"
@@ -52,16 +65,29 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
         }
     };
 
-    let plan = reading::plan(&archive, &request, cache, reporter)?;
-    write(&plan, format, output)?;
-
-    let array = plan.description();
-    let (outcome, mut fields) = reading::outcome(&archive, &plan);
-    fields["shape"] = array.shape.clone().into();
-    fields["dtype"] = array.dtype.to_string().into();
+    let (what, (outcome, fields)) = match &opened {
+        Opened::Dataset(dataset) if format == Format::Netcdf => {
+            let plan = reading::plan_dataset(dataset, &request, cache, reporter)?;
+            output.fill(|file| plan.write_netcdf(file))?;
+            output.finish()?;
+            let outcome = reading::with_bytes_read(&opened, variables::outcome(dataset, &plan));
+            (variables::count(plan.variables().len()), outcome)
+        }
+        _ => {
+            let plan = reading::plan(&opened, &request, cache, reporter)?;
+            let array = plan.description();
+            if format == Format::Netcdf && array.order == Order::Fortran && array.shape.len() > 1 {
+                reporter.note("the array is in Fortran order, so netCDF lists its axes in reverse");
+            }
+            write(&plan, format, output)?;
+            let mut outcome = reading::outcome(&opened, &plan);
+            outcome.1["shape"] = array.shape.clone().into();
+            outcome.1["dtype"] = array.dtype.to_string().into();
+            (text::array(&array), outcome)
+        }
+    };
     let line = format!(
-        "retrieved {} to {}: {outcome}",
-        text::array(&array),
+        "retrieved {what} to {}: {outcome}",
         streams::destination(&out)
     );
     reporter.summarize(&line, fields);
@@ -69,6 +95,7 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
 }
 
 fn check_cache(cache: &Path, archive: &Path) -> Result<()> {
+    urls::refuse(cache)?;
     let existing = cache.metadata().ok();
     if streams::is_standard(cache) || existing.as_ref().is_some_and(|cache| !cache.is_file()) {
         return Err(wrong_usage(format!(
@@ -91,6 +118,7 @@ fn write(plan: &Plan, format: Format, output: Output) -> Result<()> {
             .context("cannot write the output")?;
     }
     match &output {
+        _ if format == Format::Netcdf => output.fill(|file| plan.write_netcdf(file))?,
         Output::Staged { file, .. } => plan.write_to_file(file.file())?,
         Output::Direct(_) => plan.write_to(output.writer())?,
     }

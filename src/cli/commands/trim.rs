@@ -1,31 +1,38 @@
 //! `ipcomp trim`.
 
 use anyhow::Result;
+use ipcomp::dataset::Opened;
 
 use crate::cli::arguments::{Common, Trim};
 use crate::cli::output::Output;
 use crate::cli::report::Reporter;
-use crate::cli::{reading, streams};
+use crate::cli::{reading, streams, variables};
 
-pub fn run(arguments: &Trim, common: &Common, reporter: &mut Reporter) -> Result<()> {
+pub fn run(arguments: Trim, common: &Common, reporter: &mut Reporter) -> Result<()> {
     let output = Output::open_archive(&arguments.out, &[&arguments.archive], common.force)?;
-    let request = arguments
-        .fidelity
-        .target()
-        .minimizing(arguments.aim.minimize);
-    let archive = reading::open(&arguments.archive, &request, reporter.resources(common))?;
-    let plan = reading::plan(&archive, &request, None, reporter)?;
-    plan.trim_to(output.writer())?;
+    let request = (arguments.fidelity).request(arguments.aim.minimize, arguments.variables);
+    let opened = reading::open(&arguments.archive, &request, reporter.resources(common))?;
+    let (bytes, (outcome, mut fields)) = match &opened {
+        Opened::Array(_) => {
+            let plan = reading::plan(&opened, &request, None, reporter)?;
+            plan.trim_to(output.writer())?;
+            (plan.bytes(), reading::outcome(&opened, &plan))
+        }
+        Opened::Dataset(dataset) => {
+            let plan = reading::plan_dataset(dataset, &request, None, reporter)?;
+            let bytes = plan.trim_to(output.writer())?;
+            (
+                bytes,
+                reading::with_bytes_read(&opened, variables::outcome(dataset, &plan)),
+            )
+        }
+    };
     // The larger archive is often deleted next.
     output.sync()?;
     output.finish()?;
 
-    let (outcome, mut fields) = reading::outcome(&archive, &plan);
-    fields["bytes_written"] = plan.bytes().into();
+    fields["bytes_written"] = bytes.into();
     let out = streams::destination(&arguments.out);
-    reporter.summarize(
-        &format!("wrote {} bytes to {out}: {outcome}", plan.bytes()),
-        fields,
-    );
+    reporter.summarize(&format!("wrote {bytes} bytes to {out}: {outcome}"), fields);
     Ok(())
 }

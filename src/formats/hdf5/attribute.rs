@@ -82,7 +82,10 @@ impl<'a> Attributes<'a> {
             }
         }
         bodies.sort_by_key(|body| body.0);
-        bodies.iter().map(|body| Self::parse(file, &body.1)).collect()
+        bodies
+            .iter()
+            .map(|body| Self::parse(file, &body.1))
+            .collect()
     }
 
     fn parse(file: &File, message: &[u8]) -> Parsed<Message> {
@@ -129,6 +132,18 @@ impl<'a> Attributes<'a> {
             ..
         } = message;
         Ok(match *datatype {
+            // As netCDF has it, with whatever follows a zero.
+            Datatype::Text {
+                bytes: bytes @ 1..,
+                is_space_padded: false,
+            } if *count == 1 => {
+                let text = Cursor::new(data).read_bytes(bytes)?;
+                let len = text
+                    .iter()
+                    .rposition(|&byte| byte != 0)
+                    .map_or(0, |last| last + 1);
+                Ok((Kind::Char, text[..len].to_vec()))
+            }
             Datatype::Text { bytes: 1.., .. } if *count <= 1 => {
                 let mut text = self.heap.strings(datatype, *count, data)?;
                 text.pop();
@@ -141,7 +156,9 @@ impl<'a> Attributes<'a> {
                 Ok((number, endian)) => {
                     let len = count.saturating_mul(number.size() as u64);
                     let bytes = data.get(..usize::try_from(len).unwrap_or(usize::MAX));
-                    let mut bytes = bytes.ok_or_else(|| invalid("an attribute is cut short"))?.to_vec();
+                    let mut bytes = bytes
+                        .ok_or_else(|| invalid("an attribute is cut short"))?
+                        .to_vec();
                     if endian == Endian::Big {
                         swap_words(&mut bytes, number.size());
                     }
@@ -162,9 +179,16 @@ impl<'a> Attributes<'a> {
             });
             return Ok(Attribute::References(lists.collect::<Parsed<_>>()?));
         }
-        Ok(self.values(message)?.map_or(Attribute::Other, |(kind, bytes)| {
-            whole::Attribute::new(&message.name, kind, bytes).declared()
-        }))
+        Ok(self
+            .values(message)?
+            .map_or(Attribute::Other, |(kind, bytes)| {
+                let bytes = if kind == Kind::Char {
+                    before_zero(&bytes)
+                } else {
+                    &bytes
+                };
+                whole::Attribute::new(&message.name, kind, bytes).declared()
+            }))
     }
 }
 

@@ -26,7 +26,10 @@ fn numbers<'a>(dataset: &'a Dataset, attribute: &str) -> &'a [u64] {
 impl Dimensions {
     /// Those that the file declares.
     pub fn of(datasets: &[Dataset]) -> Self {
-        let mut scales: Vec<_> = datasets.iter().filter(|it| netcdf4::is_dimension(it)).collect();
+        let mut scales: Vec<_> = datasets
+            .iter()
+            .filter(|it| netcdf4::is_dimension(it))
+            .collect();
         let id = |scale: &Dataset| numbers(scale, "_Netcdf4Dimid").first().copied();
         scales.sort_by_key(|scale| id(scale).unwrap_or(u64::MAX));
         let mut dimensions = Self {
@@ -37,8 +40,14 @@ impl Dimensions {
         };
         for scale in scales {
             let place = dimensions.all.len();
-            dimensions.by_address.entry(scale.address()).or_insert(place);
-            dimensions.by_id.entry(id(scale).unwrap_or(place as u64)).or_insert(place);
+            dimensions
+                .by_address
+                .entry(scale.address())
+                .or_insert(place);
+            dimensions
+                .by_id
+                .entry(id(scale).unwrap_or(place as u64))
+                .or_insert(place);
             let is_unlimited = scale.maximum.first() == Some(&UNLIMITED);
             let mut length = axis_lengths(&scale.shape)[0];
             // An unlimited dimension is as long as its longest variable.
@@ -76,13 +85,18 @@ impl Dimensions {
             if !ancestors(group).any(|it| it == split(&dimension.path).0) {
                 return None;
             }
-            if is_netcdf && dimension.is_unlimited && dataset.maximum.get(axis) == Some(&UNLIMITED) {
+            if is_netcdf && dimension.is_unlimited && dataset.maximum.get(axis) == Some(&UNLIMITED)
+            {
                 dimension.length = dimension.length.max(length);
                 return Some(place);
             }
             (dimension.length == length).then_some(place)
         };
-        (axis_lengths(&dataset.shape).into_iter().enumerate().map(of_axis)).collect()
+        (axis_lengths(&dataset.shape)
+            .into_iter()
+            .enumerate()
+            .map(of_axis))
+        .collect()
     }
 
     /// Gives the other axes a dimension of their group that is as long, or a new one.

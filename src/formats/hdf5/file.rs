@@ -267,7 +267,12 @@ impl Framing {
                 _ => 0,
             };
             let body = cursor.read_bytes(length.into())?.to_vec();
-            messages.push(Message { kind, flags, order, body });
+            messages.push(Message {
+                kind,
+                flags,
+                order,
+                body,
+            });
         }
         Ok(messages)
     }

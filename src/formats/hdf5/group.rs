@@ -71,7 +71,10 @@ impl<'a> Groups<'a> {
     }
 
     /// Visits each link of each group once, with its path, outer groups first.
-    pub fn walk_links(&mut self, mut visit: impl FnMut(String, Reached) -> Parsed<()>) -> Parsed<()> {
+    pub fn walk_links(
+        &mut self,
+        mut visit: impl FnMut(String, Reached) -> Parsed<()>,
+    ) -> Parsed<()> {
         let root = self.file.root()?;
         let mut groups = VecDeque::from([(String::new(), root)]);
         // Links can lead to an object twice, or back to a group.

@@ -160,7 +160,14 @@ impl Storage {
                 ..
             } => {
                 let index = (file.defined(address)).map(|address| (address, chunk_indexing));
-                Self::Chunks(Chunks::new(file.clone(), dataset, index, dims, blanks, memory)?)
+                Self::Chunks(Chunks::new(
+                    file.clone(),
+                    dataset,
+                    index,
+                    dims,
+                    blanks,
+                    memory,
+                )?)
             }
             _ => return Err(damaged("the variable's size contradicts its shape")),
         })

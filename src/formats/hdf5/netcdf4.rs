@@ -7,7 +7,8 @@ use super::dataset::{Dataset, UNLIMITED};
 use super::datatype::Datatype;
 
 /// netCDF-4 stores a dimension without coordinates as a dataset with this NAME.
-pub(in crate::formats) const BARE_DIMENSION: &str = "This is a netCDF dimension but not a netCDF variable";
+pub(in crate::formats) const BARE_DIMENSION: &str =
+    "This is a netCDF dimension but not a netCDF variable";
 /// netCDF-4 puts this before a variable's name when a dimension has that name too.
 pub(in crate::formats) const CLASH_PREFIX: &str = "_nc4_non_coord_";
 /// Attributes, of the root or of a dataset, that only netCDF writes.

@@ -68,7 +68,9 @@ impl Listing {
                     let name = quoted(&path);
                     match Dataset::new(file, path, object, attributes)? {
                         Some(dataset) => self.datasets.push(dataset),
-                        None => self.notes.push(format!("the name of type {name} is not kept")),
+                        None => self
+                            .notes
+                            .push(format!("the name of type {name} is not kept")),
                     }
                     if is_again {
                         (self.notes).push(format!("the link {name} is kept as a copy"));
@@ -106,7 +108,11 @@ impl Listing {
                 _ if netcdf4::is_hidden(&name, is_scale) => {}
                 Ok((kind, bytes)) => kept.push(Attribute { name, kind, bytes }),
                 Err(what) => self.obstacles.push(Obstacle {
-                    what: format!("attribute {} of {} ({what})", quoted(&name), quoted(&format!("/{path}"))),
+                    what: format!(
+                        "attribute {} of {} ({what})",
+                        quoted(&name),
+                        quoted(&format!("/{path}"))
+                    ),
                     owner: Owner::Path(path.into()),
                 }),
             }
@@ -114,7 +120,12 @@ impl Listing {
         Ok(kept)
     }
 
-    fn finish(mut self, file: Arc<File>, is_netcdf: bool, memory: Option<u64>) -> Result<WholeFile> {
+    fn finish(
+        mut self,
+        file: Arc<File>,
+        is_netcdf: bool,
+        memory: Option<u64>,
+    ) -> Result<WholeFile> {
         let mut dimensions = Dimensions::of(&self.datasets);
         let mut values = Values {
             file: file.clone(),
@@ -144,7 +155,8 @@ impl Listing {
                 attributes: attributes.map_err(translate)?,
                 fill: dataset.fill,
             };
-            self.keep_labels(&dataset, &mut variable).map_err(translate)?;
+            self.keep_labels(&dataset, &mut variable)
+                .map_err(translate)?;
             values.entries.push(Entry {
                 unwritten: variable.clone().with_netcdf_fill().fill,
                 dataset,
@@ -157,7 +169,8 @@ impl Listing {
             .collect();
         // netCDF numbers the dimensions that it invents from the inner groups outwards.
         let order = self.inner_first();
-        declared.sort_by_cached_key(|(place, _)| order.get(split(&variables[*place].path).0).copied());
+        declared
+            .sort_by_cached_key(|(place, _)| order.get(split(&variables[*place].path).0).copied());
         for (place, axes) in declared {
             let entry = &mut values.entries[place];
             variables[place].dimensions = dimensions.complete(&entry.dataset, axes);
@@ -203,8 +216,13 @@ impl Listing {
             return Ok(());
         };
         let names: Vec<_> = names.iter().map(|name| name.replace(' ', "_")).collect();
-        let is_taken = ["flag_values", "flag_meanings"].map(|key| variable.attribute(key).is_some());
-        let prefix = if is_taken.contains(&true) { "enumeration" } else { "flag" };
+        let is_taken =
+            ["flag_values", "flag_meanings"].map(|key| variable.attribute(key).is_some());
+        let prefix = if is_taken.contains(&true) {
+            "enumeration"
+        } else {
+            "flag"
+        };
         variable.attributes.extend([
             Attribute::new(&format!("{prefix}_values"), variable.kind, values),
             Attribute::new(&format!("{prefix}_meanings"), Kind::Char, names.join(" ")),
@@ -266,7 +284,8 @@ impl Values {
         let own = Some(dataset.fill_word.clone()).filter(|word| word.len() == size);
         let is_missing = self.is_netcdf && dataset.is_unfilled;
         Blanks {
-            unwritten: (own.clone().or(is_missing.then(|| missing.clone()))).unwrap_or(vec![0; size]),
+            unwritten: (own.clone().or(is_missing.then(|| missing.clone())))
+                .unwrap_or(vec![0; size]),
             padding: own.unwrap_or(missing),
         }
     }
@@ -305,7 +324,9 @@ impl StoredValues for Values {
 fn strings(file: Arc<File>, datatype: Datatype, size: usize, mut stored: Stream) -> Stream {
     stream::from_blocks(move || {
         let mut elements = Vec::new();
-        let mut limited = stored.by_ref().take(BLOCK_BYTES.next_multiple_of(size) as u64);
+        let mut limited = stored
+            .by_ref()
+            .take(BLOCK_BYTES.next_multiple_of(size) as u64);
         limited.read_to_end(&mut elements).during(READING)?;
         variable::guarded(FORMAT, || {
             let count = (elements.len() / size) as u64;

@@ -28,8 +28,12 @@ impl<'a> Layout<'a> {
         let is_classic = schema.groups.len() == 1
             && unlimited.next().is_none()
             && (schema.dimensions.iter()).all(|it| it.is_unlimited || it.length > 0)
-            && (0..schema.variables.len())
-                .all(|variable| !schema.dimensions_of(variable).skip(1).any(|it| it.is_unlimited));
+            && (0..schema.variables.len()).all(|variable| {
+                !schema
+                    .dimensions_of(variable)
+                    .skip(1)
+                    .any(|it| it.is_unlimited)
+            });
         let flavors = [Flavor::Cdf1, Flavor::Cdf2, Flavor::Cdf5].into_iter();
         (flavors.skip_while(|&flavor| !is_classic || flavor != schema.flavor))
             .map(|flavor| Self::new(schema, flavor, records))
@@ -40,19 +44,26 @@ impl<'a> Layout<'a> {
         let mut layout = Self {
             schema,
             flavor,
-            slabs: (0..schema.variables.len()).map(|it| Slab::of(schema, it, 0)).collect(),
+            slabs: (0..schema.variables.len())
+                .map(|it| Slab::of(schema, it, 0))
+                .collect(),
             records,
             end: 0,
         };
         let mut next = layout.header().len() as u64;
         for is_record in [false, true] {
             layout.end = next;
-            for slab in layout.slabs.iter_mut().filter(|it| it.is_record == is_record) {
+            for slab in layout
+                .slabs
+                .iter_mut()
+                .filter(|it| it.is_record == is_record)
+            {
                 slab.start = next;
                 next = next.saturating_add(slab.padded());
             }
         }
-        layout.end = (record_stride(&layout.slabs).saturating_mul(records)).saturating_add(layout.end);
+        layout.end =
+            (record_stride(&layout.slabs).saturating_mul(records)).saturating_add(layout.end);
         layout
     }
 
@@ -60,7 +71,9 @@ impl<'a> Layout<'a> {
         let variables = self.schema.variables.iter();
         let attributes = (variables.clone().flat_map(|it| &it.attributes))
             .chain(&self.schema.groups[0].attributes);
-        let mut kinds = variables.map(|it| it.kind).chain(attributes.map(|it| it.kind));
+        let mut kinds = variables
+            .map(|it| it.kind)
+            .chain(attributes.map(|it| it.kind));
         let (last_kind, most) = match self.flavor {
             Flavor::Cdf5 => (Kind::U64, i64::MAX as u64),
             _ => (Kind::F64, i32::MAX as u64 - 3),
@@ -184,7 +197,10 @@ impl Write for Scatter<'_> {
         swap_words(&mut self.buffer[..whole], self.size);
         let mut rest = &self.buffer[..whole];
         while !rest.is_empty() {
-            let (record, within) = (self.written / self.slab.bytes, self.written % self.slab.bytes);
+            let (record, within) = (
+                self.written / self.slab.bytes,
+                self.written % self.slab.bytes,
+            );
             let len = match self.stride == self.slab.bytes {
                 true => rest.len(),
                 false => (self.slab.bytes - within).min(rest.len() as u64) as usize,

@@ -15,9 +15,9 @@ use std::fs::File;
 use std::io::Write;
 
 pub(super) use file::little_endian;
-pub(super) use schema::ancestors;
 pub(crate) use file::{Found, Obstacle, Owner, StoredValues, WholeFile, swap_words};
 pub(crate) use repacking::Repacking;
+pub(super) use schema::ancestors;
 pub(crate) use schema::{
     Attribute, Dimension, Flavor, Group, Kind, Schema, Variable, joined, split,
 };

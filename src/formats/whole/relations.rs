@@ -52,7 +52,8 @@ impl Schema {
     pub(crate) fn coordinates(&self) -> Vec<bool> {
         let relations = Relations::of(self);
         let is_own_dimension = |place: usize| {
-            (self.dimensions_of(place).next()).is_some_and(|it| it.path == self.variables[place].path)
+            (self.dimensions_of(place).next())
+                .is_some_and(|it| it.path == self.variables[place].path)
         };
         let mut is_coordinate: Vec<_> = (0..self.variables.len()).map(is_own_dimension).collect();
         let of_groups = self.groups.iter().map(|it| (&*it.path, &it.attributes));
@@ -67,7 +68,10 @@ impl Schema {
 
     /// `variables` and all that describe them, in the file's order.
     pub(crate) fn with_coordinates(&self, variables: &[usize]) -> Vec<usize> {
-        let (relations, keys) = (Relations::of(self), [&COORDINATES[..], &COMPANIONS].concat());
+        let (relations, keys) = (
+            Relations::of(self),
+            [&COORDINATES[..], &COMPANIONS].concat(),
+        );
         let (mut chosen, mut waiting) = (BTreeSet::new(), variables.to_vec());
         while let Some(place) = waiting.pop() {
             if chosen.insert(place) {

@@ -5,6 +5,7 @@
 //! gap between them. Between integers, the error is also a whole number of steps.
 
 use super::schema::Schema;
+use crate::description::Description;
 use crate::element::{DType, Endian, Float};
 use crate::error::Result;
 use crate::formats::missing::{Fills, ValidRange};
@@ -37,12 +38,24 @@ impl Repacking {
             _ => neutral,
         };
         Ok(Self {
-            fills: (spellings.filter_map(|bits| Some((bits, fills.delivered_for(bits)?)))).collect(),
+            fills: (spellings.filter_map(|bits| Some((bits, fills.delivered_for(bits)?))))
+                .collect(),
             valid: ValidRange::of(variable, &packing, &mut Vec::new()),
             scale: factor("scale_factor", 1.0),
             offset: factor("add_offset", 0.0),
             packing,
         })
+    }
+
+    /// Also treats as fills the stored numbers that `array` has exact at every fidelity.
+    pub(crate) fn sparing(mut self, array: &Description) -> Self {
+        for &value in array.fills.iter().chain(&array.kept) {
+            let bits = self.nearest(value);
+            if !self.is_fill(bits) && self.unpacked(bits) == value {
+                self.fills.push((bits, value));
+            }
+        }
+        self
     }
 
     /// The type of the physical values.
@@ -80,7 +93,9 @@ impl Repacking {
     /// Appends the stored number for each little-endian physical value in `values`.
     pub(crate) fn store(&self, values: &[u8], out: &mut Vec<u8>) {
         let size = self.packing.number.size();
-        for value in Number::Float(self.dtype()).values(values, Endian::Little) {
+        let float = Number::Float(self.dtype());
+        for word in values.chunks_exact(float.size()) {
+            let value = float.value(bits(word, Endian::Little));
             out.extend_from_slice(&self.nearest(value).to_le_bytes()[..size]);
         }
     }
@@ -198,6 +213,11 @@ impl Repacking {
         }
     }
 
+    /// By what factor repacking may raise a pointwise bound.
+    pub(crate) fn pointwise_factor(&self) -> f64 {
+        if self.is_identity() { 1.0 } else { 2.0 }
+    }
+
     /// The loosest bound that is still within `bound` after repacking.
     pub(crate) fn bound_before(&self, bound: f64, range: ValueRange) -> f64 {
         if self.is_identity() || range.is_none() || !(0.0..=f64::MAX).contains(&bound) {
@@ -248,7 +268,9 @@ mod tests {
     fn the_bound_holds_after_repacking_and_no_value_becomes_a_fill() {
         let mut random = fastrand::Rng::with_seed(15);
         for _ in 0..400 {
-            let kind = random.choice([Kind::I16, Kind::U8, Kind::I32, Kind::F32]).unwrap();
+            let kind = random
+                .choice([Kind::I16, Kind::U8, Kind::I32, Kind::F32])
+                .unwrap();
             let word = |number: i32| match kind {
                 Kind::F32 => (number as f32 / 3.0).to_le_bytes().to_vec(),
                 _ => number.to_le_bytes()[..kind.size()].to_vec(),

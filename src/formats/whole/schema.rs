@@ -112,7 +112,12 @@ impl Attribute {
     }
 
     pub(crate) fn values(&self) -> Vec<f64> {
-        let values = |number: Number| number.values(&self.bytes, Endian::Little).collect();
+        let values = |number: Number| {
+            let words = self.bytes.chunks_exact(number.size());
+            words
+                .map(|word| number.value(bits(word, Endian::Little)))
+                .collect()
+        };
         self.kind.number().map_or_else(Vec::new, values)
     }
 
@@ -242,7 +247,9 @@ impl Schema {
         if let Some(found) = self.variables.iter().position(|it| it.path == path) {
             return Ok(found);
         }
-        let all: Vec<_> = (0..self.variables.len()).map(|it| self.declared(it)).collect();
+        let all: Vec<_> = (0..self.variables.len())
+            .map(|it| self.declared(it))
+            .collect();
         declared::choose(&all, Some(name))
     }
 
@@ -269,7 +276,8 @@ impl Schema {
 
     /// Only `variables`, which rise, with the dimensions and groups that they need.
     pub(crate) fn subset(&self, variables: &[usize]) -> Self {
-        let mut variables: Vec<_> = (variables.iter().map(|&it| self.variables[it].clone())).collect();
+        let mut variables: Vec<_> =
+            (variables.iter().map(|&it| self.variables[it].clone())).collect();
         let mut used: Vec<_> = (variables.iter().flat_map(|it| it.dimensions.clone())).collect();
         used.sort_unstable();
         used.dedup();
@@ -277,7 +285,8 @@ impl Schema {
             *place = used.partition_point(|other| other < place);
         }
         let dimensions: Vec<_> = used.iter().map(|&it| self.dimensions[it].clone()).collect();
-        let paths = (variables.iter().map(|it| &it.path)).chain(dimensions.iter().map(|it| &it.path));
+        let paths =
+            (variables.iter().map(|it| &it.path)).chain(dimensions.iter().map(|it| &it.path));
         let needed: std::collections::HashSet<_> =
             (paths.flat_map(|path| ancestors(split(path).0)).chain([""])).collect();
         let groups = self.groups.iter().filter(|it| needed.contains(&*it.path));

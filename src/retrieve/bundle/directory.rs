@@ -31,7 +31,10 @@ pub(super) struct Directory {
 }
 
 /// Reads the header of either kind of archive, and no more.
-pub(in crate::retrieve) fn read_header(mut reader: impl Read, size: Option<u64>) -> Result<Vec<u8>> {
+pub(in crate::retrieve) fn read_header(
+    mut reader: impl Read,
+    size: Option<u64>,
+) -> Result<Vec<u8>> {
     let mut lead = Vec::new();
     let mut limited = reader.by_ref().take(LEAD_LEN as u64);
     limited.read_to_end(&mut lead).during(READING)?;

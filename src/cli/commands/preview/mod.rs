@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use ipcomp::{Error, Target};
 use serde_json::json;
 
-use crate::cli::arguments::{Common, Preview};
+use crate::cli::arguments::{Common, Preview, Variables};
 use crate::cli::output::Output;
 use crate::cli::report::Reporter;
 use crate::cli::status::wrong_usage;
@@ -25,12 +25,14 @@ pub fn run(arguments: Preview, common: &Common, reporter: &mut Reporter) -> Resu
             arguments.out
         )));
     }
-    let request = arguments
-        .fidelity
-        .target()
-        .within(arguments.region.unwrap_or_default())
-        .minimizing(arguments.minimize);
-    let archive = reading::open(&arguments.archive, &request, reporter.resources(common))?;
+    let variables = Variables {
+        var: Vec::from_iter(arguments.var),
+        bound: Vec::new(),
+    };
+    let mut request = arguments.fidelity.request(arguments.minimize, variables);
+    (request.region, request.is_array) = (arguments.region.unwrap_or_default(), true);
+    let opened = reading::open(&arguments.archive, &request, reporter.resources(common))?;
+    let archive = reading::array(&opened, &request)?;
     let array = archive.description();
 
     let region = Slice::of(&request.region, &array.shape)?;
@@ -40,8 +42,8 @@ pub fn run(arguments: Preview, common: &Common, reporter: &mut Reporter) -> Resu
         target => target,
     };
     let (slice, is_thinned) = region.drawn();
-    let request = target.within(slice.region()).minimizing(request.minimize);
-    let plan = reading::plan(&archive, &request, None, reporter)
+    (request.target, request.region) = (target, slice.region());
+    let plan = reading::plan(&opened, &request, None, reporter)
         .map_err(|error| with_bitrate_over(values, error))?;
     if is_thinned {
         reporter
@@ -54,7 +56,7 @@ pub fn run(arguments: Preview, common: &Common, reporter: &mut Reporter) -> Resu
         .context("cannot write the image")?;
     output.finish()?;
 
-    let (outcome, mut fields) = reading::outcome(&archive, &plan);
+    let (outcome, mut fields) = reading::outcome(&opened, &plan);
     let slice = slice.to_string();
     let line = format!(
         "drew {slice} to {}: {outcome}",

@@ -30,8 +30,26 @@ pub(super) fn datatype(kind: Kind) -> Vec<u8> {
     let integer = |sign| vec![0x10, sign, 0, 0, size, 0, 0, 0, 0, 0, 8 * size, 0];
     // The bits of the exponent and the mantissa, and the bias.
     let float = |exponent: u8, mantissa: u8, bias: u32| {
-        let head = [0x11, 0x20, 8 * size - 1, 0, size, 0, 0, 0, 0, 0, 8 * size, 0];
-        [&head[..], &[mantissa, exponent, 0, mantissa], &bias.to_le_bytes()].concat()
+        let head = [
+            0x11,
+            0x20,
+            8 * size - 1,
+            0,
+            size,
+            0,
+            0,
+            0,
+            0,
+            0,
+            8 * size,
+            0,
+        ];
+        [
+            &head[..],
+            &[mantissa, exponent, 0, mantissa],
+            &bias.to_le_bytes(),
+        ]
+        .concat()
     };
     match kind {
         Kind::I8 | Kind::I16 | Kind::I32 | Kind::I64 => integer(8),
@@ -56,14 +74,25 @@ pub(super) fn reference_list_type() -> Vec<u8> {
 pub(super) fn axis_type() -> Vec<u8> {
     let head = [0x36, 2, 0, 0, 16, 0, 0, 0];
     let integer = datatype(Kind::I32);
-    [&head[..], b"dataset\0\0", &REFERENCE, b"dimension\0\x08", &integer].concat()
+    [
+        &head[..],
+        b"dataset\0\0",
+        &REFERENCE,
+        b"dimension\0\x08",
+        &integer,
+    ]
+    .concat()
 }
 
 /// Each axis has a length and a greatest length. With none it is a scalar.
 pub(super) fn dataspace(axes: &[(u64, u64)]) -> Vec<u8> {
     let is_array = u8::from(!axes.is_empty());
     let lengths = (axes.iter().map(|axis| axis.0)).chain(axes.iter().map(|axis| axis.1));
-    [vec![2, axes.len() as u8, is_array, is_array], words(lengths)].concat()
+    [
+        vec![2, axes.len() as u8, is_array, is_array],
+        words(lengths),
+    ]
+    .concat()
 }
 
 pub(super) fn list_space(len: usize) -> Vec<u8> {
@@ -88,7 +117,12 @@ impl Object {
         let Ok(len) = u16::try_from(body.len()) else {
             return false;
         };
-        let head = [&[kind as u8][..], &len.to_le_bytes(), &[0], &order.to_le_bytes()];
+        let head = [
+            &[kind as u8][..],
+            &len.to_le_bytes(),
+            &[0],
+            &order.to_le_bytes(),
+        ];
         self.messages.extend(head.concat().iter().chain(body));
         true
     }
@@ -98,7 +132,12 @@ impl Object {
         assert!(self.put(kind, 0, body));
     }
 
-    pub(super) fn dataset(kind: Kind, axes: &[(u64, u64)], fill: Option<u64>, layout: &[u8]) -> Self {
+    pub(super) fn dataset(
+        kind: Kind,
+        axes: &[(u64, u64)],
+        fill: Option<u64>,
+        layout: &[u8],
+    ) -> Self {
         const WRITTEN_IF_SET: u8 = 2 << 2;
         const IS_SET: u8 = 0x20;
         // Chunks are allocated one by one, and anything else when first written.
@@ -121,7 +160,17 @@ impl Object {
     pub(super) fn attribute(&mut self, name: &str, kind: &[u8], space: &[u8], data: &[u8]) -> bool {
         let lengths = [name.len() + 1, kind.len(), space.len()].map(|it| (it as u16).to_le_bytes());
         let (lengths, encoding) = (lengths.as_flattened(), [u8::from(!name.is_ascii())]);
-        let body = [&[3, 0], lengths, &encoding, name.as_bytes(), &[0], kind, space, data].concat();
+        let body = [
+            &[3, 0],
+            lengths,
+            &encoding,
+            name.as_bytes(),
+            &[0],
+            kind,
+            space,
+            data,
+        ]
+        .concat();
         let fits =
             self.attributes < u16::MAX && self.put(kinds::MSG_ATTRIBUTE, self.attributes, &body);
         self.attributes += u16::from(fits);
@@ -145,14 +194,21 @@ impl Object {
     }
 
     pub(super) fn finish_group(mut self) -> Vec<u8> {
-        let info = [vec![0, 3], words([self.links, UNDEFINED, UNDEFINED, UNDEFINED])];
+        let info = [
+            vec![0, 3],
+            words([self.links, UNDEFINED, UNDEFINED, UNDEFINED]),
+        ];
         self.put_short(kinds::MSG_LINK_INFO, &info.concat());
         self.put_short(kinds::MSG_GROUP_INFO, &[0, 0]);
         self.finish()
     }
 
     pub(super) fn finish(mut self) -> Vec<u8> {
-        let info = [&[0, 3], &self.attributes.to_le_bytes(), &words([UNDEFINED; 3])[..]];
+        let info = [
+            &[0, 3],
+            &self.attributes.to_le_bytes(),
+            &words([UNDEFINED; 3])[..],
+        ];
         self.put_short(kinds::MSG_ATTRIBUTE_INFO, &info.concat());
         // Eight bytes of length, and attributes in a tracked and indexed order.
         let len = (self.messages.len() as u64).to_le_bytes();

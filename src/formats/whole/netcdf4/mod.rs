@@ -93,8 +93,11 @@ impl<'a> Objects<'a> {
                     .for_each(|(axis, &dimension)| users[dimension].push((place, axis))),
             }
         }
-        let bare: Vec<_> = (0..scales.len()).filter(|&it| scales[it].is_none()).collect();
-        (bare.iter().zip(count..)).for_each(|(&dimension, object)| scales[dimension] = Some(object));
+        let bare: Vec<_> = (0..scales.len())
+            .filter(|&it| scales[it].is_none())
+            .collect();
+        (bare.iter().zip(count..))
+            .for_each(|(&dimension, object)| scales[dimension] = Some(object));
         Ok(Self {
             schema,
             scales: scales.into_iter().flatten().collect(),
@@ -130,7 +133,8 @@ impl<'a> Objects<'a> {
         let variable = &self.schema.variables[place];
         let (dimensions, layout) = (&variable.dimensions, &self.layouts[place]);
         let fill = variable.fill.filter(|_| variable.kind != Kind::String);
-        let mut object = Object::dataset(variable.kind, &axes(self.schema, dimensions), fill, layout);
+        let mut object =
+            Object::dataset(variable.kind, &axes(self.schema, dimensions), fill, layout);
         if let Some(&first) = dimensions.first() {
             let ids = dimensions.iter().flat_map(|&it| (it as i32).to_le_bytes());
             let ids = Attribute::new("_Netcdf4Coordinates", Kind::I32, Vec::from_iter(ids));
@@ -160,7 +164,8 @@ impl<'a> Objects<'a> {
         assert!(object.attribute("_Netcdf4Dimid", &datatype(Kind::I32), &scalar, &id));
         let users = &self.users[dimension];
         if !users.is_empty() {
-            let pairs = (users.iter()).flat_map(|&(user, axis)| [self.addresses[user], axis as u64]);
+            let pairs =
+                (users.iter()).flat_map(|&(user, axis)| [self.addresses[user], axis as u64]);
             // netCDF reads a file without it, so past 4,000 users it is left out.
             let space = list_space(users.len());
             let _ = object.attribute("REFERENCE_LIST", &axis_type(), &space, &words(pairs));
@@ -175,7 +180,8 @@ impl<'a> Objects<'a> {
             let (group, name) = split(path);
             let group = groups.entry(group).or_default();
             let fits = group.link(&format!("{prefix}{name}"), self.addresses[object]);
-            fits.then_some(()).ok_or_else(|| too_large("the name", path))
+            fits.then_some(())
+                .ok_or_else(|| too_large("the name", path))
         };
         let mut taken = std::collections::HashSet::new();
         for &dimension in &self.bare {
@@ -184,7 +190,11 @@ impl<'a> Objects<'a> {
             link(path, "", self.scales[dimension])?;
         }
         for (place, variable) in schema.variables.iter().enumerate() {
-            let prefix = if taken.contains(&variable.path) { CLASH_PREFIX } else { "" };
+            let prefix = if taken.contains(&variable.path) {
+                CLASH_PREFIX
+            } else {
+                ""
+            };
             link(&variable.path, prefix, place)?;
         }
         for (group, object) in schema.groups.iter().zip(self.root()..).skip(1) {
@@ -207,7 +217,12 @@ fn add(object: &mut Object, attribute: &Attribute, heap: &mut Heap) -> Result<()
     let Attribute { name, kind, bytes } = attribute;
     let mut as_strings = |object: &mut Object, strings: Vec<&[u8]>| {
         let pointers: Vec<_> = (strings.iter().flat_map(|it| heap.add(it.len(), it))).collect();
-        object.attribute(name, &datatype(Kind::String), &list_space(strings.len()), &pointers)
+        object.attribute(
+            name,
+            &datatype(Kind::String),
+            &list_space(strings.len()),
+            &pointers,
+        )
     };
     let fits = match kind {
         Kind::String => as_strings(object, attribute.strings().collect()),
@@ -216,7 +231,13 @@ fn add(object: &mut Object, attribute: &Attribute, heap: &mut Heap) -> Result<()
             object.attribute(name, &text_type(bytes.len()), &dataspace(&[]), bytes)
                 || as_strings(object, vec![bytes])
         }
-        _ => object.attribute(name, &datatype(*kind), &list_space(bytes.len() / kind.size()), bytes),
+        _ => object.attribute(
+            name,
+            &datatype(*kind),
+            &list_space(bytes.len() / kind.size()),
+            bytes,
+        ),
     };
-    fits.then_some(()).ok_or_else(|| too_large("attribute", name))
+    fits.then_some(())
+        .ok_or_else(|| too_large("attribute", name))
 }

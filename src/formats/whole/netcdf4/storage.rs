@@ -7,7 +7,7 @@ use crate::error::{During, Result};
 use crate::formats::whole::{Kind, Schema, WRITING, WriteValues};
 
 /// Chunks grow to about this size.
-const CHUNK_BYTES: u64 = 1 << 22;
+const CHUNK_BYTES: u64 = 1 << 20;
 /// The children of a node of the index, which the superblock's version implies.
 const NODE_CHILDREN: usize = 64;
 const POINTER_BYTES: usize = 16;
@@ -58,7 +58,8 @@ impl Heap {
             self.close();
         }
         self.count += 1;
-        self.open.extend(words([self.count.into(), data.len() as u64]));
+        self.open
+            .extend(words([self.count.into(), data.len() as u64]));
         self.open.extend(data);
         self.open.resize(self.open.len().next_multiple_of(8), 0);
         let collection = (self.address + self.bytes.len() as u64).to_le_bytes();
@@ -105,7 +106,11 @@ pub(super) fn append(
     out: &mut Appender<impl Write + Send>,
 ) -> Result<Vec<u8>> {
     let kind = schema.variables[variable].kind;
-    let size = if kind == Kind::String { POINTER_BYTES } else { kind.size() } as u64;
+    let size = if kind == Kind::String {
+        POINTER_BYTES
+    } else {
+        kind.size()
+    } as u64;
     if schema.value_count(variable) == 0 {
         return Ok(no_values(axes, size));
     }
@@ -132,7 +137,12 @@ pub(super) fn append(
 
 fn chunked(index: u64, chunk: &[u64], size: u64) -> Vec<u8> {
     let sides = (chunk.iter().chain([&size])).flat_map(|&side| (side as u32).to_le_bytes());
-    [vec![3, 2, chunk.len() as u8 + 1], words([index]), sides.collect()].concat()
+    [
+        vec![3, 2, chunk.len() as u8 + 1],
+        words([index]),
+        sides.collect(),
+    ]
+    .concat()
 }
 
 /// Chunks that follow each other in C order, so that only the last needs padding.
@@ -175,12 +185,18 @@ fn append_index(
     };
     let node_bytes = 24 + (NODE_CHILDREN + 1) * key(0).len() + NODE_CHILDREN * 8;
     // Each child is the number of its first chunk, and its address.
-    let mut children: Vec<_> = (0..count).map(|it| (it, start + it * chunk_bytes)).collect();
+    let mut children: Vec<_> = (0..count)
+        .map(|it| (it, start + it * chunk_bytes))
+        .collect();
     for level in 0.. {
         let mut parents = Vec::new();
         for (place, own) in children.chunks(NODE_CHILDREN).enumerate() {
             let next = children.get((place + 1) * NODE_CHILDREN);
-            let left = if place > 0 { out.end - node_bytes as u64 } else { UNDEFINED };
+            let left = if place > 0 {
+                out.end - node_bytes as u64
+            } else {
+                UNDEFINED
+            };
             let right = next.map_or(UNDEFINED, |_| out.end + node_bytes as u64);
             let mut node = [&b"TREE"[..], &[1, level, own.len() as u8, 0]].concat();
             node.extend(words([left, right]));

@@ -1,7 +1,10 @@
 //! `ipcomp info`.
 
+mod dataset;
+
 use anyhow::Result;
-use ipcomp::{Archive, Endian, Error, Order, Plan, Request, Target};
+use ipcomp::dataset::{Opened, Request};
+use ipcomp::{Archive, Endian, Error, Order, Plan, Target};
 use serde_json::{Value, json};
 
 use crate::cli::arguments::{Common, Info};
@@ -13,10 +16,24 @@ const MOST_DECADES: i32 = 17;
 
 pub fn run(arguments: &Info, common: &Common, reporter: &Reporter) -> Result<()> {
     let resources = reporter.resources(common);
-    let archive = reading::open(&arguments.archive, &Request::default(), resources)?;
+    let opened = reading::open(&arguments.archive, &Request::default(), resources)?;
+    let mut request = Request::default();
+    request.variables.extend(arguments.var.clone());
+    if let Opened::Dataset(whole) = &opened
+        && !whole.has_array_for(&request)
+    {
+        let (lines, fields) = dataset::report(whole)?;
+        return reporter.report(&lines, fields);
+    }
+    let archive = reading::array(&opened, &request)?;
     let retrievals = retrievals(&archive)?;
-    let lines = facts(&archive) + &table(&archive, &retrievals);
-    reporter.report(&lines, fields(&archive, &retrievals))
+    let (mut lines, mut fields) = (facts(&archive), fields(&archive, &retrievals));
+    if let (Opened::Dataset(whole), None) = (&opened, &arguments.var) {
+        let listed;
+        (listed, fields["variables"]) = dataset::variables(whole)?;
+        lines += &format!("\n{listed}");
+    }
+    reporter.report(&(lines + &table(&archive, &retrievals)), fields)
 }
 
 /// A plan for each power of ten that the archive meets, then one for all of it, with their options.

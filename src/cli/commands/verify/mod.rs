@@ -1,12 +1,15 @@
 //! `ipcomp verify`.
 
+mod dataset;
+
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use ipcomp::{Archive, Comparison, Hints, Plan, Request, Target};
+use ipcomp::dataset::Opened;
+use ipcomp::{Archive, Comparison, Hints, Plan, Target};
 use serde_json::json;
 
-use crate::cli::arguments::{Common, Verify};
+use crate::cli::arguments::{Common, Variables, Verify};
 use crate::cli::report::{Reporter, labelled};
 use crate::cli::status::wrong_usage;
 use crate::cli::{reading, streams, text};
@@ -20,27 +23,47 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
             "ARCHIVE and ORIGINAL cannot both be standard input; name a file",
         ));
     }
-    // Every checksum is checked whatever the target, so a pipe is read to its end.
-    let resources = reporter.resources(common);
-    let archive = reading::open(&arguments.archive, &Request::default(), resources)?;
-    archive.verify_checksums()?;
-    let target = arguments.fidelity.target();
+    // Every checksum is checked whatever the target.
+    let opened = reading::open_all(&arguments.archive, reporter.resources(common))?;
+    let variables = Variables {
+        var: Vec::new(),
+        bound: arguments.bound,
+    };
+    let mut request = arguments
+        .fidelity
+        .request(arguments.aim.minimize, variables);
+    let mut hints = Hints::default();
+    hints.memory = common.memory;
+    match &opened {
+        Opened::Array(archive) => archive.verify_checksums()?,
+        Opened::Dataset(whole) => {
+            whole.verify_checksums()?;
+            // With a main variable, any other name is the one that it has in ORIGINAL.
+            if whole.main_variable().is_none() {
+                request.variables.extend(arguments.var.clone());
+            }
+            if !whole.has_array_for(&request) {
+                return dataset::verify(whole, &request, original, &hints, common, reporter);
+            }
+            if let (Some(original), None, None) = (original, &arguments.var, arguments.offset) {
+                dataset::warn_of_other_variables(whole, original, &hints, reporter);
+            }
+        }
+    }
+    let (archive, target) = (reading::array(&opened, &request)?, request.target);
     check_length(&archive, target)?;
 
     // A cache of one region has sound checksums, but no plan for the whole array.
-    let needs_plan = target != Target::Full || original.is_some();
-    let request = target.minimizing(arguments.aim.minimize);
-    let plan = needs_plan.then(|| reading::plan(&archive, &request, None, reporter));
+    let needs_plan = target != Target::Full || original.is_some() || !request.bounds.is_empty();
+    let plan = needs_plan.then(|| reading::plan(&opened, &request, None, reporter));
     let plan = plan.transpose()?;
     let bound = plan
         .as_ref()
         .map_or_else(|| archive.error_bound(), Plan::error_bound);
     let pointwise =
         (plan.as_ref()).map_or_else(|| archive.pointwise_bound(), Plan::pointwise_bound);
-    let mut hints = Hints::default();
     hints.variable = arguments.var;
     hints.offset = arguments.offset;
-    hints.memory = common.memory;
     let comparison = (plan.zip(original))
         .map(|(plan, original)| compare(&plan, original, hints, reporter))
         .transpose()?;
@@ -95,7 +118,7 @@ fn check_length(archive: &Archive, target: Target) -> Result<()> {
         _ => false,
     };
     if archive.is_truncated() && wants_more {
-        let partial = reading::partial(archive);
+        let partial = reading::partial(archive.size());
         match archive.error_bound() {
             f64::INFINITY => bail!("{partial}, and meets no bound; fetch the rest"),
             bound => bail!(

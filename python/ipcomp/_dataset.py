@@ -1,0 +1,72 @@
+"""A dataset archive's variables, as arrays of stored values that read when indexed."""
+
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from ipcomp import _core, _schema
+from ipcomp._arrays import Values, bytes_of, oriented
+from ipcomp._file_objects import blaming_forks
+from ipcomp._lazy import Indexable, check_same, default_threads
+from ipcomp._opening import open_dataset, open_shared
+from ipcomp._request import Box, Target
+from ipcomp._sources import Origin
+
+# A variable's number, its target, and whether that was given by its name.
+Wanted: TypeAlias = tuple[int, Target, bool]
+
+
+class Handle:
+    """It pickles without its header, and unpickles without touching the file."""
+
+    def __init__(self, origin: Origin, dataset: _core.Dataset) -> None:
+        self.origin = origin
+        self.digest = dataset.digest
+        self._dataset: _core.Dataset | None = dataset
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_dataset": None}
+
+    def close(self) -> None:
+        """Lets go of the file. A later read opens it again."""
+        self._dataset = None
+
+    def opened(self) -> _core.Dataset:
+        dataset = self._dataset
+        if dataset is not None:
+            return dataset
+        if isinstance(self.origin, str):
+            shared = open_shared(self.origin, self.digest, open_dataset)
+            return check_same(shared, self.digest, self.origin)
+        dataset = self._dataset = check_same(open_dataset(self.origin), self.digest, self.origin)
+        return dataset
+
+
+class LazyVariable(Indexable):
+    def __init__(
+        self,
+        handle: Handle,
+        wanted: Wanted,
+        kind: str,
+        shape: tuple[int, ...],
+        chunks: tuple[int, ...],
+        threads: int | None,
+    ) -> None:
+        super().__init__(shape, _schema.dtype_of(kind), chunks)
+        self._handle = handle
+        self._wanted = wanted
+        self._threads = threads
+
+    def __deepcopy__(self, memo: object) -> Self:
+        # The values never change, and a file object may not be copyable.
+        return self
+
+    def _read(self, box: Box) -> Values:
+        dataset, out = self._handle.opened(), np.empty(box.shape, self.dtype)
+        with blaming_forks(self._handle.origin):
+            if self.dtype.kind == "O":
+                out.flat = _schema.to_strings(dataset.read_strings(self._wanted, box.spans))
+            else:
+                threads = self._threads or default_threads()
+                dataset.read_into(bytes_of(out), self._wanted, box.spans, threads)
+        return oriented(out, box)

@@ -1,0 +1,119 @@
+"""Opens the groups of a dataset archive as xarray opens those of a netCDF file."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+from xarray.backends import AbstractDataStore, BackendArray, StoreBackendEntrypoint
+from xarray.core import indexing
+
+from ipcomp import _core, _schema
+from ipcomp._dataset import Handle, LazyVariable
+from ipcomp._encoding import with_one_fill
+from ipcomp._errors import ArgumentError
+from ipcomp._lazy import Indexable
+from ipcomp._request import Target
+from ipcomp._sources import Origin
+
+
+class Array(BackendArray):
+    def __init__(self, lazy: Indexable) -> None:
+        self.shape = lazy.shape
+        self.dtype = lazy.dtype
+        self._lazy = lazy
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._lazy.__getitem__)
+
+
+class Groups:
+    def __init__(
+        self,
+        origin: Origin,
+        dataset: _core.Dataset,
+        target: Target,
+        own_targets: Mapping[str, Target],
+        threads: int | None,
+    ) -> None:
+        self._handle = Handle(origin, dataset)
+        self._dataset = dataset
+        groups, self._dimensions, self._variables = dataset.schema
+        self.attributes = dict(groups)
+        self._members: dict[str, list[int]] = {path: [] for path in self.attributes}
+        for place, (path, *_) in enumerate(self._variables):
+            self._members[_schema.split(path)[0]].append(place)
+        self._target = target
+        self._own_targets = {dataset.find(name): own for name, own in own_targets.items()}
+        self._threads = threads
+
+    def rename_invented_dimensions(self, variable: str, names: Iterable[str]) -> None:
+        places = self._variables[self._dataset.find(variable)][2]
+        for place, name in zip(places, names, strict=False):
+            path, length, is_unlimited = self._dimensions[place]
+            if _schema.split(path)[1].startswith("phony_dim_"):
+                self._dimensions[place] = (name, length, is_unlimited)
+
+    def check(self, group: str) -> str:
+        path = group.strip("/")
+        if path not in self.attributes:
+            known = ", ".join(f"/{each}" for each in self.attributes)
+            raise ArgumentError(f"the archive has no group {group!r}; give one of {known}")
+        return path
+
+    def open(self, group: str, decoding: dict[str, Any], *, inherits: bool = False) -> xr.Dataset:
+        """If it `inherits`, it has the coordinates of dimensions in the groups around it too."""
+        dropped = decoding["drop_variables"]
+        dropped = {dropped} if isinstance(dropped, str) else set(dropped or ())
+        places = self._members[group]
+        used = {dim for place in places for dim in self._variables[place][2]}
+        if inherits:
+            paths = {self._dimensions[dim][0] for dim in used}
+            outer = [at for at, variable in enumerate(self._variables) if variable[0] in paths]
+            places = sorted({*places, *outer})
+        names = {place: self._variables[place][0] for place in places}
+        wanted = [
+            (place, self._own_targets.get(place, self._target), place in self._own_targets)
+            for place, path in names.items()
+            if not {path, _schema.split(path)[1]} & dropped
+        ]
+        variables = {}
+        for each, (attributes, chunks) in zip(wanted, self._dataset.describe(wanted), strict=True):
+            path, kind, axes, declared = self._variables[each[0]]
+            dims = [_schema.split(self._dimensions[axis][0])[1] for axis in axes]
+            shape = tuple(self._dimensions[axis][1] for axis in axes)
+            sides = tuple(chunks[: len(shape)]) if chunks else shape
+            lazy = LazyVariable(self._handle, each, kind, shape, sides, self._threads)
+            encoding: dict[str, Any] = {"dtype": str if kind == "string" else lazy.dtype}
+            if chunks:
+                encoding["preferred_chunks"] = dict(zip(dims, sides, strict=True))
+            attrs = _core.in_standard_mode(_schema.to_attrs, declared + attributes)
+            data = indexing.LazilyIndexedArray(Array(lazy))
+            variables[_schema.split(path)[1]] = xr.Variable(dims, data, attrs, encoding)
+        unlimited = {
+            _schema.split(self._dimensions[dim][0])[1] for dim in used if self._dimensions[dim][2]
+        }
+        store = _Store(variables, _schema.to_attrs(self.attributes[group]), self._handle)
+        dataset = StoreBackendEntrypoint().open_dataset(store, **decoding)
+        for variable in dataset.variables.values():
+            variable.encoding = with_one_fill(variable.encoding)
+        dataset.encoding["unlimited_dims"] = unlimited & set(dataset.dims)
+        return dataset
+
+
+class _Store(AbstractDataStore):
+    def __init__(
+        self, variables: dict[str, xr.Variable], attrs: dict[str, Any], handle: Handle
+    ) -> None:
+        self._variables = variables
+        self._attrs = attrs
+        self._handle = handle
+
+    def get_variables(self) -> dict[str, xr.Variable]:
+        return self._variables
+
+    def get_attrs(self) -> dict[str, Any]:
+        return self._attrs
+
+    def close(self) -> None:
+        self._handle.close()

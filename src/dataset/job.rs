@@ -1,0 +1,158 @@
+//! Decides which variables of a file an archive gets, and at what bounds.
+
+use super::input::Input;
+use crate::compress::Bound;
+use crate::error::{Error, Result, check_bound};
+use crate::formats::whole::{Owner, Repacking, Schema, quoted, split};
+
+const MOST_NAMED: usize = 10;
+
+/// How to compress a file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// For every progressive variable. A relative bound is relative to each one's own range, and
+    /// a chunk shape applies to those with as many axes.
+    pub arrays: crate::Options,
+    /// The variables to take, with their coordinates. None means all, unless
+    /// [`Hints::variable`](crate::Hints::variable) named one.
+    pub variables: Vec<String>,
+    /// Variables with bounds of their own. That makes any numeric variable progressive.
+    pub bounds: Vec<(String, Bound)>,
+    /// Whether what cannot be kept is listed in [`Summary::left_out`] instead of refused.
+    pub skips_unsupported: bool,
+}
+
+impl Options {
+    /// The defaults for `bound`.
+    pub fn new(bound: Bound) -> Self {
+        Self {
+            arrays: crate::Options::new(bound),
+            variables: Vec::new(),
+            bounds: Vec::new(),
+            skips_unsupported: false,
+        }
+    }
+}
+
+pub(super) struct Job<'a> {
+    pub(super) input: &'a Input,
+    pub(super) options: &'a Options,
+    /// Variables go by their places in the input. These are the archive's, and their schema.
+    pub(super) chosen: Vec<usize>,
+    pub(super) schema: Schema,
+    is_whole_file: bool,
+    pub(super) main: Option<usize>,
+    /// Whether the file would give `main` as its array even with no more than the user's hints.
+    pub(super) is_array_too: bool,
+    /// By variable: none for one that is exact.
+    pub(super) bounds: Vec<Option<Bound>>,
+}
+
+impl<'a> Job<'a> {
+    pub(super) fn new(input: &'a Input, options: &'a Options) -> Result<Self> {
+        let all = &input.whole.schema;
+        let names = match &options.variables[..] {
+            [] => input.hints.variable.as_slice(),
+            names => names,
+        };
+        let find = |name: &String| {
+            all.find(name)
+                .map_err(|error| obstacle_named(input, name).unwrap_or(error))
+        };
+        let named: Vec<_> = names.iter().map(find).collect::<Result<_>>()?;
+        let (chosen, schema) = match named[..] {
+            [] => (Vec::from_iter(0..all.variables.len()), all.clone()),
+            _ => {
+                let chosen = all.with_coordinates(&named);
+                let schema = all.subset(&chosen);
+                (chosen, schema)
+            }
+        };
+        let is_numeric = |it: usize| all.variables[it].kind.is_number() && all.value_count(it) > 0;
+        let (is_coordinate, mut bounds) = (all.coordinates(), vec![None; all.variables.len()]);
+        for &place in chosen.iter().filter(|&&it| is_numeric(it)) {
+            let variable = &all.variables[place];
+            let is_packed = ["scale_factor", "add_offset"].map(|key| variable.attribute(key));
+            let is_measured = variable.kind.is_float()
+                || is_packed.iter().any(Option::is_some)
+                    && Repacking::of(all, place).is_ok_and(|it| it.is_packed());
+            let is_gridded = variable.dimensions.len() >= 2 && !is_coordinate[place];
+            if is_measured && is_gridded || named == [place] {
+                bounds[place] = Some(options.arrays.bound);
+            }
+        }
+        for (name, bound) in &options.bounds {
+            let place = find(name)?;
+            if !is_numeric(place) || chosen.binary_search(&place).is_err() {
+                return Err(Error::InvalidArgument(format!(
+                    "variable {} has no numbers in the archive, so it takes no bound; drop that",
+                    quoted(name)
+                )));
+            }
+            bounds[place] = Some(*bound);
+        }
+        let mut every_bound = (options.bounds.iter().map(|it| it.1)).chain([options.arrays.bound]);
+        every_bound.try_for_each(|bound| check_bound(size_of_bound(bound), 0.0))?;
+        let as_array = match (&input.found, &named[..]) {
+            (Some(found), []) => (found.array(&input.hints).ok())
+                .and_then(|array| all.find(array.description.name.as_ref()?).ok()),
+            (Some(_), &[only]) => input.array(&all.variables[only].path).ok().map(|_| only),
+            _ => None,
+        };
+        let as_array = as_array.filter(|&it| is_numeric(it));
+        let lossy: Vec<_> = (0..bounds.len())
+            .filter(|&it| bounds[it].is_some())
+            .collect();
+        Ok(Self {
+            input,
+            options,
+            chosen,
+            schema,
+            is_whole_file: named.is_empty(),
+            main: as_array.or(lossy.first().copied().filter(|_| lossy.len() == 1)),
+            is_array_too: as_array.is_some(),
+            bounds,
+        })
+    }
+
+    pub(super) fn left_out(&self) -> Result<Vec<String>> {
+        let paths = (self.schema.groups.iter().map(|it| &it.path))
+            .chain(self.schema.variables.iter().map(|it| &it.path));
+        let kept: std::collections::HashSet<_> = paths.collect();
+        let obstacles = self.input.whole.obstacles.iter();
+        let obstacles = obstacles.filter(|it| match &it.owner {
+            Owner::Path(path) => kept.contains(path),
+            Owner::Itself(_) => self.is_whole_file,
+        });
+        let mut left_out: Vec<_> = obstacles.map(|it| it.what.clone()).collect();
+        if left_out.is_empty() || self.options.skips_unsupported || self.is_array_too {
+            return Ok(left_out);
+        }
+        if let more @ 1.. = left_out.len().saturating_sub(MOST_NAMED) {
+            left_out.splice(MOST_NAMED.., [format!("and {more} more")]);
+        }
+        Err(Error::Unsupported(format!(
+            "an archive cannot keep {}; take other variables with --var, or give \
+             --skip-unsupported and keep the original too",
+            left_out.join(", ")
+        )))
+    }
+}
+
+/// Why the object that `name` stands for is not in the schema, if it is in the file.
+fn obstacle_named(input: &Input, name: &str) -> Option<Error> {
+    let is_named = |path: &str| [path, split(path).1].contains(&name.trim_start_matches('/'));
+    let mut obstacles = input.whole.obstacles.iter();
+    let obstacle =
+        obstacles.find(|it| matches!(&it.owner, Owner::Itself(path) if is_named(path)))?;
+    Some(Error::Unsupported(format!(
+        "an archive cannot keep {}; take other variables with --var",
+        obstacle.what
+    )))
+}
+
+pub(super) fn size_of_bound(bound: Bound) -> f64 {
+    let (Bound::Absolute(size) | Bound::Relative(size) | Bound::Pointwise(size)) = bound;
+    size
+}

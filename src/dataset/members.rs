@@ -1,0 +1,249 @@
+//! Codes each variable as a member of the archive, and holds the members until all are known.
+
+use std::io::{self, BufWriter, Write};
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::catalog::Coding;
+use super::exact::Pieces;
+use super::job::{Job, size_of_bound};
+use crate::container::Spool;
+use crate::element::fraction_of_range;
+use crate::error::{During, Error, Result};
+use crate::formats::whole::{Kind, Repacking, quoted};
+use crate::machine::locks::{lock, unlock};
+use crate::retrieve::Store;
+use crate::{Archive, Bound, Effort};
+
+/// Variables of up to this many values cannot keep several threads busy, so each gets one.
+const SMALL_VALUES: usize = 1 << 17;
+/// Up to this size, a variable may take fewer bytes exact than as an array with an index.
+const TINY_BYTES: u64 = 1 << 13;
+
+/// A variable's member, and its place in the spool.
+pub(super) struct Coded {
+    pub(super) coding: Coding,
+    pub(super) place: Range<u64>,
+    pub(super) checksum: u32,
+    pub(super) summary: Option<crate::Summary>,
+    pub(super) notes: Vec<String>,
+}
+
+impl Coded {
+    pub(super) fn len(&self) -> u64 {
+        self.place.end - self.place.start
+    }
+}
+
+impl Job<'_> {
+    /// The members of the chosen variables, in order, and the spool that has them.
+    pub(super) fn code_all(&self) -> Result<(Store, Vec<Coded>)> {
+        let (all, resources) = (&self.input.whole.schema, &self.options.arrays.resources);
+        let spool = Mutex::new(BufWriter::new(Spool::new(resources.queue_bytes() / 2)));
+        let done = Mutex::new(Vec::new());
+        let (small, large): (Vec<usize>, _) =
+            (self.chosen.iter()).partition(|&&it| all.value_count(it) <= SMALL_VALUES as u64);
+        let mut options = self.options.arrays.clone();
+        // One large variable reports its chunks; otherwise each variable is a step.
+        let progress = options.resources.progress.take_if(|_| large.len() != 1);
+        let finish = |variable: usize, mut coded: Coded, end: u64| {
+            coded.place = end - coded.len()..end;
+            let mut done = lock(&done);
+            done.push((variable, coded));
+            (progress.iter()).for_each(|report| report(done.len(), self.chosen.len()));
+        };
+        let end = |spool: &BufWriter<Spool>| spool.get_ref().len() + spool.buffer().len() as u64;
+        for &variable in &large {
+            let mut spool = lock(&spool);
+            let coded = self.code(variable, &options, &mut *spool)?;
+            finish(variable, coded, end(&spool));
+        }
+        let values: u64 = small.iter().map(|&it| all.value_count(it)).sum();
+        let typical = (values as usize / small.len().max(1)).max(1 << 12);
+        let workers = resources.workers(small.len().max(1), typical)?;
+        (options.resources.threads, options.resources.progress) = (Some(1), None);
+        workers.for_each_quietly(small.into_iter(), |variable| {
+            let (coded, bytes) = self.code_small(variable, &options)?;
+            let mut spool = lock(&spool);
+            spool.write_all(&bytes).during(Spool::WRITING)?;
+            finish(variable, coded, end(&spool));
+            Ok(())
+        })?;
+        let spool = unlock(spool).into_inner().map_err(io::Error::from);
+        let mut done = unlock(done);
+        done.sort_by_key(|entry| entry.0);
+        let coded = done.into_iter().map(|entry| entry.1).collect();
+        Ok((Store::new(spool.during(Spool::WRITING)?), coded))
+    }
+
+    fn code_small(&self, variable: usize, options: &crate::Options) -> Result<(Coded, Vec<u8>)> {
+        let (mut bytes, mut exact) = (Vec::new(), Vec::new());
+        let coded = self.code(variable, options, &mut bytes)?;
+        let is_tiny = self.input.whole.schema.byte_count(variable) <= TINY_BYTES;
+        if is_tiny && coded.summary.is_some() && self.main != Some(variable) {
+            let pieces = self.code_pieces(variable, options, &mut exact)?;
+            if exact.len() <= bytes.len() {
+                return Ok((pieces, exact));
+            }
+        }
+        Ok((coded, bytes))
+    }
+
+    fn code(
+        &self,
+        variable: usize,
+        options: &crate::Options,
+        out: &mut dyn Write,
+    ) -> Result<Coded> {
+        let (is_main, bound) = (self.main == Some(variable), self.bounds[variable]);
+        let schema = &self.input.whole.schema;
+        let name = &schema.variables[variable].path;
+        if bound.is_none() && !is_main {
+            return self.code_pieces(variable, options, out);
+        }
+        let open = || match is_main && self.is_array_too {
+            true => self.input.array(name),
+            false => self.input.unpacked(variable),
+        };
+        let (repacking, array) =
+            match Repacking::of(schema, variable).and_then(|it| Ok((it, open()?))) {
+                Err(error @ (Error::InvalidInput(_) | Error::Unsupported(_))) if !is_main => {
+                    let mut coded = self.code_pieces(variable, options, out)?;
+                    (coded.notes).push(format!(
+                        "variable {} is kept exactly: {error}",
+                        quoted(name)
+                    ));
+                    return Ok(coded);
+                }
+                opened => opened?,
+            };
+        let mut options = options.clone();
+        let rank = array.description.shape.len();
+        options
+            .chunk
+            .take_if(|chunk| chunk.len() != rank && !is_main);
+        options.bound = bound.unwrap_or(Bound::Absolute(0.0));
+        let is_invertible = repacking.is_invertible();
+        if !repacking.is_identity() && size_of_bound(options.bound) > 0.0 {
+            options.bound = before_repacking(repacking, open()?, &options)?;
+        }
+        if size_of_bound(options.bound) == 0.0 && !is_invertible && !is_main {
+            return self.code_pieces(variable, &options, out);
+        }
+        let mut notes = array.notes.clone();
+        notes.retain(|note| is_main && !note.contains("enumeration"));
+        if bound.is_none() {
+            notes.push(format!(
+                "variable {} is kept exactly, as integers and single axes are; \
+                 --bound gives it a bound",
+                quoted(name)
+            ));
+        }
+        let mut out = Checked::new(out);
+        let summary = crate::compress_to(array, &options, &mut out)?;
+        let is_exact = bound.is_none();
+        Ok(out.finish(Coding::Array { is_exact }, Some(summary), notes))
+    }
+
+    fn code_pieces(
+        &self,
+        variable: usize,
+        options: &crate::Options,
+        out: &mut dyn Write,
+    ) -> Result<Coded> {
+        let whole = &self.input.whole;
+        let (kind, values) = (
+            whole.schema.variables[variable].kind,
+            whole.values.stream(variable)?,
+        );
+        let mut out = Checked::new(out);
+        let pieces = Pieces::write(
+            values,
+            kind.size(),
+            options.effort,
+            &options.resources,
+            &mut out,
+        )?;
+        if kind != Kind::String && pieces.len != whole.schema.byte_count(variable) {
+            return Err(Error::InvalidInput(format!(
+                "the values of variable {} do not fill its shape; write the file again",
+                quoted(&whole.schema.variables[variable].path)
+            )));
+        }
+        Ok(out.finish(Coding::Pieces(pieces), None, Vec::new()))
+    }
+}
+
+/// The bound for integers or packed values, with which that of `options` holds before and after repacking.
+fn before_repacking(
+    repacking: Repacking,
+    array: crate::Input,
+    options: &crate::Options,
+) -> Result<Bound> {
+    if let Bound::Pointwise(bound) = options.bound {
+        return Ok(Bound::Pointwise(bound / repacking.pointwise_factor()));
+    }
+    // A quick, coarse archive has the range just as the real one will, without markers.
+    let (mut coarse, mut bytes) = (options.clone(), Vec::new());
+    (coarse.bound, coarse.effort) = (Bound::Relative(1.0), Effort::Fast);
+    coarse.resources.progress = None;
+    crate::compress_to(array, &coarse, &mut bytes)?;
+    let coarse = Archive::from_bytes(bytes)?;
+    let (range, repacking) = (
+        coarse.value_range(),
+        repacking.sparing(coarse.description()),
+    );
+    let bound = match options.bound {
+        Bound::Relative(fraction) => fraction_of_range(fraction, range.map(Into::into)),
+        other => size_of_bound(other),
+    };
+    Ok(Bound::Absolute(
+        repacking.bound_before(bound, range).min(bound),
+    ))
+}
+
+/// Counts and checksums what passes.
+struct Checked<'a> {
+    out: &'a mut dyn Write,
+    hasher: crc32fast::Hasher,
+    len: u64,
+}
+
+impl<'a> Checked<'a> {
+    fn new(out: &'a mut dyn Write) -> Self {
+        Self {
+            out,
+            hasher: crc32fast::Hasher::new(),
+            len: 0,
+        }
+    }
+
+    fn finish(self, coding: Coding, summary: Option<crate::Summary>, notes: Vec<String>) -> Coded {
+        Coded {
+            coding,
+            place: 0..self.len,
+            checksum: self.hasher.finalize(),
+            summary,
+            notes,
+        }
+    }
+}
+
+impl Write for Checked<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let len = (self.out.write(bytes).during(Spool::WRITING)).map_err(io::Error::other)?;
+        // A CRC is blind to content that is followed by its own CRC, as every block is, so it
+        // gets each byte with its halves swapped.
+        let mut swapped = [0; 1 << 12];
+        for part in bytes[..len].chunks(swapped.len()) {
+            (swapped.iter_mut().zip(part)).for_each(|(to, byte)| *to = byte.rotate_left(4));
+            self.hasher.update(&swapped[..part.len()]);
+        }
+        self.len += len as u64;
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,145 @@
+//! Plans one progressive variable.
+
+use std::sync::Arc;
+
+use super::archive::Dataset;
+use super::part::{ArrayPart, Part};
+use crate::element::fraction_of_range;
+use crate::error::{Error, Result, check_bound};
+use crate::formats::whole::Repacking;
+use crate::{Archive, Minimize, Region, Target};
+
+/// Whether a plan is for a cache, and what that holds so far.
+#[derive(Clone, Copy)]
+pub(super) enum Holding<'a> {
+    Nothing,
+    Cache(Option<&'a Dataset>),
+}
+
+pub(super) struct Planner {
+    name: String,
+    archive: Archive,
+    is_pointwise: bool,
+    /// As [`Holding`].
+    cache: Option<Option<Archive>>,
+    region: Region,
+    repacking: Arc<Repacking>,
+}
+
+impl Planner {
+    pub(super) fn new(dataset: &Dataset, part: &Part, holding: Holding) -> Result<Self> {
+        let (variable, picks) = (part.variable, part.picks.iter());
+        let cache = match holding {
+            Holding::Nothing => None,
+            Holding::Cache(cache) => Some(Dataset::cached_array(cache, variable)?),
+        };
+        if !matches!(cache, Some(Some(_))) && dataset.is_truncated() {
+            (dataset.bundle).require(dataset.bundle.least_prefix(variable))?;
+        }
+        let archive = dataset.member_array(variable)?;
+        let repacking = Repacking::of(dataset.schema(), variable)?.sparing(archive.description());
+        Ok(Self {
+            name: dataset.schema().variables[variable].path.clone(),
+            is_pointwise: archive.pointwise_bound().is_some(),
+            archive,
+            cache,
+            region: Region::new(picks.clone().map(|it| it.range.clone()))
+                .with_steps(picks.map(|it| it.step)),
+            repacking: Arc::new(repacking),
+        })
+    }
+
+    /// Passes `target` to the array as it is.
+    pub(super) fn plan(&self, target: Target, minimize: Minimize) -> Result<ArrayPart> {
+        let request = target.within(self.region.clone()).minimizing(minimize);
+        let plan = match &self.cache {
+            Some(cache) => self.archive.plan_for_cache(&request, cache.as_ref())?,
+            None => self.archive.plan(request.clone())?,
+        };
+        Ok(ArrayPart {
+            plan,
+            request,
+            is_budgeted: false,
+            repacking: self.repacking.clone(),
+            range: self.archive.value_range(),
+        })
+    }
+
+    /// Plans so that a bound still holds after repacking.
+    pub(super) fn meet(&self, target: Target, minimize: Minimize) -> Result<ArrayPart> {
+        let (range, factor) = (
+            self.archive.value_range(),
+            self.repacking.pointwise_factor(),
+        );
+        // The array meets the bound too where it can, so that a trim serves that bound as well.
+        let absolute = |asked: f64| match self.repacking.is_identity() {
+            false if asked >= 0.0 && asked.is_finite() => Target::Absolute(
+                (self.repacking.bound_before(asked, range))
+                    .min(asked.max(self.archive.error_bound())),
+            ),
+            _ => Target::Absolute(asked),
+        };
+        let before = match target {
+            Target::Absolute(bound) => absolute(bound),
+            Target::Relative(fraction) => {
+                check_bound(fraction, 0.0)?;
+                absolute(fraction_of_range(fraction, range.map(Into::into)))
+            }
+            Target::Pointwise(bound) => Target::Pointwise(bound / factor),
+            other => other,
+        };
+        self.plan(before, minimize).map_err(|error| {
+            let tightest = match error {
+                Error::BoundUnreachable { nearest, .. } | Error::NotPointwise { nearest } => {
+                    format!("{:e}", self.repacking.bound_after(nearest, range))
+                }
+                Error::PointwiseUnreachable { nearest, .. } => {
+                    format!("pointwise:{:e}", nearest * factor)
+                }
+                other => return other,
+            };
+            Error::VariableUnreachable {
+                variable: self.name.clone(),
+                tightest,
+            }
+        })
+    }
+
+    /// The target that is this fraction of the variable's scale, for sharing out a budget.
+    pub(super) fn relative(&self, fraction: f64) -> Target {
+        match self.is_pointwise {
+            true => Target::Pointwise(fraction),
+            false => Target::Relative(fraction),
+        }
+    }
+}
+
+#[cfg(feature = "python")]
+impl Dataset {
+    /// One variable's part of a plan for a bound. `is_own` says that the variable was given it by
+    /// name.
+    pub(crate) fn part(
+        &self,
+        variable: usize,
+        picks: Vec<super::Pick>,
+        target: Target,
+        minimize: Minimize,
+        is_own: bool,
+    ) -> Result<Part> {
+        let mut part = Part {
+            variable,
+            picks,
+            array: None,
+        };
+        if let super::catalog::Coding::Array { is_exact } = self.catalog.codings[variable] {
+            let target = if is_exact && !is_own {
+                Target::Full
+            } else {
+                target
+            };
+            let planner = Planner::new(self, &part, Holding::Nothing)?;
+            part.array = Some(planner.meet(target, minimize)?);
+        }
+        Ok(part)
+    }
+}

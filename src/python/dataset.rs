@@ -1,0 +1,236 @@
+//! Dataset archives: an open one, and the compression of a schema whose values Python gives.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use numpy::PyReadwriteArray1;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use super::arguments::{Spans, TargetFields, bound, check_output, effort, resources};
+use super::calls::{Cancel, detached, interruptible};
+use super::errors::{compressing, reading};
+use super::output::{InMemory, SummaryFields, stage};
+use super::schema::{
+    Attributes, Dimensions, Groups, Supplied, Variables, from_attributes, from_schema, to_schema,
+};
+use super::sources::Origin;
+use crate::dataset::{self, Input, Opened, Options, Part, Pick};
+use crate::formats::whole::{Flavor, WholeFile};
+use crate::{Error, Result};
+
+/// A variable's number, its target, and whether that was given by its name.
+type Wanted = (usize, TargetFields, bool);
+
+#[pyclass(frozen, module = "ipcomp._core")]
+pub(super) struct Dataset {
+    dataset: dataset::Dataset,
+    #[pyo3(get)]
+    digest: u64,
+}
+
+impl Dataset {
+    fn part(
+        &self,
+        dataset: &dataset::Dataset,
+        (variable, target, is_own): Wanted,
+        spans: Option<Spans>,
+    ) -> Result<Part> {
+        let schema = self.dataset.schema();
+        let invalid =
+            || Error::InvalidArgument("the dataset has no such variable or region".into());
+        let shape = (variable < schema.variables.len()).then(|| schema.shape(variable));
+        let shape = shape.ok_or_else(invalid)?;
+        let spans = spans.unwrap_or_else(|| shape.iter().map(|&length| (0, length, 1)).collect());
+        let fits =
+            |(span, &length): (&(usize, usize, usize), &usize)| span.1 <= length && span.2 > 0;
+        if spans.len() != shape.len() || !spans.iter().zip(&shape).all(fits) {
+            return Err(invalid());
+        }
+        let picks = spans.into_iter().map(|(start, end, step)| Pick {
+            range: start..end,
+            step,
+        });
+        dataset.part(
+            variable,
+            picks.collect(),
+            target.target(),
+            target.minimize(),
+            is_own,
+        )
+    }
+
+    fn write(
+        &self,
+        py: Python,
+        wanted: Wanted,
+        spans: Option<Spans>,
+        threads: Option<usize>,
+        out: &mut (dyn Write + Send),
+    ) -> PyResult<()> {
+        let cancel = Cancel::default();
+        let dataset = (self.dataset.clone()).with_resources(resources(threads, &cancel));
+        let write = || {
+            let mut part = [self.part(&dataset, wanted, spans)?];
+            let near = dataset.prefetch(&mut part)?;
+            part[0].write(&near, out)
+        };
+        interruptible(py, &cancel, || crate::machine::guarded(write))?.map_err(reading)
+    }
+}
+
+#[pymethods]
+impl Dataset {
+    /// None for an array archive.
+    #[staticmethod]
+    fn open(py: Python, origin: Origin) -> PyResult<Option<Self>> {
+        Ok(match detached(py, || origin.open(Ok)).map_err(reading)? {
+            (Opened::Dataset(dataset), digest) => Some(Self { dataset, digest }),
+            (Opened::Array(_), _) => None,
+        })
+    }
+
+    #[getter]
+    fn schema(&self) -> (Groups, Dimensions, Variables) {
+        from_schema(self.dataset.schema())
+    }
+
+    #[getter]
+    fn main(&self) -> Option<&str> {
+        self.dataset.main_variable()
+    }
+
+    #[getter]
+    fn is_plain_hdf5(&self) -> bool {
+        self.dataset.schema().flavor == Flavor::Hdf5
+    }
+
+    #[getter]
+    fn bytes_read(&self) -> u64 {
+        self.dataset.bytes_read()
+    }
+
+    fn find(&self, name: &str) -> PyResult<usize> {
+        self.dataset.schema().find(name).map_err(reading)
+    }
+
+    /// For each variable, its attributes with the bounds of its target, and any chunk shape.
+    fn describe(
+        &self,
+        py: Python,
+        wanted: Vec<Wanted>,
+    ) -> PyResult<Vec<(Attributes, Option<Vec<usize>>)>> {
+        let dataset = &self.dataset;
+        let describe = |wanted: Wanted| {
+            let part = self.part(dataset, wanted, None)?;
+            let mut attributes = dataset.schema().variables[wanted.0].attributes.clone();
+            part.state_bounds(&mut attributes);
+            let array = dataset
+                .is_array(wanted.0)
+                .then(|| dataset.member_array(wanted.0));
+            Ok((
+                from_attributes(&attributes),
+                array.transpose()?.map(|it| it.chunk_shape()),
+            ))
+        };
+        let count = dataset.schema().variables.len();
+        let variables: Vec<_> = wanted
+            .iter()
+            .map(|it| it.0)
+            .filter(|&it| it < count)
+            .collect();
+        let all = || -> Result<Vec<_>> {
+            dataset.open_arrays(&variables)?;
+            wanted.into_iter().map(describe).collect()
+        };
+        detached(py, all).map_err(reading)
+    }
+
+    /// Fills `out` with the little-endian values that a netCDF file would store.
+    fn read_into(
+        &self,
+        py: Python,
+        mut out: PyReadwriteArray1<u8>,
+        wanted: Wanted,
+        spans: Spans,
+        threads: Option<usize>,
+    ) -> PyResult<()> {
+        let mut rest = out.as_slice_mut()?;
+        self.write(py, wanted, Some(spans), threads, &mut rest)?;
+        check_output(rest, 0).map_err(reading)
+    }
+
+    /// Each string, and a zero after it.
+    fn read_strings<'py>(
+        &self,
+        py: Python<'py>,
+        wanted: Wanted,
+        spans: Spans,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let mut strings = InMemory::default();
+        self.write(py, wanted, Some(spans), Some(1), &mut strings)?;
+        strings.into_bytes(py)
+    }
+}
+
+/// An `ipcomp._settings.DatasetSettings`.
+#[derive(FromPyObject)]
+pub(super) struct Settings {
+    schema: (Groups, Dimensions, Variables),
+    bound: (String, f64),
+    bounds: Vec<(String, (String, f64))>,
+    effort: String,
+    chunks: Option<Vec<usize>>,
+    fills: Vec<f64>,
+    keep: Vec<f64>,
+    threads: Option<usize>,
+}
+
+/// The archive unless it went to a file, its size, and the summary of each progressive variable.
+type Compressed<'py> = (
+    Option<Bound<'py, PyBytes>>,
+    u64,
+    Vec<(String, SummaryFields)>,
+);
+
+#[pyfunction]
+pub(super) fn compress_dataset(
+    py: Python<'_>,
+    settings: Settings,
+    values: Py<PyAny>,
+    path: Option<PathBuf>,
+) -> PyResult<Compressed<'_>> {
+    let whole = WholeFile {
+        schema: to_schema(settings.schema).map_err(compressing)?,
+        values: Box::new(Supplied(values)),
+        obstacles: Vec::new(),
+        notes: Vec::new(),
+    };
+    let (input, cancel) = (Input::new(whole, settings.fills), Cancel::default());
+    let mut options = Options::new(bound(&settings.bound.0, settings.bound.1));
+    let own = |(name, (kind, size)): (String, (String, f64))| (name, bound(&kind, size));
+    options.bounds = settings.bounds.into_iter().map(own).collect();
+    options.arrays.effort = effort(&settings.effort)?;
+    (options.arrays.chunk, options.arrays.keep) = (settings.chunks, settings.keep);
+    options.arrays.resources = resources(settings.threads, &cancel);
+    let write = |out: &mut dyn Write| dataset::compress_to(&input, &options, out);
+    let (archive, summary) = match path {
+        Some(path) => {
+            let staged = interruptible(py, &cancel, || {
+                stage(&path, &options.arrays.resources, write)
+            })?;
+            let (staged, summary) = staged.map_err(compressing)?;
+            py.detach(|| staged.commit()).map_err(compressing)?;
+            (None, summary)
+        }
+        None => {
+            let mut archive = InMemory::default();
+            let summary =
+                interruptible(py, &cancel, || write(&mut archive))?.map_err(compressing)?;
+            (Some(archive.into_bytes(py)?), summary)
+        }
+    };
+    let arrays = summary.variables.into_iter();
+    let arrays = arrays.filter_map(|(variable, array)| Some((variable.name, array?.into())));
+    Ok((archive, summary.bytes, arrays.collect()))
+}
