@@ -18,7 +18,7 @@ _FILLS = ("_FillValue", "missing_value")
 
 
 class Encoded:
-    """A schema, and its variables' stored values. Those backed by Dask are computed slab by slab."""
+    """A schema, and its variables' stored values. Dask computes them slab by slab."""
 
     def __init__(self, data: xr.Dataset | xr.DataTree) -> None:
         self.schema: _schema.Schema = ([], [], [])

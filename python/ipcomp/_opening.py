@@ -12,7 +12,7 @@ from ipcomp._sources import Origin
 _MOST_KEPT = 16
 _Opened = TypeVar("_Opened", bound=_core.Archive | _core.Dataset | None)
 
-# By path and digest, least recently used first: the file's state, and what was opened in that state.
+# By path and digest, least recently used first: the file's state, and what was opened then.
 _kept: dict[tuple[str, int], tuple[tuple[int, ...], Any]] = {}
 _lock = threading.Lock()
 
