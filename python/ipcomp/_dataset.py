@@ -8,7 +8,7 @@ from ipcomp import _core, _schema
 from ipcomp._arrays import Values, bytes_of, oriented
 from ipcomp._file_objects import blaming_forks
 from ipcomp._lazy import Indexable, check_same, default_threads
-from ipcomp._opening import open_dataset, open_shared
+from ipcomp._opening import open_either, open_shared
 from ipcomp._request import Box, Target
 from ipcomp._sources import Origin
 
@@ -36,9 +36,11 @@ class Handle:
         if dataset is not None:
             return dataset
         if isinstance(self.origin, str):
-            shared = open_shared(self.origin, self.digest, open_dataset)
-            return check_same(shared, self.digest, self.origin)
-        dataset = self._dataset = check_same(open_dataset(self.origin), self.digest, self.origin)
+            shared = open_shared(self.origin, self.digest, open_either)
+            return check_same(shared, _core.Dataset, self.digest, self.origin)
+        dataset = self._dataset = check_same(
+            open_either(self.origin), _core.Dataset, self.digest, self.origin
+        )
         return dataset
 
 

@@ -103,13 +103,15 @@ class LazyArray(Indexable):
         opener = functools.partial(open_origin, variable=self._variable)
         if isinstance(self._origin, str):
             shared = open_shared(self._origin, self._digest, opener)
-            return check_same(shared, self._digest, self._origin)
-        archive = self._archive = check_same(opener(self._origin), self._digest, self._origin)
+            return check_same(shared, _core.Archive, self._digest, self._origin)
+        archive = self._archive = check_same(
+            opener(self._origin), _core.Archive, self._digest, self._origin
+        )
         return archive
 
 
-def check_same(opened: _Opened | None, digest: int, origin: Origin) -> _Opened:
-    if opened is None or opened.digest != digest:
+def check_same(opened: object, kind: type[_Opened], digest: int, origin: Origin) -> _Opened:
+    if not isinstance(opened, kind) or opened.digest != digest:
         place = repr(origin) if isinstance(origin, str) else "the file object or URL"
         raise ArchiveError(f"{place} holds another archive than when opened; open it again")
     return opened

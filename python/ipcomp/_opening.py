@@ -10,7 +10,7 @@ from ipcomp._file_objects import blaming_forks
 from ipcomp._sources import Origin
 
 _MOST_KEPT = 16
-_Opened = TypeVar("_Opened", bound=_core.Archive | _core.Dataset | None)
+_Opened = TypeVar("_Opened", bound=_core.Archive | _core.Dataset)
 
 # By path and digest, least recently used first: the file's state, and what was opened then.
 _kept: dict[tuple[str, int], tuple[tuple[int, ...], Any]] = {}
@@ -22,8 +22,7 @@ def open_origin(origin: Origin, variable: str | None = None) -> _core.Archive:
         return _core.Archive.open(origin, variable)
 
 
-def open_dataset(origin: Origin) -> _core.Dataset | None:
-    """None for an array archive."""
+def open_either(origin: Origin) -> _core.Dataset | _core.Archive:
     with blaming_forks(origin):
         return _core.Dataset.open(origin)
 
@@ -35,7 +34,7 @@ def open_shared(path: str, digest: int, opener: Callable[[str], _Opened]) -> _Op
     with _lock:
         kept = _kept.pop((path, digest), None)
         opened: _Opened = kept[1] if kept is not None and kept[0] == state else opener(path)
-        if opened is not None and opened.digest == digest:
+        if opened.digest == digest:
             _kept[path, digest] = (state, opened)
         if len(_kept) > _MOST_KEPT:
             del _kept[next(iter(_kept))]

@@ -18,7 +18,7 @@ from ipcomp._errors import ArgumentError
 from ipcomp._file_objects import RangeReader
 from ipcomp._groups import Array, Groups
 from ipcomp._lazy import LazyArray
-from ipcomp._opening import open_dataset, open_origin
+from ipcomp._opening import open_either, open_origin
 from ipcomp._request import Minimize, Target
 from ipcomp._schema import split
 from ipcomp._sources import origin_of
@@ -124,26 +124,26 @@ class _Reading:
             name: dataclasses.replace(everything, **{kind: size})  # type: ignore[arg-type]
             for name, (kind, size) in named_bounds(bounds).items()
         }
-        self._dataset = open_dataset(self._origin)
+        self._opened = open_either(self._origin)
 
     def open(self, group: str | None, decoding: dict[str, Any]) -> xr.Dataset:
-        if self._dataset is None:
+        if isinstance(self._opened, _core.Archive):
             if group not in (None, "", "/"):
                 raise ArgumentError(f"the archive holds one array, and no group {group!r}; drop it")
-            return self._open_array(decoding)
-        groups, main = self._groups(self._dataset), self._dataset.main
+            return self._open_array(self._opened, decoding)
+        groups, main = self._groups(self._opened), self._opened.main
         if group is not None or main is None:
             return groups.open(groups.check(group or ""), decoding)
         # A dataset of one gridded variable opens at that variable, as an array archive does.
-        if self._dataset.is_plain_hdf5:
+        if self._opened.is_plain_hdf5:
             groups.rename_invented_dimensions(main, _dims(open_origin(self._origin)))
         return groups.open(split(main)[0], decoding, inherits=True)
 
     def open_all(self, root: str, decoding: dict[str, Any]) -> dict[str, xr.Dataset]:
         decoding = {"drop_variables": None} | decoding
-        if self._dataset is None:
+        if isinstance(self._opened, _core.Archive):
             return {"/": self.open(root, decoding)}
-        groups = self._groups(self._dataset)
+        groups = self._groups(self._opened)
         prefix = f"/{groups.check(root)}".rstrip("/")
         inside = [path for path in groups.attributes if f"/{path}/".startswith(f"{prefix}/")]
         return {f"/{path}"[len(prefix) :] or "/": groups.open(path, decoding) for path in inside}
@@ -151,8 +151,8 @@ class _Reading:
     def _groups(self, dataset: _core.Dataset) -> Groups:
         return Groups(self._origin, dataset, self._target, self._own_targets, self._threads)
 
-    def _open_array(self, decoding: dict[str, Any]) -> xr.Dataset:
-        archive, target = open_origin(self._origin), self._target
+    def _open_array(self, archive: _core.Archive, decoding: dict[str, Any]) -> xr.Dataset:
+        target = self._target
         name, dims = _last_part(archive.name or "") or "data", _dims(archive)
         for own_name, own in self._own_targets.items():
             if own_name not in (name, archive.name):

@@ -70,7 +70,9 @@ impl Dataset {
             ([name], _) => self.schema().find(name)?,
             ([], Some(main)) => main,
             _ => {
-                return Err(self.ask_for_one("an array is one variable, and only netCDF holds more"));
+                return Err(
+                    self.ask_for_one("an array is one variable, and only netCDF holds more")
+                );
             }
         };
         let target = self.own_targets(request, &[variable])?[0].unwrap_or(request.target);

@@ -22,6 +22,14 @@ pub(super) struct Archive {
 }
 
 impl Archive {
+    pub(super) fn new(archive: crate::Archive, digest: u64) -> Self {
+        Self {
+            index_bytes: archive.bytes_read(),
+            archive,
+            digest,
+        }
+    }
+
     fn on(&self, threads: Option<usize>, cancel: &Cancel) -> crate::Archive {
         (self.archive.clone()).with_resources(resources(threads, cancel))
     }
@@ -54,11 +62,7 @@ impl Archive {
             },
         };
         let (archive, digest) = detached(py, || origin.open(array)).map_err(reading)?;
-        Ok(Self {
-            index_bytes: archive.bytes_read(),
-            archive,
-            digest,
-        })
+        Ok(Self::new(archive, digest))
     }
 
     #[getter]

@@ -7,6 +7,7 @@ use numpy::PyReadwriteArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
+use super::archive::Archive;
 use super::arguments::{Spans, TargetFields, bound, check_output, effort, resources};
 use super::calls::{Cancel, detached, interruptible};
 use super::errors::{compressing, reading};
@@ -27,6 +28,12 @@ pub(super) struct Dataset {
     dataset: dataset::Dataset,
     #[pyo3(get)]
     digest: u64,
+}
+
+#[derive(IntoPyObject)]
+enum Either {
+    Array(Archive),
+    Dataset(Dataset),
 }
 
 impl Dataset {
@@ -81,12 +88,12 @@ impl Dataset {
 
 #[pymethods]
 impl Dataset {
-    /// None for an array archive.
+    /// Opens an archive of either kind.
     #[staticmethod]
-    fn open(py: Python, origin: Origin) -> PyResult<Option<Self>> {
+    fn open(py: Python, origin: Origin) -> PyResult<Either> {
         Ok(match detached(py, || origin.open(Ok)).map_err(reading)? {
-            (Opened::Dataset(dataset), digest) => Some(Self { dataset, digest }),
-            (Opened::Array(_), _) => None,
+            (Opened::Dataset(dataset), digest) => Either::Dataset(Self { dataset, digest }),
+            (Opened::Array(archive), digest) => Either::Array(Archive::new(archive, digest)),
         })
     }
 

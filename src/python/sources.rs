@@ -24,7 +24,7 @@ pub(super) enum Origin {
     Bytes(PyBackedBytes),
     Path(PathBuf),
     Http { url: String },
-    Reader(RangeReader),
+    Reader(Reader),
 }
 
 impl Origin {
@@ -44,7 +44,7 @@ impl Origin {
                     Box::new(spool)
                 }
             },
-            Self::Reader(reader) => Box::new(reader),
+            Self::Reader(reader) => Box::new(reader.0),
         })
     }
 
@@ -53,6 +53,7 @@ impl Origin {
     pub(super) fn open<R>(self, then: impl FnOnce(Opened) -> Result<R>) -> Result<(R, u64)> {
         let hasher = Arc::new(Mutex::new(Some(DefaultHasher::new())));
         let opened = then(Opened::from_source(Digesting {
+            is_remote: matches!(self, Self::Reader(Reader(_, true))),
             source: self.source()?,
             hasher: hasher.clone(),
         })?)?;
@@ -62,14 +63,17 @@ impl Origin {
 }
 
 /// An `ipcomp._file_objects.RangeReader`. Its lock is Python's, which frees the GIL as it waits.
-pub(super) struct RangeReader(Py<PyAny>, bool);
+pub(super) struct RangeReader(pub(super) Py<PyAny>);
 
-impl FromPyObject<'_, '_> for RangeReader {
+/// A [`RangeReader`], and its `is_remote`.
+pub(super) struct Reader(RangeReader, bool);
+
+impl FromPyObject<'_, '_> for Reader {
     type Error = PyErr;
 
     fn extract(reader: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
         let is_remote = reader.getattr("is_remote")?.extract()?;
-        Ok(Self(reader.to_owned().unbind(), is_remote))
+        Ok(Self(RangeReader(reader.to_owned().unbind()), is_remote))
     }
 }
 
@@ -89,13 +93,11 @@ impl Source for RangeReader {
             },
         )
     }
-
-    fn is_remote(&self) -> bool {
-        self.1
-    }
 }
 
 struct Digesting {
+    /// Whether the source is, though it does not say so.
+    is_remote: bool,
     source: Box<dyn Source>,
     hasher: Arc<Mutex<Option<DefaultHasher>>>,
 }
@@ -120,7 +122,7 @@ impl Source for Digesting {
     }
 
     fn is_remote(&self) -> bool {
-        self.source.is_remote()
+        self.is_remote || self.source.is_remote()
     }
 
     fn copy_range(&self, range: Range<u64>, out: &mut dyn Write) -> io::Result<()> {

@@ -85,5 +85,5 @@ def test_xarray_opens_datasets_at_urls(server):
     expected = xr.open_dataset(server.data, engine="ipcomp", eb=1e-4)
     for url in server.url, "memory://dataset.ipc":
         xr.testing.assert_identical(
-            pickle.loads(pickle.dumps(xr.open_dataset(url, eb=1e-4))), expected
+            pickle.loads(pickle.dumps(xr.open_dataset(url, engine="ipcomp", eb=1e-4))), expected
         )

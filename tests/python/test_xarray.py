@@ -106,8 +106,8 @@ def test_a_data_array_brings_its_labels(original, data, tmp_path):
     ipcomp.compress(speed.chunk(z=7), tmp_path / "a.ipc", eb=1e-6, chunks=(16, 32, 32))
     assert (tmp_path / "a.ipc").read_bytes() == data
     assert ipcomp.open(ipcomp.compress(speed, eb=1, name="other")).name == "other"
-    with pytest.raises(TypeError, match="one variable"):
-        ipcomp.compress(speed.to_dataset(), eb=1)
+    with pytest.raises(ipcomp.ArgumentError, match="its own names"):
+        ipcomp.compress(speed.to_dataset(), eb=1, name="u")
 
 
 def test_mistakes_show_on_opening(path):

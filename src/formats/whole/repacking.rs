@@ -287,9 +287,13 @@ mod tests {
             for &exact in &values {
                 let moved = exact + bound * random.choice([-1.0, 1.0, 0.6, -0.3]).unwrap();
                 let moved = moved.clamp(first.min(last), first.max(last));
+                let moved = crate::formats::hints::rounded_to(it.dtype(), moved);
                 if (moved - exact).abs() <= bound && it.fills.iter().all(|fill| fill.1 != moved) {
                     let back = it.physical(&it.nearest(moved).to_le_bytes()[..kind.size()]);
-                    assert!((back.unwrap() - exact).abs() <= it.bound_after(bound, range));
+                    assert!(
+                        (back.unwrap() - exact).abs() <= it.bound_after(bound, range),
+                        "{kind:?} {scale} {offset} {exact} {moved}"
+                    );
                 }
             }
         }
