@@ -31,7 +31,7 @@ pub fn guarantee<'a>(all: impl Iterator<Item = (&'a str, f64, Option<f64>)>) -> 
     let list = Vec::from_iter(named).join(", ");
     match lossy.len() {
         0 => "all exact".into(),
-        ..=MOST_NAMED => format!("error at most {list}"),
+        1..=MOST_NAMED => format!("error at most {list}"),
         more => format!("error at most {list} (--json lists all {more})"),
     }
 }

@@ -171,6 +171,10 @@ impl Archive {
     }
 
     /// The archive's length in bytes.
+    #[expect(
+        clippy::misnamed_getters,
+        reason = "`size` is only a variable's share of a dataset"
+    )]
     pub fn size(&self) -> u64 {
         self.contents.file_size
     }

@@ -106,7 +106,7 @@ def enhanced(path):
         inner.createDimension("clash", 2)
         add(inner, "name", str, ("station",), None)[:3] = np.array(["Åre", "", "Oslo"], object)
         add(inner, "u", "f8", ("x", "station"), None)[:, :70] = waves((61, 70))
-        add(inner, "count", "u8", ("station", "time"), None)[:2, :5] = 2**64 - 3
+        add(inner, "count", "u8", ("station", "nv"), None)[:2, :] = 2**64 - 3
         add(inner, "none", "f4", ("never", "x"), None)
         add(inner, "clash", "i2", ("x",), np.arange(61))
         add(inner, "one", str, (), "scalar")

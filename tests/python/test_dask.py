@@ -40,8 +40,10 @@ def test_names_tell_bounds_and_archives_apart(data, original):
 
 
 def test_a_process_reads_the_index_once_and_notices_a_new_file(path, original, monkeypatch):
-    archive, opened, open_origin = ipcomp.open(path), [], _opening.open_origin
-    monkeypatch.setattr(_opening, "open_origin", lambda at: opened.append(at) or open_origin(at))
+    archive, opened, open_origin = ipcomp.open(path), [], _lazy.open_origin
+    monkeypatch.setattr(
+        _lazy, "open_origin", lambda at, **how: opened.append(at) or open_origin(at, **how)
+    )
     sent = pickle.dumps(archive.to_dask())
     for _ in range(2):
         assert np.array_equal(pickle.loads(sent).compute(), archive.retrieve())

@@ -11,4 +11,8 @@ def test_the_examples_run_in_order(tmp_path, monkeypatch):
     Path("examples.py").write_text("\n".join(examples))
     names = runpy.run_path("examples.py")
     assert names["error"] <= 1e-2
-    assert {path.name for path in tmp_path.glob("*.ipc")} == {"wave.ipc", "energy.ipc"}
+    assert {path.name for path in tmp_path.glob("*.ipc")} == {
+        "wave.ipc",
+        "energy.ipc",
+        "fields.ipc",
+    }

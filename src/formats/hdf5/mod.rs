@@ -124,7 +124,7 @@ fn read(
 /// Where a dataset's values are.
 enum Storage {
     Run(Range<u64>),
-    Chunks(Chunks),
+    Chunks(Box<Chunks>),
     Other(Stream),
 }
 
@@ -160,14 +160,8 @@ impl Storage {
                 ..
             } => {
                 let index = (file.defined(address)).map(|address| (address, chunk_indexing));
-                Self::Chunks(Chunks::new(
-                    file.clone(),
-                    dataset,
-                    index,
-                    dims,
-                    blanks,
-                    memory,
-                )?)
+                let chunks = Chunks::new(file.clone(), dataset, index, dims, blanks, memory)?;
+                Self::Chunks(Box::new(chunks))
             }
             _ => return Err(damaged("the variable's size contradicts its shape")),
         })

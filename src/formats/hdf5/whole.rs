@@ -303,7 +303,7 @@ impl StoredValues for Values {
         let bytes = (shape.iter()).fold(size as u64, |bytes, &it| bytes.saturating_mul(it as u64));
         match bytes {
             0 => return Ok(Box::new(io::empty())),
-            ..0x1000_0000_0000_0000 => {}
+            1..0x1000_0000_0000_0000 => {}
             _ => return Err(unsupported("a variable of 2^60 bytes or more")),
         }
         let stored = variable::guarded(FORMAT, || {
