@@ -67,7 +67,9 @@ class LazyVariable(Indexable):
         dataset, out = self._handle.opened(), np.empty(box.shape, self.dtype)
         with blaming_forks(self._handle.origin):
             if self.dtype.kind == "O":
-                out.flat = _schema.to_strings(dataset.read_strings(self._wanted, box.spans))
+                out.reshape(-1)[:] = _schema.to_strings(
+                    dataset.read_strings(self._wanted, box.spans)
+                )
             else:
                 threads = self._threads or default_threads()
                 dataset.read_into(bytes_of(out), self._wanted, box.spans, threads)

@@ -81,7 +81,7 @@ def _without_loss(name: Any, variable: xr.Variable) -> xr.Variable:
         back = conventions.decode_cf_variable(
             name, stored, decode_times=False, decode_timedelta=False
         )
-        if back.equals(variable):
+        if back.equals(variable):  # type: ignore[no-untyped-call]
             return variable
     variable.encoding = {key: it for key, it in encoding.items() if key not in _PACKING + _FILLS}
     if is_packed:
@@ -104,7 +104,8 @@ def with_one_fill(encoding: dict[Any, Any]) -> dict[Any, Any]:
 def _with_netcdf_text(name: Any, variable: xr.Variable) -> xr.Variable:
     if variable.dtype.kind == "O" and variable.encoding.get("dtype") == "S1":
         variable = variable.copy(data=np.array(variable.values.tolist()))
-    for coder in strings.EncodedStringCoder(allows_unicode=True), strings.CharacterArrayCoder():
+    encoder = strings.EncodedStringCoder(allows_unicode=True)  # type: ignore[no-untyped-call]
+    for coder in encoder, strings.CharacterArrayCoder():
         variable = coder.encode(variable, name=name)
     return variable
 

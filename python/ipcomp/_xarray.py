@@ -168,9 +168,8 @@ class _Reading:
         dropped = decoding["drop_variables"]
         dropped = [dropped] if isinstance(dropped, str) else dropped or []
         dropped = [name if each == archive.name else each for each in dropped]
-        dataset = xr.decode_cf(
-            xr.Dataset({name: variable}), **decoding | {"drop_variables": dropped}
-        )
+        decoding = decoding | {"drop_variables": dropped}
+        dataset = xr.decode_cf(xr.Dataset({name: variable}), **decoding)
         for decoded in dataset.variables.values():
             decoded.encoding = with_one_fill(decoded.encoding)
         dataset.set_close(lazy.close)

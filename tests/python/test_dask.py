@@ -10,7 +10,7 @@ import pytest
 from fields import CountingFile, field
 
 import ipcomp
-from ipcomp import _distributed, _opening
+from ipcomp import _distributed, _lazy
 
 
 def test_each_task_reads_its_own_chunk(data):

@@ -71,14 +71,16 @@ def test_steps_give_the_values_of_the_whole(data, region):
 
 def test_minimizing_the_rms_error_gives_a_looser_bound_that_holds(data, original):
     archive = ipcomp.open(data)
-    bounds = {}
-    for minimize in ["bound", "rmse"]:
-        target = {"size": len(data) // 5, "minimize": minimize}
-        values = archive.retrieve(**target)
-        bounds[minimize] = archive.plan(**target).error_bound
-        assert max_error(original, values) <= bounds[minimize]
-        assert np.array_equal(archive.refinement().refine(**target), values)
-    assert bounds["rmse"] > bounds["bound"]
+    bounds = {"bound": [], "rmse": []}
+    for minimize, found in bounds.items():
+        for share in [3, 5, 8]:
+            target = {"size": len(data) // share, "minimize": minimize}
+            values = archive.retrieve(**target)
+            found.append(archive.plan(**target).error_bound)
+            assert max_error(original, values) <= found[-1]
+            assert np.array_equal(archive.refinement().refine(**target), values)
+    looser = np.subtract(bounds["rmse"], bounds["bound"])
+    assert looser.min() >= 0 and looser.max() > 0
 
 
 @pytest.mark.parametrize(
