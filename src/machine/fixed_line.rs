@@ -3,6 +3,7 @@
 use bytemuck::cast;
 
 use super::line::{Line, Lines};
+#[cfg(target_arch = "x86_64")]
 use super::simd::{AVX512, PORTABLE};
 
 /// `sum` over 2^`BITS`, rounded and saturated.

@@ -84,7 +84,6 @@ fn the_cases_cover_every_kind_of_head() {
 }
 
 #[test]
-#[ignore = "its files are not written yet"]
 fn golden_chunks_give_the_same_bits() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden/embedded");
     for (name, parameters, stored) in cases() {

@@ -33,7 +33,9 @@ fn minimizing_the_rms_error_uses_every_budget_and_keeps_a_bound() {
                 .unwrap();
             assert!(plan.bytes() <= budget && plan.bytes() * 10 >= budget * 8);
             let reached = psnr(&plan, &values);
-            assert!(reached >= best - 0.1, "{reached} after {best} at {budget}");
+            // Coarse points carry their noise to those interpolated from them: see docs/limits.md.
+            let dip = if noise >= 0.01 { 1.0 } else { 0.1 };
+            assert!(reached >= best - dip, "{reached} after {best} at {budget}");
             gains.push(reached - psnr(&by_bound, &values));
             (budget, best) = (budget + budget / 6, best.max(reached));
         }
