@@ -22,7 +22,7 @@ FOLDERS = (Path("/usr/share/ferret-vis"), Path("/usr/share/ncarg"))
 MAGICS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 DEFLATE: dict[str, Any] = {"compression": "zlib", "complevel": 4, "shuffle": True}
 # Each mode, and the most bits or digits that it keeps of an f32 and of an f64.
-MODES = {"BitRound": (23, 52), "GranularBitRound": (7, 15)}
+MODES = {"BitRound": (23, 52), "GranularBitRound": (6, 15)}
 
 
 def is_netcdf(path: Path) -> bool:
