@@ -41,6 +41,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let options = dataset::Options::new(Bound::Relative(1e-3));
         let _ = dataset::compress_to(&input, &options, std::io::sink());
     }
+    let other = OTHER_TYPES[usize::from(bytes.last().copied().unwrap_or(0)) % OTHER_TYPES.len()];
     let mut hints = Hints::default();
     for dtype in [None, Some(other), Some(DType::F32), Some(DType::F64)] {
         hints.dtype = dtype;
