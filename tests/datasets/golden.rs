@@ -57,7 +57,6 @@ fn decoded(bytes: &[u8]) -> String {
 }
 
 #[test]
-#[ignore = "tests/golden/datasets is not written yet"]
 fn golden_datasets_decode_as_they_always_did() {
     let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/golden/datasets");
     for (name, bytes) in cases() {
