@@ -13,7 +13,7 @@ from ipcomp._request import Box, Target
 from ipcomp._sources import Origin
 
 # A variable's number, its target, and whether that was given by its name.
-Wanted: TypeAlias = tuple[int, Target, bool]
+Wanted: TypeAlias = tuple[int, Target]
 
 
 class Handle:

@@ -101,6 +101,10 @@ impl<'a> Job<'a> {
             _ => None,
         };
         let as_array = as_array.filter(|&it| is_numeric(it));
+        // The file's one array takes the bound whatever its type and rank, as it does alone.
+        if let Some(place) = as_array {
+            bounds[place].get_or_insert(options.arrays.bound);
+        }
         let lossy: Vec<_> = (0..bounds.len())
             .filter(|&it| bounds[it].is_some())
             .collect();

@@ -142,6 +142,14 @@ def test_one_variable_opens_as_an_array(source, archive):
     assert (lazy.compute() == opened.retrieve(eb=0.5)).all()
 
 
+@pytest.mark.parametrize(("dtype", "shape"), [("f4", (40000,)), ("i2", (200, 200))])
+def test_a_lone_series_or_integer_grid_takes_the_bound(dtype, shape, tmp_path):
+    values = (1000 * np.sin(np.arange(40000) / 99)).astype(dtype).reshape(shape)
+    xr.Dataset({"v": (("y", "x")[: len(shape)], values)}).to_netcdf(tmp_path / "in.nc")
+    run("compress", "-e", 20, tmp_path / "in.nc", tmp_path / "a.ipc")
+    assert 1 < np.abs(ipcomp.open(tmp_path / "a.ipc").retrieve() - values).max() <= 20
+
+
 def test_bad_arguments_are_named(archive):
     with pytest.raises(ipcomp.TargetError, match="tightest"):
         xr.open_dataset(archive, rel=1e-9)
