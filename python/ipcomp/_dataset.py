@@ -12,7 +12,7 @@ from ipcomp._opening import open_either, open_shared
 from ipcomp._request import Box, Target
 from ipcomp._sources import Origin
 
-# A variable's number, its target, and whether that was given by its name.
+# A variable's number and its target.
 Wanted: TypeAlias = tuple[int, Target]
 
 

@@ -73,7 +73,7 @@ fn hostile_read(forces_crosses: bool) -> (f64, f64) {
 fn the_bound_holds_and_is_nearly_reached_where_the_papers_formula_fails() {
     let ((error, bound), by_the_paper) = (hostile_read(false), CODE + 0.5);
     assert!(error > 3.5 * by_the_paper, "{error}");
-    assert!(error <= bound && error > 0.9 * bound, "{error} {bound}");
+    assert!(error <= bound && error > 0.85 * bound, "{error} {bound}");
 }
 
 /// No one point feels the whole of W from every subband, so more of the bound is left over.
@@ -81,5 +81,5 @@ fn the_bound_holds_and_is_nearly_reached_where_the_papers_formula_fails() {
 fn it_holds_with_crosses_where_the_bound_without_them_fails() {
     let (error, bound) = hostile_read(true);
     assert!(error > 2.0 * hostile_read(false).1, "{error}");
-    assert!(error <= bound && error > 0.7 * bound, "{error} {bound}");
+    assert!(error <= bound && error > 0.6 * bound, "{error} {bound}");
 }

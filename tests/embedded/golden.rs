@@ -41,9 +41,14 @@ fn cases() -> Vec<Case> {
     holed[100..130].fill(-77.7);
     (holed[3], holed[4], holed[5]) = (f32::NAN, -999.0, 1e-5);
     holed[1500..].fill(0.0);
+    // Half of these lie on odd points, too many to list.
+    let mut on_points = field::<f64>(&SHAPE, 0.0, 0.0);
+    for value in &mut on_points {
+        *value = (*value * 1024.0).round() / 1024.0;
+    }
     vec![
         case("even_points", &noisy, |_| {}),
-        case("all_points", &field::<f64>(&SHAPE, 0.0, 0.0), |_| {}),
+        case("all_points", &on_points, |_| {}),
         case(
             "across_the_border",
             &field::<f32>(&SHAPE, 511.0, 0.1),
