@@ -12,8 +12,8 @@ from ipcomp._opening import open_either, open_shared
 from ipcomp._request import Box, Target
 from ipcomp._sources import Origin
 
-# A variable's number and its target.
-Wanted: TypeAlias = tuple[int, Target]
+# A variable's number, its target, and whether that was given by its name.
+Wanted: TypeAlias = tuple[int, Target, bool]
 
 
 class Handle:

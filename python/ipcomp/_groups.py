@@ -73,7 +73,7 @@ class Groups:
             places = sorted({*places, *outer})
         names = {place: self._variables[place][0] for place in places}
         wanted = [
-            (place, self._own_targets.get(place, self._target))
+            (place, self._own_targets.get(place, self._target), place in self._own_targets)
             for place, path in names.items()
             if not {path, _schema.split(path)[1]} & dropped
         ]

@@ -109,7 +109,7 @@ impl Catalog {
             shape: self.schema.shape(variable),
             dimensions: names.collect(),
             stored_type: self.schema.variables[variable].kind.name(),
-            is_progressive: matches!(self.codings[variable], Coding::Array),
+            is_progressive: matches!(self.codings[variable], Coding::Array { .. }),
             bytes,
         }
     }
@@ -117,7 +117,7 @@ impl Catalog {
     pub(super) fn value_bytes(&self) -> u64 {
         let bytes = |(variable, coding): (usize, &Coding)| match coding {
             Coding::Pieces(pieces) => pieces.len,
-            Coding::Array => self.schema.byte_count(variable),
+            Coding::Array { .. } => self.schema.byte_count(variable),
         };
         (self.codings.iter().enumerate().map(bytes)).fold(0, u64::saturating_add)
     }
@@ -141,7 +141,7 @@ impl Dataset {
     fn new(bundle: Bundle) -> Result<Self> {
         let catalog = Catalog::parse(bundle.catalog())?;
         let agrees = |(variable, coding): (usize, &Coding)| match coding {
-            Coding::Array => true,
+            Coding::Array { .. } => true,
             Coding::Pieces(pieces) => {
                 [0, pieces.stored_len()].contains(&bundle.member(variable).len_within(u64::MAX))
                     && bundle.main() != Some(variable)
@@ -211,7 +211,7 @@ impl Dataset {
         guarded(|| {
             for variable in (0..self.arrays.len()).filter(|&it| self.has(it)) {
                 match self.catalog.codings[variable] {
-                    Coding::Array => self.member_array(variable)?.verify_checksums()?,
+                    Coding::Array { .. } => self.member_array(variable)?.verify_checksums()?,
                     Coding::Pieces(_) => {
                         Part::whole(self, variable).write(self, &mut io::sink())?
                     }
@@ -226,7 +226,7 @@ impl Dataset {
     }
 
     pub(crate) fn is_array(&self, variable: usize) -> bool {
-        matches!(self.catalog.codings[variable], Coding::Array)
+        matches!(self.catalog.codings[variable], Coding::Array { .. })
     }
 
     /// Whether the bytes at hand hold an array's index, or all of another variable.

@@ -15,6 +15,7 @@ const ZSTD_LEVEL: i32 = 17;
 
 const PIECES: u8 = 0;
 const ARRAY: u8 = 1;
+const EXACT_ARRAY: u8 = 2;
 
 pub(crate) struct Catalog {
     pub(crate) schema: Schema,
@@ -27,8 +28,11 @@ pub(crate) struct Catalog {
 #[derive(Clone)]
 pub(super) enum Coding {
     Pieces(Pieces),
-    /// An array archive of the physical values.
-    Array,
+    /// An array archive of the physical values. An exact one is read in full unless the reader
+    /// gives it a bound of its own.
+    Array {
+        is_exact: bool,
+    },
 }
 
 impl Catalog {
@@ -59,7 +63,8 @@ impl Catalog {
         }
         for coding in &self.codings {
             match coding {
-                Coding::Array => out.push(ARRAY),
+                Coding::Array { is_exact: false } => out.push(ARRAY),
+                Coding::Array { is_exact: true } => out.push(EXACT_ARRAY),
                 Coding::Pieces(pieces) => {
                     out.push(PIECES);
                     out.put_varint(pieces.len);
@@ -170,7 +175,9 @@ fn coding(fields: &mut Fields, schema: &Schema, variable: usize) -> Result<Codin
     let lengths = (schema.dimensions_of(variable)).map(|it| it.length.max(1) as u64);
     fields.require(lengths.fold(1, u64::saturating_mul) <= MAX_VALUES, "shape")?;
     match fields.byte()? {
-        ARRAY => Ok(Coding::Array),
+        number @ (ARRAY | EXACT_ARRAY) => Ok(Coding::Array {
+            is_exact: number == EXACT_ARRAY,
+        }),
         PIECES => {
             let (len, least) = (fields.varint()?, schema.byte_count(variable));
             let are_strings = schema.variables[variable].kind == Kind::String;

@@ -71,14 +71,16 @@ impl<'a> Job<'a> {
         };
         let is_numeric = |it: usize| all.variables[it].kind.is_number() && all.value_count(it) > 0;
         let (is_coordinate, mut bounds) = (all.coordinates(), vec![None; all.variables.len()]);
-        for &place in chosen.iter().filter(|&&it| is_numeric(it)) {
+        let is_measured = |place: usize| {
             let variable = &all.variables[place];
             let is_packed = ["scale_factor", "add_offset"].map(|key| variable.attribute(key));
-            let is_measured = variable.kind.is_float()
+            variable.kind.is_float()
                 || is_packed.iter().any(Option::is_some)
-                    && Repacking::of(all, place).is_ok_and(|it| it.is_packed());
-            let is_gridded = variable.dimensions.len() >= 2 && !is_coordinate[place];
-            if is_measured && is_gridded || named == [place] {
+                    && Repacking::of(all, place).is_ok_and(|it| it.is_packed())
+        };
+        for &place in chosen.iter().filter(|&&it| is_numeric(it)) {
+            let is_gridded = all.variables[place].dimensions.len() >= 2 && !is_coordinate[place];
+            if is_gridded && is_measured(place) || named == [place] {
                 bounds[place] = Some(options.arrays.bound);
             }
         }
@@ -101,8 +103,8 @@ impl<'a> Job<'a> {
             _ => None,
         };
         let as_array = as_array.filter(|&it| is_numeric(it));
-        // The file's one array takes the bound whatever its type and rank, as it does alone.
-        if let Some(place) = as_array {
+        // A file's one series takes the bound. Its one grid of integers may be a mask or a mesh.
+        if let Some(place) = as_array.filter(|&it| is_measured(it)) {
             bounds[place].get_or_insert(options.arrays.bound);
         }
         let lossy: Vec<_> = (0..bounds.len())

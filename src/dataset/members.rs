@@ -95,12 +95,12 @@ impl Job<'_> {
         options: &crate::Options,
         out: &mut dyn Write,
     ) -> Result<Coded> {
-        let is_main = self.main == Some(variable);
+        let (is_main, bound) = (self.main == Some(variable), self.bounds[variable]);
         let schema = &self.input.whole.schema;
         let name = &schema.variables[variable].path;
-        let Some(bound) = self.bounds[variable] else {
+        if bound.is_none() && !is_main {
             return self.code_pieces(variable, options, out);
-        };
+        }
         let open = || match is_main && self.is_array_too {
             true => self.input.array(name),
             false => self.input.unpacked(variable),
@@ -122,7 +122,7 @@ impl Job<'_> {
         options
             .chunk
             .take_if(|chunk| chunk.len() != rank && !is_main);
-        options.bound = bound;
+        options.bound = bound.unwrap_or(Bound::Absolute(0.0));
         let is_invertible = repacking.is_invertible();
         if !repacking.is_identity() && size_of_bound(options.bound) > 0.0 {
             options.bound = before_repacking(repacking, open()?, &options)?;
@@ -132,9 +132,17 @@ impl Job<'_> {
         }
         let mut notes = array.notes.clone();
         notes.retain(|note| is_main && !note.contains("enumeration"));
+        if bound.is_none() {
+            notes.push(format!(
+                "variable {} is kept exactly, as integers are; \
+                 --bound gives it a bound",
+                quoted(name)
+            ));
+        }
         let mut out = Checked::new(out);
         let summary = crate::compress_to(array, &options, &mut out)?;
-        Ok(out.finish(Coding::Array, Some(summary), notes))
+        let is_exact = bound.is_none();
+        Ok(out.finish(Coding::Array { is_exact }, Some(summary), notes))
     }
 
     fn code_pieces(

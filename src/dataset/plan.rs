@@ -90,7 +90,7 @@ impl Dataset {
         self.open_arrays(&chosen)?;
         let (mut budgeted, mut planners) = (Vec::new(), Vec::new());
         for (place, (part, own)) in plan.parts.iter_mut().zip(own_targets).enumerate() {
-            let Coding::Array = self.catalog.codings[part.variable] else {
+            let Coding::Array { is_exact } = self.catalog.codings[part.variable] else {
                 if !matches!(holding, Holding::Cache(Some(cache)) if cache.has(part.variable)) {
                     part.check_present(self)?;
                 }
@@ -98,7 +98,7 @@ impl Dataset {
             };
             let planner = Planner::new(self, part, holding)?;
             let general = Some(request.target).filter(|_| plan.budget.is_none());
-            match own.or(general) {
+            match own.or(is_exact.then_some(Target::Full)).or(general) {
                 Some(target) => part.array = Some(planner.meet(target, request.minimize)?),
                 None => {
                     budgeted.push(place);

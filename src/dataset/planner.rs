@@ -116,20 +116,27 @@ impl Planner {
 
 #[cfg(feature = "python")]
 impl Dataset {
-    /// One variable's part of a plan for a bound.
+    /// One variable's part of a plan for a bound. `is_own` says that the variable was given it by
+    /// name.
     pub(crate) fn part(
         &self,
         variable: usize,
         picks: Vec<super::Pick>,
         target: Target,
         minimize: Minimize,
+        is_own: bool,
     ) -> Result<Part> {
         let mut part = Part {
             variable,
             picks,
             array: None,
         };
-        if let super::catalog::Coding::Array = self.catalog.codings[variable] {
+        if let super::catalog::Coding::Array { is_exact } = self.catalog.codings[variable] {
+            let target = if is_exact && !is_own {
+                Target::Full
+            } else {
+                target
+            };
             let planner = Planner::new(self, &part, Holding::Nothing)?;
             part.array = Some(planner.meet(target, minimize)?);
         }

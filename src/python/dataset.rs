@@ -20,8 +20,8 @@ use crate::dataset::{self, Input, Opened, Options, Part, Pick};
 use crate::formats::whole::{Flavor, WholeFile};
 use crate::{Error, Result};
 
-/// A variable's number and its target.
-type Wanted = (usize, TargetFields);
+/// A variable's number, its target, and whether that was given by its name.
+type Wanted = (usize, TargetFields, bool);
 
 #[pyclass(frozen, module = "ipcomp._core")]
 pub(super) struct Dataset {
@@ -40,7 +40,7 @@ impl Dataset {
     fn part(
         &self,
         dataset: &dataset::Dataset,
-        (variable, target): Wanted,
+        (variable, target, is_own): Wanted,
         spans: Option<Spans>,
     ) -> Result<Part> {
         let schema = self.dataset.schema();
@@ -63,6 +63,7 @@ impl Dataset {
             picks.collect(),
             target.target(),
             target.minimize(),
+            is_own,
         )
     }
 

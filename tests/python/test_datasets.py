@@ -143,11 +143,14 @@ def test_one_variable_opens_as_an_array(source, archive):
 
 
 @pytest.mark.parametrize(("dtype", "shape"), [("f4", (40000,)), ("i2", (200, 200))])
-def test_a_lone_series_or_integer_grid_takes_the_bound(dtype, shape, tmp_path):
+def test_a_lone_series_takes_the_bound_and_lone_integers_stay_exact(dtype, shape, tmp_path):
     values = (1000 * np.sin(np.arange(40000) / 99)).astype(dtype).reshape(shape)
     xr.Dataset({"v": (("y", "x")[: len(shape)], values)}).to_netcdf(tmp_path / "in.nc")
     run("compress", "-e", 20, tmp_path / "in.nc", tmp_path / "a.ipc")
-    assert 1 < np.abs(ipcomp.open(tmp_path / "a.ipc").retrieve() - values).max() <= 20
+    run("retrieve", "--eb", 50, tmp_path / "a.ipc", tmp_path / "back.nc")
+    full = np.abs(ipcomp.open(tmp_path / "a.ipc").retrieve() - values).max()
+    coarse = np.abs(xr.load_dataarray(tmp_path / "back.nc").values - values).max()
+    assert full == coarse == 0 if dtype == "i2" else 1 < full <= 20 and coarse <= 50
 
 
 def test_bad_arguments_are_named(archive):
