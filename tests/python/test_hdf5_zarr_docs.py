@@ -6,7 +6,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from processes import needs_binary, run_ipcomp, run_script
+from processes import needs_binary, run_script
 
 from ipcomp.hdf5 import read
 
@@ -37,8 +37,6 @@ def test_the_zarr_examples_run():
 @pytest.mark.skipif(not shutil.which("h5repack"), reason="install hdf5-tools and netcdf-bin")
 def test_the_hdf5_examples_run():
     run_examples("hdf5.md")
-    if b"h5repack" not in run_ipcomp("--help").stdout:
-        pytest.skip("this ipcomp has no `filter` command")
     with h5py.File("in.h5", "w") as file, h5py.File("wave.h5") as written:
         file["wave"] = written["wave"][:8]
     subprocess.run(["nccopy", "in.h5", "in.nc"], check=True)
