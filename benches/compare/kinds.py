@@ -17,15 +17,16 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
+import h5py
+import hdf5plugin
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from peers import SZ3, Array
+from sizes import READ_BOUNDS, STORED_BOUNDS
+
 # A label, our bytes, and those of each peer.
 Row = tuple[str, int, dict[str, int]]
 
-STORED_BOUNDS = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6]
-READ_BOUNDS = [10 ** -(1.625 + k / 4) for k in range(14)]
 POINTWISE_BOUNDS = [1e-2, 1e-3, 1e-4]
 
 
@@ -45,18 +46,11 @@ def stored_bytes(field: Path, archive: Path, *options: object) -> int:
 
 
 def sz3_bytes(values: Array, bound: float) -> int:
-    from pysz import sz, szConfig, szErrorBoundMode
-
-    config = szConfig()
-    config.errorBoundMode, config.absErrorBound = szErrorBoundMode.ABS, bound
-    return len(sz.compress(np.ascontiguousarray(values), config)[0])
+    return len(SZ3.compress(np.ascontiguousarray(values), bound))
 
 
 def zstd_bytes(data: bytes) -> int:
     """By way of the HDF5 filter, which the other comparisons need anyway."""
-    import h5py
-    import hdf5plugin
-
     with h5py.File(io.BytesIO(), "w") as file:
         options = {"chunks": (len(data),), **hdf5plugin.Zstd(clevel=19)}
         dataset = file.create_dataset("v", data=np.frombuffer(data, "u1"), **options)
