@@ -28,11 +28,6 @@ fn field() -> Vec<f64> {
 }
 
 fn stages(criterion: &mut Criterion) {
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(1)
-        .use_current_thread()
-        .build_global()
-        .unwrap();
     let values = field();
     let stages = Stages::new(&values, &SHAPE, BOUND, true).unwrap();
     let mut group = criterion.benchmark_group("stage");

@@ -110,9 +110,9 @@ ipcomp_status ipcomp_compress_file(const void *values, ipcomp_type type, int ran
 
 /* ---- Open and describe ---- */
 
-/* Fills all of `buffer` from `offset` on and returns 0, or returns anything else to fail. It may be
- * called on a thread of the library's, but never twice at once for one archive. It must not throw
- * or jump out. */
+/* Fills all of `buffer` from `offset` on and returns 0, or returns anything else to fail. With more
+ * than one thread it may be called on one of the library's, but never twice at once for one archive.
+ * It must not throw or jump out. */
 typedef int (*ipcomp_read_function)(void *context, uint64_t offset, void *buffer, size_t size);
 
 /* Opening reads only the header. `bytes` are not copied: like `context`, they must stay as they are

@@ -225,11 +225,14 @@ impl Overlap {
 
 /// Cuts `range` at the multiples of `size`.
 pub(crate) fn cut(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
-    let mut start = range.start;
-    std::iter::from_fn(move || {
-        let piece = start..((start / size + 1) * size).min(range.end);
-        start = piece.end;
-        (!piece.is_empty()).then_some(piece)
+    let first = range.start / size;
+    let end = if range.is_empty() {
+        first
+    } else {
+        range.end.div_ceil(size)
+    };
+    (first..end).map(move |number| {
+        (number * size).max(range.start)..(number + 1).saturating_mul(size).min(range.end)
     })
 }
 

@@ -45,7 +45,7 @@ mod pointwise;
 mod wire;
 
 pub use chunk::Effort;
-pub use compress::{Bound, Options, Summary, compress, compress_to};
+pub use compress::{Bound, Options, Summary, compress, compress_to, compress_to_file};
 pub use container::Source;
 pub use description::{Description, Order};
 pub use element::{DType, Element, Endian, Scalar};

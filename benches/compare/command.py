@@ -7,6 +7,7 @@ import subprocess
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ def timed(job: Callable[[], object]) -> Time:
     return Time(*(end - start for start, end in zip(before, now(), strict=True)))
 
 
+@cache
 def build() -> Path:
     """The binary that IPCOMP_BIN names, or else a release build of this checkout."""
     if "IPCOMP_BIN" in os.environ:
@@ -49,13 +51,20 @@ def build() -> Path:
     return Path(next(message["executable"] for message in messages if message.get("executable")))
 
 
+class RefusedError(Exception):
+    """The binary's message."""
+
+
 def run(binary: Path, *arguments: object, simd: str | None = None) -> dict[str, Any]:
-    """The command's summary. Raises CalledProcessError if it fails."""
+    """The command's report."""
     done = subprocess.run(
         [binary, *map(str, arguments), "--json", "-f"],
         capture_output=True,
-        check=True,
+        text=True,
+        check=False,
         env={**os.environ, "IPCOMP_SIMD": simd} if simd else None,
     )
-    summary: dict[str, Any] = json.loads(done.stderr)
-    return summary
+    if done.returncode:
+        raise RefusedError(f"{' '.join(map(str, done.args))}: {done.stderr}")
+    report: dict[str, Any] = json.loads(done.stdout or done.stderr)
+    return report

@@ -1,15 +1,13 @@
 """Sizes on quantized, sparse and wide-range data, against SZ3, zlib and rounded mantissas.
 
-    IPCOMP_BIN=target/release/ipcomp python benches/compare/kinds.py exact data/*.npy
+    python benches/compare/kinds.py exact data/*.npy
 
 Each comparison takes .npy files, checks what it can of the bound, and prints a Markdown table.
 """
 
 import argparse
 import io
-import json
 import os
-import subprocess
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -21,6 +19,7 @@ import h5py
 import hdf5plugin
 import numpy as np
 
+from command import build, run
 from peers import SZ3, Array
 from sizes import READ_BOUNDS, STORED_BOUNDS
 
@@ -31,12 +30,7 @@ POINTWISE_BOUNDS = [1e-2, 1e-3, 1e-4]
 
 
 def ipcomp(*arguments: object) -> dict[str, Any]:
-    command = [os.environ.get("IPCOMP_BIN", "ipcomp"), "--json", "-f", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise SystemExit(f"{' '.join(command)}: {done.stderr}")
-    report: dict[str, Any] = json.loads(done.stdout or done.stderr)
-    return report
+    return run(build(), *arguments)
 
 
 def stored_bytes(field: Path, archive: Path, *options: object) -> int:
@@ -83,9 +77,8 @@ def exact(field: Path, values: Array, archive: Path) -> Iterator[Row]:
 
 def keep(field: Path, values: Array, archive: Path) -> Iterator[Row]:
     """Against IPCOMP_PEER_BIN, such as release 0.1.0, without `--keep`."""
-    peer = os.environ.get("IPCOMP_PEER_BIN") or os.environ.get("IPCOMP_BIN", "ipcomp")
-    command = [peer, "compress", "-q", "--rel", "1e-4", str(field), "-"]
-    without = len(subprocess.run(command, capture_output=True, check=True).stdout)
+    peer = Path(os.environ.get("IPCOMP_PEER_BIN") or build())
+    without = run(peer, "compress", "--rel", 1e-4, field, archive)["bytes_written"]
     yield "1e-4", stored_bytes(field, archive, "--rel", 1e-4, "--keep", 0), {"unkept": without}
 
 

@@ -1,12 +1,11 @@
 """Bytes stored and read, and error against bitrate, for one field."""
 
-import subprocess
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from command import run
+from command import RefusedError, run
 from peers import SPERR, SZ3, Array, Result, peers_for, sperr_at
 
 STORED_BOUNDS = [10.0**-power for power in range(2, 7)]
@@ -67,8 +66,8 @@ class _Archives:
         for bitrate in bitrates:
             try:
                 results[bitrate] = self._retrieve("--bitrate", bitrate, "--minimize", minimize)
-            except subprocess.CalledProcessError as error:
-                if b"too small" not in error.stderr:
+            except RefusedError as error:
+                if "too small" not in str(error):
                     raise
         return results
 

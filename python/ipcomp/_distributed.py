@@ -1,4 +1,4 @@
-"""Compresses a Dask array: workers write a part file per chunk, and this process joins them."""
+"""Compresses a Dask array: workers write a part file per chunk, then copy it to its places."""
 
 import os
 import shutil
@@ -10,6 +10,8 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.base import compute
+from dask.delayed import delayed
 from numpy.typing import NDArray
 
 from ipcomp import _core
@@ -36,7 +38,11 @@ def compress_on_workers(array: da.Array, settings: Settings, path: str) -> dict[
         if settings.bound_kind != "eb":
             value_range = job.value_range(_for_each_chunk(chunked, partial(_survey, settings)))
         receipts = _for_each_chunk(chunked, partial(_encode, settings, value_range, folder))
-        return job.assemble(receipts, value_range, folder, path)
+        summary, placements = job.lay_out(receipts, value_range, folder)
+        _for_each_part(placements, partial(_place, folder, os.path.exists(path)))
+        _for_each_part(placements, partial(_check, folder))
+        job.finish(folder, path)
+        return summary
 
 
 def _plain(native: np.dtype[Any], fills: Sequence[float], block: NDArray[Any]) -> NDArray[Any]:
@@ -59,6 +65,19 @@ def _encode(
     values: NDArray[np.uint8],
 ) -> bytes:
     return _core.Job(settings).encode(number, values, value_range, folder)
+
+
+def _place(folder: str, sync: bool, placement: bytes) -> None:
+    _core.Job.place(folder, sync, placement)
+
+
+def _check(folder: str, placement: bytes) -> None:
+    _core.Job.check(folder, placement)
+
+
+def _for_each_part(placements: Sequence[bytes], step: Callable[[bytes], None]) -> None:
+    task = delayed(step, pure=False)
+    compute([task(placement) for placement in placements])
 
 
 _Step = Callable[[int, NDArray[np.uint8]], bytes]

@@ -7,7 +7,9 @@ use super::arguments::{
     EFFORTS, ORDERS, Out, TYPES, Text, array, bound, given, hand_over, per_axis, thread_count,
 };
 use super::status::status;
-use crate::{DType, Description, Error, Input, Options, Result, StagedFile, compress_to};
+use crate::{
+    DType, Description, Error, Input, Options, Result, StagedFile, compress_to, compress_to_file,
+};
 
 unsafe extern "C" {
     fn realloc(memory: *mut c_void, size: usize) -> *mut c_void;
@@ -183,7 +185,7 @@ unsafe extern "C" fn ipcomp_compress_file(
         // SAFETY: the header asks for the same.
         let input = unsafe { input(values, dtype, rank, shape, settings) }?;
         let output = StagedFile::create_archive(path.path()?)?;
-        compress_to(input, &settings.options, output.file())?;
+        compress_to_file(input, &settings.options, output.file())?;
         output.commit()
     })
 }

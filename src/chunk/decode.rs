@@ -3,9 +3,6 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use bytemuck::Pod;
-use rayon::prelude::*;
-
 use super::blocks::PIECE_VALUES;
 use super::blocks::base::Base;
 use super::blocks::finishing::Finishing;
@@ -21,12 +18,15 @@ use crate::error::Result;
 use crate::grid::{Every, coarsest_grid, cut, volume};
 use crate::loader::{Beyond, BlockTable, Role};
 use crate::machine::memory::zeroed_vec;
+use crate::machine::parallel;
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
+use crate::predictor::Pieces;
 use crate::wire::Fields;
+use bytemuck::Pod;
 
-/// Values handed over at a time. Fewer would make writes short; more would leave the cache.
-const STRETCH_VALUES: usize = 1 << 15;
+/// Output handed over at a time. Less would make writes dear; more would leave the cache.
+const STRETCH_BYTES: usize = 640 << 10;
 
 pub(super) type Emit<'a, T> = dyn Fn(usize, &mut [T]) + Sync + 'a;
 
@@ -167,8 +167,11 @@ impl Wanted {
 
     fn copy<T: Pod>(&self, shape: &[usize], emit: &Emit<'_, T>, make: &Emit<'_, T>) {
         let thinning = self.thinning(shape, &vec![1; shape.len()]);
-        let stretches = cut(self.in_grid(thinning.as_ref()), STRETCH_VALUES);
-        stretches.par_bridge().for_each(|stretch| match &thinning {
+        let stretches = cut(
+            self.in_grid(thinning.as_ref()),
+            STRETCH_BYTES / size_of::<T>(),
+        );
+        parallel::for_each(stretches, |stretch| match &thinning {
             Some(thinning) => thinning.pick(stretch, &|span, out| make(span.position, out), emit),
             None => {
                 let mut out = Scratch::new(stretch.len());
@@ -240,13 +243,27 @@ impl<T: Float> PredictedDecoder<T> {
                 sweep.grid(0..passes, &root)
             })
         });
-        let finish_stretch = |first: usize, values: &[f64]| {
+        let finish_stretch = |stretch: Range<usize>, pieces: &Pieces<f64>| {
+            let (first, here) = (stretch.start, |at: usize, len: usize| {
+                at - stretch.start..at - stretch.start + len
+            });
             let Some(thinning) = &thinning else {
-                let mut out = Scratch::new(values.len());
-                let planned = planned.as_ref().map(|planned| &planned[first..]);
-                self.finish(wanted, first, values, planned, &mut out);
+                let mut out = Scratch::new(stretch.len());
+                pieces(&mut |at, values| {
+                    let planned = planned.as_ref().map(|planned| &planned[at..]);
+                    self.finish(
+                        wanted,
+                        at,
+                        values,
+                        planned,
+                        &mut out[here(at, values.len())],
+                    );
+                });
                 return emit(first, &mut out);
             };
+            let mut values = Scratch::new(stretch.len());
+            pieces(&mut |at, piece| values[here(at, piece.len())].copy_from_slice(piece));
+            let values = &values[..];
             let finish_span = |span: &Span, out: &mut [T]| {
                 let spread = |first: usize, values: &[f64]| {
                     let mut spread = Scratch::new(out.len());
@@ -263,7 +280,13 @@ impl<T: Float> PredictedDecoder<T> {
         };
         loaded.with_sweep(loaded.units(), |sweep| {
             let stretch = wanted.in_grid(thinning.as_ref());
-            sweep.stream(0..passes, &root, stretch, STRETCH_VALUES, &finish_stretch);
+            sweep.stretches(
+                0..passes,
+                &root,
+                stretch,
+                STRETCH_BYTES / size_of::<T>(),
+                &finish_stretch,
+            );
         });
     }
 

@@ -151,7 +151,7 @@ fn encode_blocks<T: Float>(
         }
     };
     Ok(block.map(|block| {
-        draft.blocks.push((unfinished, vec![block]));
+        draft.blocks.push((unfinished, vec![block.into()]));
         draft
     }))
 }
@@ -170,7 +170,7 @@ impl Draft {
         };
         Self {
             table,
-            blocks: vec![(Role::Base, vec![base])],
+            blocks: vec![(Role::Base, vec![base.into()])],
         }
     }
 
@@ -194,7 +194,7 @@ impl Draft {
         let contents: Vec<_> = self
             .blocks
             .iter()
-            .map(|(_, parts)| parts.concat())
+            .map(|(_, parts)| Vec::from_iter(parts.iter().map(|part| &part[..])).concat())
             .collect();
         let numbered: Vec<_> = contents.iter().map(Vec::as_slice).enumerate().collect();
         let mut decoder = FloatDecoder::new(&contents[0], shape, numerals)?;
@@ -204,5 +204,5 @@ impl Draft {
 }
 
 pub(super) fn byte_count(parts: &Content) -> usize {
-    parts.iter().map(Vec::len).sum()
+    parts.iter().map(|part| part.len()).sum()
 }

@@ -4,8 +4,7 @@
 //! All arithmetic is plain `f32` in a fixed order, so both directions agree on every CPU.
 
 use super::arithmetic::BitCoder;
-use super::bits::{low_bits, window};
-use super::neighbours::{NEIGHBOURS, Quiet, estimate, offsets};
+use super::neighbours::{NEIGHBOURS, Quiet, active, estimate, lively, margin, offsets};
 use super::planes::{Radix, Tile};
 use crate::machine::line::{Lines, with_lines};
 use crate::machine::scratch::Scratch;
@@ -57,12 +56,7 @@ impl Model {
         plane: &mut [u64],
     ) {
         let offsets = offsets(neighbours, tile.len);
-        let margin = 2 * neighbours
-            .into_iter()
-            .fold(0, usize::max)
-            .min(tile.len)
-            .next_multiple_of(64)
-            + 128;
+        let margin = margin(&offsets);
         let mut estimates = Scratch::<f32>::new(tile.len + 2 * margin);
         estimates[..margin].fill(0.0);
         estimates[margin + tile.len..].fill(0.0);
@@ -73,22 +67,12 @@ impl Model {
             &mut estimates[margin..][..tile.len],
             |slot, above| *slot = estimate(above),
         );
-        let mut active = Scratch::<u64>::zeroed(plane.len() + 2 * margin / 64);
+        let mut active = active(tile, digit, margin);
         let (estimates, active) = (&mut estimates[..], &mut active[..]);
         with_lines!(|lines| {
-            for above in &tile.planes[digit + 1..] {
-                active[margin / 64..]
-                    .iter_mut()
-                    .zip(above)
-                    .for_each(|(all, word)| *all |= word);
-            }
             for (index, word) in plane.iter_mut().enumerate() {
                 let (start, len) = (margin + index * 64, (tile.len - index * 64).min(64));
-                let nearby = |offset: isize| window(active, start.wrapping_add_signed(offset));
-                let lively = offsets[..6]
-                    .iter()
-                    .fold(nearby(0), |all, &offset| all | nearby(offset))
-                    & low_bits(len as u32);
+                let lively = lively(active, &offsets, start, len);
                 if lively == 0 && !self.quiet.code(coder, 0, *word != 0) {
                     continue;
                 }

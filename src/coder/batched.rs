@@ -5,8 +5,7 @@
 //! arithmetic is plain `f32` in a fixed order, so both directions agree on every CPU.
 
 use super::arithmetic::BitCoder;
-use super::bits::{low_bits, window};
-use super::neighbours::{NEIGHBOURS, Quiet, estimate, offsets};
+use super::neighbours::{NEIGHBOURS, Quiet, active, estimate, lively, margin, offsets};
 use super::planes::{Radix, Tile};
 use crate::machine::line::{Line, Lines, with_lines};
 use crate::machine::scratch::Scratch;
@@ -72,13 +71,7 @@ impl BatchedModel {
         plane: &mut [u64],
     ) {
         let offsets = offsets(neighbours, tile.len);
-        let margin = offsets
-            .iter()
-            .map(|offset| offset.unsigned_abs())
-            .max()
-            .unwrap_or(0)
-            .next_multiple_of(64)
-            + 128;
+        let margin = margin(&offsets);
         let half = plane.len() * 32 + margin;
         let mut estimates = split_estimates(tile, digit, margin, half);
         // Where the neighbours of a batch lie, from the even positions of its span.
@@ -87,19 +80,12 @@ impl BatchedModel {
                 (offset + phase).div_euclid(2) + (offset + phase).rem_euclid(2) * half as isize
             })
         });
-        let mut active = Scratch::<u64>::zeroed(plane.len() + 2 * margin / 64);
-        for above in &tile.planes[digit + 1..] {
-            (active[margin / 64..].iter_mut().zip(above)).for_each(|(all, word)| *all |= word);
-        }
+        let mut active = active(tile, digit, margin);
         let (estimates, active) = (&mut estimates[..], &mut active[..]);
         with_lines!(|lines| {
             for (index, word) in plane.iter_mut().enumerate() {
                 let (start, len) = (margin + index * 64, (tile.len - index * 64).min(64));
-                let nearby = |offset: isize| window(active, start.wrapping_add_signed(offset));
-                let lively = offsets[..6]
-                    .iter()
-                    .fold(nearby(0), |all, &offset| all | nearby(offset))
-                    & low_bits(len as u32);
+                let lively = lively(active, &offsets, start, len);
                 if lively == 0 && !self.quiet.code(coder, 0, *word != 0) {
                     continue;
                 }

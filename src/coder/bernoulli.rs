@@ -140,25 +140,28 @@ pub(super) fn encode(words: &[u64], len: usize, ones: usize, out: &mut BitWriter
 /// Writes the count of zeros before each one, and after the last.
 #[inline(always)]
 fn encode_gaps(words: &[u64], len: usize, ones: usize, out: &mut BitWriter) {
-    let mut gaps = Scratch::<u32>::new(ones + 3);
+    let mut gaps = Scratch::<u32>::new(ones + 4);
     let gaps = &mut gaps[..];
     let mut count = 0;
-    for (index, &word) in words.iter().enumerate() {
-        // Two at a time whether they are there or not: the count is hard to predict.
-        let (mut left, end) = (word, count + word.count_ones() as usize);
-        loop {
-            for slot in &mut gaps[count..count + 2] {
-                (*slot, left) = (
-                    index as u32 * 64 + left.trailing_zeros(),
-                    left & left.wrapping_sub(1),
-                );
-            }
-            count += 2;
-            if left == 0 {
-                break;
-            }
+    for (group, words) in words.chunks(64).enumerate() {
+        // Only words with ones are visited, and by one branch that is mostly taken.
+        let mut busy = 0;
+        for (at, &word) in words.iter().enumerate() {
+            busy |= u64::from(word != 0) << at;
         }
-        count = end;
+        while busy != 0 {
+            let at = busy.trailing_zeros() as usize;
+            let (mut left, start) = (words[at], (64 * (64 * group + at)) as u32);
+            let end = count + left.count_ones() as usize;
+            // Four at a time whether they are there or not: the count is hard to predict.
+            while count < end {
+                for slot in &mut gaps[count..count + 4] {
+                    (*slot, left) = (start + left.trailing_zeros(), left & left.wrapping_sub(1));
+                }
+                count += 4;
+            }
+            (count, busy) = (end, busy & (busy - 1));
+        }
     }
     gaps[ones] = len as u32;
     let (gaps, mut next, mut widths) = (&mut gaps[..=ones], 0, Widths::default());
@@ -200,7 +203,8 @@ pub(super) fn decode(input: &mut BitReader, len: usize, words: &mut [u64]) -> Op
     match (kind, parameter) {
         (RICE_GAPS | ELIAS_GAPS, order) => {
             words.fill(0);
-            let mut position = 0u64;
+            // The word so far stays in a register, so that no one waits for the store before.
+            let (mut position, mut word, mut last) = (0u64, 0, 0);
             loop {
                 let gap = if kind == RICE_GAPS {
                     input.rice(order as u32)
@@ -211,7 +215,9 @@ pub(super) fn decode(input: &mut BitReader, len: usize, words: &mut [u64]) -> Op
                 if position >= len as u64 {
                     return (position == len as u64).then_some(());
                 }
-                words[position as usize / 64] |= 1 << (position % 64);
+                let at = position as usize / 64;
+                word = std::hint::select_unpredictable(at == last, word, 0) | 1 << (position % 64);
+                (words[at], last) = (word, at);
                 position += 1;
             }
         }

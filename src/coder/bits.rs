@@ -2,6 +2,8 @@
 
 use crate::machine::memory::{reserve, zeroed_vec};
 
+const PEEKED: u32 = 57;
+
 /// A growing bit string.
 pub(super) struct BitWriter {
     words: Vec<u64>,
@@ -95,25 +97,18 @@ impl Widths {
 
     /// The fewest bits that an order below `limit` takes, and that order.
     pub(super) fn best_elias(&self, limit: u32) -> (usize, u32) {
-        let widths = &self.0[..self
-            .0
-            .iter()
-            .rposition(|&count| count > 0)
-            .map_or(1, |widest| widest + 1)];
-        let bits = |order: u32| {
-            let len = |width: u32| order + (2 * width.saturating_sub(order)).max(1);
-            (
-                widths
-                    .iter()
-                    .zip(0..)
-                    .map(|(count, width)| count * len(width) as usize)
-                    .sum(),
-                order,
-            )
-        };
-        (1..limit.min(widths.len() as u32))
-            .map(bits)
-            .fold(bits(0), Ord::min)
+        let widest = self.0.iter().rposition(|&count| count > 0).unwrap_or(0);
+        let all: usize = self.0[..=widest].iter().sum();
+        // The numbers that are wider than the order, and by how much in all.
+        let (mut wider, mut excess, mut best) = (0, 0, (usize::MAX, 0));
+        for order in (0..=widest).rev() {
+            if order < limit as usize {
+                best = best.min((all * (order + 1) + 2 * excess - wider, order as u32));
+            }
+            wider += self.0[order];
+            excess += wider;
+        }
+        best
     }
 }
 
@@ -125,8 +120,14 @@ pub(super) fn low_bits(len: u32) -> u64 {
 /// The 64 bits of `words` from bit `position` on. The word after them must exist.
 #[inline(always)]
 pub(super) fn window(words: &[u64], position: usize) -> u64 {
-    let (word, shift) = (position / 64, position % 64);
-    words[word] >> shift | words[word + 1] << 1 << (63 - shift)
+    if cfg!(target_endian = "big") {
+        let (word, shift) = (position / 64, position % 64);
+        return words[word] >> shift | words[word + 1] << 1 << (63 - shift);
+    }
+    // Two loads that overlap, since a shift across two words is slow on AMD.
+    let bytes = &bytemuck::cast_slice::<_, u8>(words)[position / 8..position / 8 + 9];
+    let [low, high] = [&bytes[..8], &bytes[1..]].map(bytemuck::pod_read_unaligned::<u64>);
+    low >> (position % 8) | high << (8 - position % 8)
 }
 
 pub(super) fn append_words(words: &[u64], out: &mut Vec<u8>) {
@@ -159,16 +160,18 @@ impl<'a> BitReader<'a> {
         Self { bytes, position: 0 }
     }
 
-    /// At least the next 57 bits.
+    /// At least the next [`PEEKED`] bits.
     #[inline(always)]
     pub(super) fn peek(&self) -> u64 {
-        let rest = self.bytes.get(self.position / 8..).unwrap_or(&[]);
-        let word = match rest.first_chunk() {
-            Some(&bytes) => u64::from_le_bytes(bytes),
-            None => rest
-                .iter()
-                .rev()
-                .fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        #[cold]
+        fn last_word(bytes: &[u8], start: usize) -> u64 {
+            let rest = bytes.iter().skip(start);
+            rest.rfold(0, |word, &byte| word << 8 | u64::from(byte))
+        }
+        let start = self.position / 8;
+        let word = match self.bytes.get(start..start + 8) {
+            Some(bytes) => u64::from_le(bytemuck::pod_read_unaligned(bytes)),
+            None => last_word(self.bytes, start),
         };
         word >> (self.position % 8)
     }
@@ -207,11 +210,24 @@ impl<'a> BitReader<'a> {
 
     #[inline(always)]
     pub(super) fn rice(&mut self, order: u32) -> Option<u64> {
+        let bits = self.peek();
+        let zeros = bits.trailing_zeros();
+        if zeros + order < PEEKED {
+            self.skip(zeros + 1 + order);
+            return Some(u64::from(zeros) << order | bits >> zeros >> 1 & ((1 << order) - 1));
+        }
         Some(self.unary()? << order | self.take(order))
     }
 
     #[inline(always)]
     pub(super) fn elias(&mut self, order: u32) -> Option<u64> {
+        let bits = self.peek();
+        let excess = bits.trailing_zeros();
+        if 2 * excess + order < PEEKED {
+            let kept = order + excess.saturating_sub(1);
+            self.skip(excess + 1 + kept);
+            return Some(u64::from(excess > 0) << kept | bits >> excess >> 1 & ((1 << kept) - 1));
+        }
         match self.unary()? {
             0 => Some(self.take(order)),
             excess => {

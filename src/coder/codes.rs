@@ -9,7 +9,8 @@ use crate::grid::cut;
 use crate::machine::locks::{lock, unlock};
 use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
-use crate::machine::simd::vectorized;
+use crate::machine::simd::{prefetch_all, vectorized};
+use crate::machine::slab::Slab;
 
 /// Digits are held this many to a word.
 pub(super) const WORD_DIGITS: usize = 16;
@@ -114,17 +115,25 @@ impl Codes {
     }
 
     fn summarize(&self, list: usize) -> Summary {
-        let (mut used, mut range, mut widths) = (0, 0..=0, [0; 65]);
+        let (mut used, mut range, mut tables) = (0, 0..=0, [[0; 65]; 2]);
         for tile in self.tiles(list) {
             let (Upper { extremes, .. }, len) = (tile.upper, tile.lowest.len());
             used |= tile.upper.used;
             range = extremes[0].min(*range.start())..=extremes[1].max(*range.end());
             for start in (0..len).step_by((len / SAMPLE_RUNS).max(SAMPLE_RUNS) | 1) {
-                for at in start..len.min(start + SAMPLE_RUNS) {
-                    widths[64 - tile.of(at).leading_zeros() as usize] += 1;
+                let mut digits = [0u64; SAMPLE_RUNS];
+                for (word, words) in (0..).map_while(|word| tile.words(word)).enumerate() {
+                    for (digits, &own) in digits.iter_mut().zip(&words[start..]) {
+                        *digits |= u64::from(own) << (word * WORD_DIGITS);
+                    }
+                }
+                // Two tables, so that equal widths do not wait for each other.
+                for (at, digits) in digits.iter().take(len - start).enumerate() {
+                    tables[at % 2][64 - digits.leading_zeros() as usize] += 1;
                 }
             }
         }
+        let widths: [u32; 65] = std::array::from_fn(|width| tables[0][width] + tables[1][width]);
         let (planes, seen) = (
             64 - used.leading_zeros() as usize,
             widths.iter().sum::<u32>(),
@@ -142,7 +151,10 @@ impl Codes {
 fn store(tile: &Mutex<(&mut [u16], Upper)>, first: usize, codes: &[i64]) {
     let negative = Radix::MinusTwo.negative_digits() as i64;
     let digits = move |code: i64| (code.wrapping_add(negative) ^ negative) as u64;
-    let mut words = Scratch::<u16>::new(codes.len());
+    let (lowest, upper) = &mut *lock(tile);
+    let words = &mut lowest[first..][..codes.len()];
+    // The next codes most likely follow these.
+    prefetch_all(words, codes.len(), codes.len());
     let (used, least, greatest) = vectorized(
         #[inline(always)]
         |_| {
@@ -155,8 +167,6 @@ fn store(tile: &Mutex<(&mut [u16], Upper)>, first: usize, codes: &[i64]) {
             (used, least, greatest)
         },
     );
-    let (lowest, upper) = &mut *lock(tile);
-    lowest[first..][..codes.len()].copy_from_slice(&words);
     upper.used |= used;
     upper.extremes = [
         upper.extremes[0].min(least),
@@ -211,9 +221,9 @@ impl<'a> Digits<'a> {
     pub(crate) fn to_planes(self, count: usize) -> Tile {
         const BATCH_WORDS: usize = 32;
         let len = self.lowest.len();
-        let room =
-            |digit: usize| zeroed_vec(len.div_ceil(64) * (self.used() >> digit & 1) as usize);
-        let mut planes: Vec<Vec<u64>> = (0..count).map(room).collect();
+        let lens = (0..count).map(|digit| len.div_ceil(64) * (self.used() >> digit & 1) as usize);
+        let slab = Slab::new(lens.clone());
+        let mut planes: Vec<_> = lens.map(|len| slab.take(len)).collect();
         for (byte, planes) in planes.chunks_mut(8).enumerate() {
             let used = (self.used() >> (8 * byte)) as u8;
             let Some(words) = self.words(byte / 2).filter(|_| used != 0) else {
@@ -225,9 +235,20 @@ impl<'a> Digits<'a> {
                 |isa| {
                     for (batch, words) in words.chunks(64 * BATCH_WORDS).enumerate() {
                         let (slots, rest) = bytes.as_flattened_mut().split_at_mut(words.len());
-                        for (slot, word) in slots.iter_mut().zip(words) {
-                            *slot = (word >> (byte % 2 * 8)) as u8;
+                        // Two loops, since a shift by a variable does not vectorize well.
+                        let pairs = slots.iter_mut().zip(words);
+                        if byte % 2 == 0 {
+                            pairs.for_each(
+                                #[inline(always)]
+                                |(slot, &word)| *slot = word as u8,
+                            );
+                        } else {
+                            pairs.for_each(
+                                #[inline(always)]
+                                |(slot, &word)| *slot = (word >> 8) as u8,
+                            );
                         }
+                        prefetch_all(words, words.len(), words.len());
                         rest.fill(0);
                         for (word, bytes) in bytes.iter().enumerate() {
                             if used < 16 {

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::codes::{Digits, WORD_DIGITS};
 use super::negabinary::Cut;
 use crate::machine::scratch::Scratch;
-use crate::machine::simd::{prefetch, vectorized};
+use crate::machine::simd::{prefetch_all, vectorized};
 
 /// The most dropped digits that count. They make a number that fits 16 bits with room to spare.
 const WINDOW: usize = 14;
@@ -139,9 +139,7 @@ impl Losses {
                 let (mut largest, [negative, zero, positive]) = (S::default(), guesses);
                 for (errors, words) in errors.chunks_mut(BATCH).zip(words.chunks(BATCH)) {
                     // The next call is most likely for as many codes again.
-                    for at in (0..BATCH).step_by(32) {
-                        prefetch(words, len + at);
-                    }
+                    prefetch_all(words, len, BATCH);
                     if has_one_guess {
                         for (error, &word) in errors.iter_mut().zip(words) {
                             *error = add(*error, lost(word), zero);

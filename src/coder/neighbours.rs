@@ -1,6 +1,9 @@
 //! What the two codecs that model a code's neighbours share.
 
 use super::arithmetic::BitCoder;
+use super::bits::{low_bits, window};
+use super::planes::Tile;
+use crate::machine::scratch::Scratch;
 
 pub(super) const NEIGHBOURS: usize = 16;
 
@@ -25,6 +28,36 @@ pub(super) fn offsets(distances: [usize; 3], len: usize) -> [isize; NEIGHBOURS] 
         -2 * c,
         2 * a,
     ]
+}
+
+/// How many codes of zeros a tile needs on both sides for any of `offsets`, in whole words.
+pub(super) fn margin(offsets: &[isize; NEIGHBOURS]) -> usize {
+    let farthest = offsets.iter().map(|offset| offset.unsigned_abs()).max();
+    farthest.unwrap_or(0).next_multiple_of(64) + 128
+}
+
+/// A bit for each code with a one in the planes above `digit`, after `margin` zeros and before as many.
+pub(super) fn active(tile: &Tile, digit: usize, margin: usize) -> Scratch<u64> {
+    let mut active = Scratch::<u64>::zeroed(tile.words() + 2 * margin / 64);
+    for above in &tile.planes[digit + 1..] {
+        (active[margin / 64..].iter_mut().zip(&above[..])).for_each(|(all, word)| *all |= word);
+    }
+    active
+}
+
+/// Which of `len` codes from `start` on are `active`, or have one among their six nearest neighbours.
+#[inline(always)]
+pub(super) fn lively(
+    active: &[u64],
+    offsets: &[isize; NEIGHBOURS],
+    start: usize,
+    len: usize,
+) -> u64 {
+    let mut all = window(active, start);
+    for &offset in &offsets[..6] {
+        all |= window(active, start.wrapping_add_signed(offset));
+    }
+    all & low_bits(len as u32)
 }
 
 /// What a code is taken to be, given the number that its digits `above` a plane make. It is in

@@ -91,13 +91,13 @@ impl Unpacker {
         &mut self.words
     }
 
-    /// XORs the next bits into the places of `words` that `masks` select.
+    /// XORs the next `count` bits into the places of `words` that `masks` select.
     #[inline(always)]
-    pub(super) fn pull(&mut self, isa: Isa, masks: &[u64], words: &mut [u64]) {
+    pub(super) fn pull(&mut self, isa: Isa, masks: &[u64], count: usize, words: &mut [u64]) {
         let (packed, mut position) = (&self.words[..], self.position);
-        self.position += count_ones(masks);
+        self.position += count;
         let span = &packed[position / 64..self.position.div_ceil(64)];
-        if position == self.position || !any_common(span, span) {
+        if count == 0 || span.iter().all(|&word| word == 0) {
             return;
         }
         isa.scatter_into(

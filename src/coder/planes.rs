@@ -1,20 +1,23 @@
 //! Integers held as bitplanes: the form in which they are coded, and in which a reader keeps them.
 
+use std::iter::repeat_n;
 use std::ops::Range;
 use std::sync::Mutex;
 
 use super::transpose::{to_bytes, to_planes};
 use crate::grid::cut;
 use crate::machine::locks::{lock, unlock};
-use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
-use crate::machine::simd::{Isa, vectorized};
+use crate::machine::simd::{Isa, prefetch_all, vectorized};
+use crate::machine::slab::{Slab, Words};
 
 /// With more digits, codes would not be exact in an `f64`.
 pub(crate) const MAX_PLANES: usize = 53;
 /// Codes transposed at a time.
 const BATCH: usize = 2048;
 const BATCH_WORDS: usize = BATCH / 64;
+/// How early a plane's words are asked for. A CPU does not follow so many short streams by itself.
+const WORDS_AHEAD: usize = 64;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Radix {
@@ -38,7 +41,7 @@ impl Radix {
 pub(crate) struct Tile {
     pub(crate) len: usize,
     /// Least significant first. An empty plane is all zeros, as are the bits past `len`.
-    pub(crate) planes: Vec<Vec<u64>>,
+    pub(crate) planes: Vec<Words>,
     /// How many low planes are not loaded.
     pub(crate) dropped: usize,
 }
@@ -48,9 +51,10 @@ impl Tile {
         self.len.div_ceil(64)
     }
 
-    fn plane_mut(&mut self, digit: usize) -> &mut [u64] {
+    fn plane_mut(&mut self, digit: usize, slab: &Slab) -> &mut [u64] {
         if self.planes[digit].is_empty() {
-            self.planes[digit] = zeroed_vec(self.words());
+            self.planes[digit] = slab.take(self.words());
+            self.planes[digit].fill(0);
         }
         &mut self.planes[digit]
     }
@@ -120,7 +124,7 @@ impl Tile {
 }
 
 /// The digits of `words` of `planes`, eight to a byte.
-fn to_digit_bytes(planes: &[Vec<u64>], words: Range<usize>, bytes: &mut [[[u8; 64]; BATCH_WORDS]]) {
+fn to_digit_bytes(planes: &[Words], words: Range<usize>, bytes: &mut [[[u8; 64]; BATCH_WORDS]]) {
     vectorized(
         #[inline(always)]
         |isa| {
@@ -160,7 +164,7 @@ fn wide_numbers(
 #[inline(always)]
 fn untranspose<const COUNT: usize>(
     isa: Isa,
-    planes: &[Vec<u64>],
+    planes: &[Words],
     words: Range<usize>,
     out: &mut [[u8; 64]],
 ) {
@@ -173,6 +177,9 @@ fn untranspose<const COUNT: usize>(
             .and_then(|plane| plane.get(words.start..))
             .filter(|rest| !rest.is_empty())
             .unwrap_or(&ZEROS)[..len];
+    }
+    for source in &sources[..planes.len().min(COUNT)] {
+        prefetch_all(source, WORDS_AHEAD, len);
     }
     let out = &mut out[..len];
     for word in 0..len {
@@ -198,7 +205,7 @@ impl Planes {
     pub(crate) fn unloaded(len: usize, tile_len: usize, count: usize) -> Self {
         let tile = |codes: Range<usize>| Tile {
             len: codes.len(),
-            planes: vec![Vec::new(); count],
+            planes: (0..count).map(|_| Words::default()).collect(),
             dropped: count,
         };
         Self {
@@ -229,16 +236,18 @@ pub(crate) struct PlanesBuilder {
     tile_len: usize,
     count: usize,
     tiles: Vec<Mutex<Tile>>,
+    slab: Slab,
 }
 
 impl PlanesBuilder {
     /// For `len` numbers of `count` binary digits.
     pub(crate) fn new(len: usize, tile_len: usize, count: usize) -> Self {
-        let tiles = Planes::unloaded(len, tile_len, count).tiles.into_iter();
+        let tiles = Planes::unloaded(len, tile_len, count).tiles;
         Self {
+            slab: Slab::new(tiles.iter().flat_map(|tile| repeat_n(tile.words(), count))),
             tile_len,
             count,
-            tiles: tiles.map(Mutex::new).collect(),
+            tiles: tiles.into_iter().map(Mutex::new).collect(),
         }
     }
 
@@ -300,7 +309,8 @@ impl PlanesBuilder {
                 .enumerate()
                 .filter(|(plane, _)| used >> plane & 1 == 1)
             {
-                let old = &mut tile.plane_mut(lowest + plane)[first_word..][..bytes.len()];
+                let old =
+                    &mut tile.plane_mut(lowest + plane, &self.slab)[first_word..][..bytes.len()];
                 // Whole words are this batch's alone, and writing them need not wait for memory.
                 if lead == 0 && numbers.len().is_multiple_of(512) {
                     for (old, new) in old.as_chunks_mut::<8>().0.iter_mut().zip(new.as_chunks().0) {

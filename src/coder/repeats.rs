@@ -14,6 +14,10 @@ pub(crate) fn repeats(plane: &[u64]) -> bool {
     let middle = plane.len().saturating_sub(MOST_WORDS) / 2;
     let words = &plane[middle..plane.len().min(middle + MOST_WORDS)];
     let slot = |word: u64| (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - TABLE_BITS)) as usize;
+    // Too few to find three again.
+    if words.len() < 5 {
+        return false;
+    }
     let (mut seen, mut busy, mut found) = (vec![0; 1 << TABLE_BITS], 0, 0);
     for pair in words.windows(2) {
         if (LEAST_ONES..=64 - LEAST_ONES).contains(&pair[0].count_ones()) {

@@ -9,7 +9,6 @@ use super::bernoulli;
 use super::bits::{BitReader, BitWriter, low_bits};
 use super::packing::{Packer, Unpacker, count_ones};
 use super::planes::Tile;
-use crate::machine::memory::reserve;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
@@ -118,7 +117,7 @@ impl Context {
                 .own()
                 .iter_mut()
                 .zip(&mut *self.negative)
-                .zip(&tile.planes[above])
+                .zip(&tile.planes[above][..])
             {
                 *negative |= word & !*seen & odd;
                 *seen |= word;
@@ -217,34 +216,45 @@ impl Context {
         );
     }
 
-    pub(super) fn decode(&mut self, tile: &Tile, digit: usize, bytes: &[u8]) -> Option<Vec<u64>> {
+    pub(super) fn decode(
+        &mut self,
+        tile: &Tile,
+        digit: usize,
+        bytes: &[u8],
+        plane: &mut [u64],
+    ) -> Option<()> {
         let mut masks = Scratch::<Masks>::new(tile.words().div_ceil(STRETCH));
+        let mut counts = Scratch::<[usize; CLASSES]>::new(masks.len());
+        let (masks, counts) = (&mut masks[..], &mut counts[..]);
         vectorized(
             #[inline(always)]
-            |isa| {
+            move |isa| {
                 self.descend(tile, digit);
                 let mut lens = [0; CLASSES];
                 for (stretch, masks) in masks.iter_mut().enumerate() {
                     *masks = self.masks(stretch);
-                    for (len, mask) in lens.iter_mut().zip(&*masks) {
-                        *len += count_ones(mask);
+                    for (class, mask) in masks.iter().enumerate() {
+                        counts[stretch][class] = count_ones(mask);
+                        lens[class] += counts[stretch][class];
                     }
                 }
                 let (mut reader, mut unpackers) = (BitReader::new(bytes), lens.map(Unpacker::new));
                 for (unpacker, len) in unpackers.iter_mut().zip(lens) {
                     bernoulli::decode(&mut reader, len, unpacker.words_mut())?;
                 }
-                let mut plane = Vec::new();
-                reserve(&mut plane, masks.len() * STRETCH);
-                for (stretch, masks) in masks.iter().enumerate() {
+                for (stretch, (masks, words)) in
+                    masks.iter().zip(plane.chunks_mut(STRETCH)).enumerate()
+                {
                     let mut bits = self.inversions(stretch, &masks[CLASSES - 1]);
-                    for (unpacker, mask) in unpackers.iter_mut().zip(masks) {
-                        unpacker.pull(isa, mask, &mut bits);
+                    for (class, unpacker) in unpackers.iter_mut().enumerate() {
+                        unpacker.pull(isa, &masks[class], counts[stretch][class], &mut bits);
                     }
-                    plane.extend_from_slice(&bits);
+                    match words.first_chunk_mut() {
+                        Some(words) => *words = bits,
+                        None => words.copy_from_slice(&bits[..words.len()]),
+                    }
                 }
-                plane.truncate(tile.words());
-                reader.ended_cleanly().then_some(plane)
+                reader.ended_cleanly().then_some(())
             },
         )
     }

@@ -9,10 +9,9 @@ use super::packing::{Packer, Unpacker, count_ones};
 use super::planes::Tile;
 use super::split::Context;
 use crate::error::{Error, Result};
-
-use crate::machine::memory::zeroed_vec;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
+use crate::machine::slab::{Bytes, Slab, Words};
 
 /// With this many of 64 codes significant, a plane is as good as random: without neighbours, and with.
 /// Lower is quicker.
@@ -59,9 +58,23 @@ impl Codec {
 }
 
 /// A coded plane.
-pub(crate) struct Unit<B = Vec<u8>> {
+pub(crate) struct Unit<B = Bytes> {
     pub(crate) codec: Codec,
     pub(crate) bytes: B,
+}
+
+impl Unit {
+    pub(crate) fn new(codec: Codec, bytes: Vec<u8>) -> Self {
+        let bytes = bytes.into();
+        Self { codec, bytes }
+    }
+}
+
+impl Unit<&[u8]> {
+    /// Whether its plane needs memory.
+    pub(crate) fn holds_ones(&self) -> bool {
+        self.codec != Codec::Plain || !self.bytes.is_empty()
+    }
 }
 
 /// How much a plane's codec knows of each bit. More takes longer.
@@ -142,18 +155,17 @@ impl TileCoder {
     ) -> Unit {
         let plane = &tile.planes[digit];
         if plane.is_empty() {
-            return plain(tile, digit, &[]);
+            return plain(plane, tile.len);
         }
-        let counts = significant_counts(tile, digit);
-        let mean = counts.iter().sum::<u32>() / counts.len() as u32;
+        let [mean, least] = significant_counts(tile, digit);
         let is_noise = match modelling {
             Modelling::Planes => mean >= NOISE_FROM[0],
             Modelling::Classes | Modelling::Batched => mean >= NOISE_FROM[1],
             Modelling::Adaptive => false,
         };
-        let is_even = counts[counts.len() / 10] >= EVEN_FROM;
+        let is_even = least >= EVEN_FROM;
         if is_noise && zstd_level.is_none() {
-            return plain(tile, digit, &[]);
+            return plain(plane, tile.len);
         }
         // A model that coded a rejected unit would be ahead of the decoder's.
         let (mut models, mut bytes) = (None, Vec::new());
@@ -173,17 +185,20 @@ impl TileCoder {
                 tile,
                 digit,
                 self.neighbours,
-                &mut plane.clone(),
+                &mut plane.to_vec(),
             );
             encoder.finish();
             codec
         } else if modelling == Modelling::Planes || is_even || has_few_ones(plane, RARE_ONES[0]) {
-            let (words, mut writer) = (predicted(tile, digit), BitWriter::with_room(tile.len));
+            let words = &predicted(tile, digit)[..];
             vectorized(
                 #[inline(always)]
-                |_| bernoulli::encode(&words, tile.len, count_ones(&words), &mut writer),
+                |_| {
+                    let mut writer = BitWriter::with_room(tile.len);
+                    bernoulli::encode(words, tile.len, count_ones(words), &mut writer);
+                    writer.append_to(&mut bytes);
+                },
             );
-            writer.append_to(&mut bytes);
             Codec::Unsplit
         } else {
             self.context(tile).encode(tile, digit, &mut bytes);
@@ -192,16 +207,16 @@ impl TileCoder {
         let rival = zstd_level.and_then(|level| {
             let mut bytes = Vec::new();
             append_words(&predicted(tile, digit), &mut bytes);
-            Some(Unit {
-                codec: Codec::Zstd,
-                bytes: zstd::bulk::compress(&bytes, level).ok()?,
-            })
+            Some(Unit::new(
+                Codec::Zstd,
+                zstd::bulk::compress(&bytes, level).ok()?,
+            ))
         });
         let best = rival
             .filter(|rival| rival.bytes.len() < bytes.len())
-            .unwrap_or(Unit { codec, bytes });
+            .unwrap_or(Unit::new(codec, bytes));
         if best.bytes.len() >= tile.len.div_ceil(8) {
-            return plain(tile, digit, &[]);
+            return plain(plane, tile.len);
         }
         if let Some(models) = models.filter(|_| best.codec == codec) {
             self.models = models;
@@ -209,42 +224,46 @@ impl TileCoder {
         best
     }
 
-    /// Loads the tile's next plane. `valid` is as for [`plain`].
+    /// Loads the tile's next plane into `slab`. `valid` is as for [`into_plain`].
     pub(crate) fn decode(
         &mut self,
         tile: &mut Tile,
         unit: &Unit<&[u8]>,
         valid: &[u64],
+        slab: &Slab,
     ) -> Option<()> {
         let digit = tile.dropped.checked_sub(1)?;
-        let mut plane = match unit.codec {
-            Codec::Plain => read_plain(tile, unit.bytes, valid)?,
+        let mut plane = slab.take(if unit.holds_ones() { tile.words() } else { 0 });
+        match unit.codec {
+            Codec::Plain if plane.is_empty() => {}
+            Codec::Plain => read_plain(tile, unit.bytes, valid, &mut plane)?,
             Codec::Zstd => {
                 let bytes = zstd::bulk::decompress(unit.bytes, tile.words() * 8).ok()?;
-                let mut plane = zeroed_vec(tile.words());
                 load_words(bytes.get(..tile.words() * 8)?, &mut plane);
                 predict(tile, digit, &mut plane);
-                plane
             }
-            Codec::Split => self.context(tile).decode(tile, digit, unit.bytes)?,
+            Codec::Split => self
+                .context(tile)
+                .decode(tile, digit, unit.bytes, &mut plane)?,
             codec @ (Codec::Adaptive | Codec::Batched) => {
-                let (mut plane, decoder) =
-                    (zeroed_vec(tile.words()), &mut Decoder::new(unit.bytes));
+                let decoder = &mut Decoder::new(unit.bytes);
+                plane.fill(0);
                 (self.models).code_plane(codec, decoder, tile, digit, self.neighbours, &mut plane);
-                plane
             }
             Codec::Unsplit => {
-                let (mut plane, mut reader) =
-                    (zeroed_vec(tile.words()), BitReader::new(unit.bytes));
+                let words = &mut plane[..];
                 vectorized(
                     #[inline(always)]
-                    |_| bernoulli::decode(&mut reader, tile.len, &mut plane),
+                    |_| {
+                        let mut reader = BitReader::new(unit.bytes);
+                        bernoulli::decode(&mut reader, tile.len, words)?;
+                        reader.ended_cleanly().then_some(())
+                    },
                 )?;
                 predict(tile, digit, &mut plane);
-                reader.ended_cleanly().then_some(plane)?
             }
             Codec::Sparse => return None,
-        };
+        }
         if let Some(last) = plane.last_mut() {
             *last &= low_bits(((tile.len - 1) % 64 + 1) as u32);
         }
@@ -256,20 +275,23 @@ impl TileCoder {
     }
 }
 
-/// How many codes are significant in each of a few words, fewest first.
-fn significant_counts(tile: &Tile, digit: usize) -> Vec<u32> {
-    let significant = |word: usize| {
-        tile.planes[digit + 1..]
-            .iter()
-            .fold(0, |all, plane| all | plane.get(word).unwrap_or(&0))
-            .count_ones()
-    };
-    let mut counts: Vec<_> = (0..tile.words())
-        .step_by((tile.words() / 32) | 1)
-        .map(significant)
-        .collect();
-    counts.sort_unstable();
-    counts
+/// How many codes are significant in a few words: on average, and in nine of ten at least.
+fn significant_counts(tile: &Tile, digit: usize) -> [u32; 2] {
+    let (step, mut words) = ((tile.words() / 32) | 1, [0u64; 64]);
+    let words = &mut words[..tile.words().div_ceil(step)];
+    for plane in &tile.planes[digit + 1..] {
+        (words.iter_mut().zip(plane.iter().step_by(step))).for_each(|(all, word)| *all |= word);
+    }
+    let (mut by_count, mut sum) = ([0; 65], 0);
+    for count in words.iter().map(|word| word.count_ones()) {
+        (by_count[count as usize], sum) = (by_count[count as usize] + 1, sum + count);
+    }
+    let mut fewer = 0;
+    let least = by_count.iter().position(|count| {
+        fewer += count;
+        fewer > words.len() / 10
+    });
+    [sum / words.len() as u32, least.unwrap_or(0) as u32]
 }
 
 fn has_few_ones(plane: &[u64], bits_per_one: usize) -> bool {
@@ -297,39 +319,46 @@ fn predicted(tile: &Tile, digit: usize) -> Scratch<u64> {
 
 /// XORs `plane` with the two planes above `digit`, which also undoes that.
 fn predict(tile: &Tile, digit: usize, plane: &mut [u64]) {
-    for above in tile.planes[digit + 1..].iter().take(2) {
-        plane
-            .iter_mut()
-            .zip(above)
-            .for_each(|(word, other)| *word ^= other);
-    }
+    vectorized(
+        #[inline(always)]
+        |_| {
+            for above in tile.planes[digit + 1..].iter().take(2) {
+                for (word, other) in plane.iter_mut().zip(&above[..]) {
+                    *word ^= other;
+                }
+            }
+        },
+    )
 }
 
-/// A plane as it is. Unless `valid` is empty, only the bits that it selects are kept.
-pub(crate) fn plain(tile: &Tile, digit: usize, valid: &[u64]) -> Unit {
-    let (plane, mut bytes) = (&tile.planes[digit], Vec::new());
-    if valid.is_empty() || plane.is_empty() {
-        append_words(plane, &mut bytes);
-        bytes.truncate(tile.len.div_ceil(8));
-    } else {
-        let mut packer = Packer::new(plane.len());
-        vectorized(
-            #[inline(always)]
-            |isa| packer.push(isa, plane, valid),
-        );
-        append_words(packer.words(), &mut bytes);
-        bytes.truncate(packer.len().div_ceil(8));
-    }
-    Unit {
-        codec: Codec::Plain,
-        bytes,
-    }
+/// A plane of `len` bits as it is.
+fn plain(plane: &[u64], len: usize) -> Unit {
+    let mut bytes = Vec::new();
+    append_words(plane, &mut bytes);
+    bytes.truncate(len.div_ceil(8));
+    Unit::new(Codec::Plain, bytes)
 }
 
-fn read_plain(tile: &Tile, bytes: &[u8], valid: &[u64]) -> Option<Vec<u64>> {
-    if bytes.is_empty() {
-        return Some(Vec::new());
+/// As [`plain`], without a copy. Unless `valid` is empty, only the bits that it selects are kept.
+pub(crate) fn into_plain(plane: Words, len: usize, valid: &[u64]) -> Unit {
+    if plane.is_empty() {
+        return plain(&[], len);
     }
+    if valid.is_empty() {
+        return Unit {
+            codec: Codec::Plain,
+            bytes: Bytes::of(plane, len.div_ceil(8)),
+        };
+    }
+    let mut packer = Packer::new(plane.len());
+    vectorized(
+        #[inline(always)]
+        |isa| packer.push(isa, &plane, valid),
+    );
+    plain(packer.words(), packer.len())
+}
+
+fn read_plain(tile: &Tile, bytes: &[u8], valid: &[u64], plane: &mut [u64]) -> Option<()> {
     let len = if valid.is_empty() {
         tile.len
     } else {
@@ -338,18 +367,18 @@ fn read_plain(tile: &Tile, bytes: &[u8], valid: &[u64]) -> Option<Vec<u64>> {
     if bytes.len() != len.div_ceil(8) {
         return None;
     }
-    let mut plane = zeroed_vec(tile.words());
     if valid.is_empty() {
-        load_words(bytes, &mut plane);
+        load_words(bytes, plane);
     } else {
         let mut unpacker = Unpacker::new(len);
         load_words(bytes, unpacker.words_mut());
+        plane.fill(0);
         vectorized(
             #[inline(always)]
-            |isa| unpacker.pull(isa, valid, &mut plane),
+            |isa| unpacker.pull(isa, valid, len, plane),
         );
     }
-    Some(plane)
+    Some(())
 }
 
 #[cfg(test)]
@@ -397,11 +426,14 @@ mod tests {
                             bytes: &bytes,
                         },
                         &[],
+                        &Slab::new([]),
                     )
                     .unwrap();
                 codecs.push(codec);
             }
-            assert!(loaded.tiles[0].planes == tile.planes, "round {round}");
+            for (loaded, plane) in loaded.tiles[0].planes.iter().zip(&tile.planes) {
+                assert!(loaded[..] == plane[..], "round {round}");
+            }
         }
         for codec in [
             Codec::Plain,

@@ -4,8 +4,6 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use rayon::prelude::*;
-
 use crate::chunk::Typed;
 use crate::description::Description;
 use crate::element::{DType, Endian};
@@ -14,6 +12,7 @@ use crate::files::input::Values;
 use crate::files::stored::{Stored, fill_from, length_mismatch};
 use crate::grid::{ChunkGrid, Extent, Overlap, shape_of, volume, whole};
 use crate::machine::locks::lock;
+use crate::machine::parallel;
 use crate::machine::resources::Resources;
 use crate::machine::scratch::Scratch;
 
@@ -159,16 +158,20 @@ impl Chunk<'_> {
             return result;
         }
         let mut gathered = Scratch::new(len * size);
-        (gathered.par_chunks_mut(TASK * size).enumerate()).for_each(|(task, out)| {
-            let mut touched: Option<Range<usize>> = None;
-            for (part, from) in overlap.within(task * TASK..task * TASK + out.len() / size) {
-                out[(part.start - task * TASK) * size..][..part.len() * size]
-                    .copy_from_slice(&bytes[from * size..][..part.len() * size]);
-                touched = Some(touched.map_or(from, |touched| touched.start)..from + part.len());
-            }
-            touched.into_iter().for_each(release);
-            dtype.reorder(out, self.endian);
-        });
+        parallel::for_each(
+            gathered.chunks_mut(TASK * size).enumerate(),
+            |(task, out)| {
+                let mut touched: Option<Range<usize>> = None;
+                for (part, from) in overlap.within(task * TASK..task * TASK + out.len() / size) {
+                    out[(part.start - task * TASK) * size..][..part.len() * size]
+                        .copy_from_slice(&bytes[from * size..][..part.len() * size]);
+                    touched =
+                        Some(touched.map_or(from, |touched| touched.start)..from + part.len());
+                }
+                touched.into_iter().for_each(release);
+                dtype.reorder(out, self.endian);
+            },
+        );
         let bytes = &gathered;
         work(Typed {
             bytes,

@@ -4,11 +4,13 @@
 mod assembly;
 mod feed;
 mod options;
+mod outline;
 #[cfg(feature = "python")]
 pub(crate) mod parts;
 #[cfg(test)]
 mod worst_case;
 
+use std::fs::File;
 use std::io::Write;
 use std::sync::Mutex;
 
@@ -24,6 +26,7 @@ use crate::machine::locks::{lock, unlock};
 use crate::machine::memory::reserve;
 use assembly::Assembly;
 use feed::Feed;
+use outline::{Outline, Receipt};
 
 /// What a compression did.
 #[derive(Clone, Debug)]
@@ -73,10 +76,21 @@ impl Write for InMemory {
 
 /// Compresses any input, of any size, in bounded memory. Nothing is written until all is read.
 pub fn compress_to(input: Input, options: &Options, mut archive: impl Write) -> Result<Summary> {
-    guarded(|| run(input, options, &mut archive))
+    guarded(|| run(input, options, Destination::Stream(&mut archive)))
 }
 
-fn run(input: Input, options: &Options, archive: &mut dyn Write) -> Result<Summary> {
+/// As [`compress_to`], but quicker: threads write straight to their places in a regular file, from
+/// its current position on. The file must not be open for appending.
+pub fn compress_to_file(input: Input, options: &Options, archive: &File) -> Result<Summary> {
+    guarded(|| run(input, options, Destination::File(archive)))
+}
+
+enum Destination<'a> {
+    Stream(&'a mut dyn Write),
+    File(&'a File),
+}
+
+fn run(input: Input, options: &Options, archive: Destination) -> Result<Summary> {
     let (description, grid) = options.apply_to(&input.description)?;
     // The format's default fills are listed only where they occur.
     let mut optional_fills = input.description.fills.clone();
@@ -110,6 +124,7 @@ fn run(input: Input, options: &Options, archive: &mut dyn Write) -> Result<Summa
     let settings = options.settings(&description, range);
     let pointwise = options.bound.pointwise(range);
 
+    let receipts = Mutex::new(Vec::new());
     let assembly = Mutex::new(Assembly::new(grid.len(), options.resources.queue_bytes()));
     workers.for_each(feed.chunks(), |chunk| {
         let chunk = chunk?;
@@ -123,15 +138,22 @@ fn run(input: Input, options: &Options, archive: &mut dyn Write) -> Result<Summa
                 .map(|encoded| (encoded, survey))
         })?;
         drop(chunk);
-        lock(&assembly).add(number, encoded, survey)
+        let receipt = Receipt::of(&encoded, survey);
+        lock(&receipts).push((number, receipt));
+        lock(&assembly).add(number, encoded.blocks)
     })?;
     drop(feed);
     options.resources.check_cancel()?;
-    unlock(assembly).write(
-        description,
-        &optional_fills,
-        grid,
-        (settings.bound, pointwise),
-        archive,
-    )
+    let (assembly, mut receipts) = (unlock(assembly), unlock(receipts));
+    receipts.sort_by_key(|receipt| receipt.0);
+    let receipts = receipts.into_iter().map(|receipt| receipt.1).collect();
+    let bounds = (settings.bound, pointwise);
+    let outline = Outline::new(receipts, description, &optional_fills, grid, bounds)?;
+    match archive {
+        Destination::Stream(out) => assembly.write_to(&outline, out),
+        Destination::File(file) => {
+            workers.run(|| assembly.write_to_file(&outline, file, &options.resources))
+        }
+    }?;
+    Ok(outline.summary)
 }

@@ -6,6 +6,7 @@ use crate::chunk::{Exclusions, Survey};
 use crate::coder::negabinary::Cut;
 use crate::coder::unit::{TileCoder, Unit};
 use crate::coder::{Codes, Planes};
+use crate::machine::slab::Slab;
 use crate::predictor::{Quantizer, Scheme, Search, Subband, Sweep, tune};
 use crate::{DType, Description, Effort, Result};
 
@@ -112,6 +113,7 @@ impl<'a> Stages<'a> {
             let empty = Planes::unloaded(subband.len(), TILE_LEN, planes.count);
             for (mut tile, units) in empty.tiles.into_iter().zip(tiles) {
                 let mut coder = TileCoder::new(&subband.shape);
+                let slab = Slab::new(units.iter().map(|_| tile.words()));
                 for Unit { codec, bytes } in units {
                     black_box(coder.decode(
                         &mut tile,
@@ -120,6 +122,7 @@ impl<'a> Stages<'a> {
                             bytes,
                         },
                         &[],
+                        &slab,
                     ));
                 }
             }
@@ -179,14 +182,8 @@ impl<'a> Stages<'a> {
 
     fn sweep(&self, add: &(dyn Fn(usize, usize, &mut [f64]) + Sync)) {
         let (scheme, root) = (&self.scheme, &self.values[..1]);
-        Sweep { scheme, add }.stream(
-            0..scheme.passes.len(),
-            root,
-            0..usize::MAX,
-            0,
-            &|_, values| {
-                black_box(values);
-            },
-        );
+        Sweep { scheme, add }.stream(0..scheme.passes.len(), root, &|_, values| {
+            black_box(values);
+        });
     }
 }

@@ -13,22 +13,19 @@ pub(crate) fn round_shifted<const BITS: i32>(sum: i32) -> i16 {
 }
 
 impl<const ISA: u8> Lines<ISA> {
-    /// The weighted sum of the lines that start `pitch` values apart, as by [`round_shifted`]. If
-    /// their `count` is odd, the last weight is zero.
+    /// The weighted sum of as many `lines` as there are weights, as by [`round_shifted`].
     #[inline(always)]
     pub(crate) fn weighted_sum<T, const BITS: i32>(
         self,
         weights: &[[i16; 2]],
-        count: usize,
-        values: &[i16],
-        pitch: usize,
+        lines: &[Line<T, ISA>],
     ) -> Line<T, ISA> {
-        let row = |tap: usize| self.load(values, tap.min(count - 1) * pitch).bytes();
+        let row = |tap: usize| lines[tap].bytes;
         #[cfg(target_arch = "x86_64")]
         if ISA != PORTABLE {
             use std::arch::x86_64::*;
             // SAFETY: `self` vouches for each instruction used.
-            return self.line(&unsafe {
+            return Line::new(unsafe {
                 if ISA == AVX512 {
                     let [mut low, mut high] = [_mm512_set1_epi32(1 << (BITS - 1)); 2];
                     for (pair, &weights) in weights.iter().enumerate() {
@@ -85,7 +82,7 @@ impl<const ISA: u8> Lines<ISA> {
                 *sum = sum.wrapping_add(i32::from(weight) * i32::from(value));
             }
         }
-        self.line(&cast(sums.map(round_shifted::<BITS>)))
+        Line::new(cast(sums.map(round_shifted::<BITS>)))
     }
 
     /// Adds to each sum the products of its two weights with `pair`.

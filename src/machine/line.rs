@@ -32,7 +32,8 @@ impl AnyLines {
     }
 }
 
-/// Runs a kernel that takes [`Lines`], with the best instruction set or a given one.
+/// Runs a kernel that takes [`Lines`], with the best instruction set or a given one. What it
+/// uses is moved into it, and so can live in registers.
 macro_rules! with_lines {
     (|$lines:ident| $kernel:expr) => {
         with_lines!($crate::machine::simd::Isa::best(), |$lines| $kernel)
@@ -42,15 +43,15 @@ macro_rules! with_lines {
         match AnyLines::of($isa) {
             AnyLines::Portable($lines) => $lines.run(
                 #[inline(always)]
-                |_| $kernel,
+                move |_| $kernel,
             ),
             AnyLines::Avx2($lines) => $lines.run(
                 #[inline(always)]
-                |_| $kernel,
+                move |_| $kernel,
             ),
             AnyLines::Avx512($lines) => $lines.run(
                 #[inline(always)]
-                |_| $kernel,
+                move |_| $kernel,
             ),
         }
     }};
@@ -60,7 +61,7 @@ pub(crate) use with_lines;
 /// 32 `i16`, 16 `f32` or 8 `f64`. Only [`Lines`] makes one, so each is proof of `ISA` too.
 #[derive(Clone, Copy)]
 pub(crate) struct Line<T, const ISA: u8> {
-    bytes: [u64; 8],
+    pub(super) bytes: [u64; 8],
     element: PhantomData<T>,
 }
 
@@ -143,7 +144,7 @@ impl<const ISA: u8> Lines<ISA> {
 
 impl<T, const ISA: u8> Line<T, ISA> {
     #[inline(always)]
-    fn new(bytes: [u64; 8]) -> Self {
+    pub(super) fn new(bytes: [u64; 8]) -> Self {
         Self {
             bytes,
             element: PhantomData,
@@ -291,11 +292,12 @@ mod tests {
             let narrow: Vec<_> = wide.iter().map(|&value| value as f32).collect();
             let fixed: Vec<_> = (0..64).map(|_| random.i16(-32767..)).collect();
             let weights = std::array::from_fn(|lane| [fixed[lane], fixed[lane + 8]]);
+            let (wide, narrow, fixed) = (&wide[..], &narrow[..], &fixed[..]);
             let results = |isa: Isa| {
                 with_lines!(isa, |lines| {
                     let [a, b, _] = lines.load_column(&wide[1..], 15, 2);
-                    let (c, d) = (lines.load(&narrow, 0), lines.load(&narrow, 16));
-                    let (e, f) = (lines.load(&fixed, 0), lines.load(&fixed, 32));
+                    let (c, d) = (lines.load(narrow, 0), lines.load(narrow, 16));
+                    let (e, f) = (lines.load(fixed, 0), lines.load(fixed, 32));
                     let mixed = ((c + d) * c.abs() - lines.splat(0.3)).min(c / d).max(d);
                     (
                         ((a + b) * a - lines.splat(0.3)).bytes,
@@ -303,7 +305,7 @@ mod tests {
                         mixed.sum().to_bits(),
                         lines.larger_in_size(fixed.first_chunk().unwrap(), fixed[9].unsigned_abs()),
                         lines
-                            .weighted_sum::<i16, 14>(&weights[..2], 4, &fixed, 9)
+                            .weighted_sum::<i16, 14>(&weights[..2], &[e, f, f, e])
                             .bytes,
                         ((e + f) * e - lines.splat(77)).bytes,
                         lines.round_shifted::<14>(lines.add_products(

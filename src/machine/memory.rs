@@ -62,17 +62,18 @@ pub(super) fn or_out_of_memory<R>(work: impl FnOnce() -> Result<R>) -> Result<R>
 
 #[cfg(test)]
 mod tests {
-    use rayon::prelude::*;
-
+    use super::super::parallel;
     use super::super::scratch::Scratch;
     use super::*;
 
     #[test]
     fn a_refusal_on_any_thread_becomes_an_error() {
-        let outcome = or_out_of_memory(|| {
-            let lens = [1, 1 << 58, 2].into_par_iter();
-            Ok(lens.map(|len| Scratch::<u8>::new(len).len()).sum::<usize>())
-        });
+        let resources = crate::Resources {
+            threads: Some(3),
+            ..Default::default()
+        };
+        let allocate = || parallel::map([1, 1 << 58, 2], |len| Scratch::<u8>::new(len).len());
+        let outcome = or_out_of_memory(|| Ok(resources.workers(1, 1 << 24)?.run(allocate)));
         let error = outcome.unwrap_err();
         assert!(matches!(error, Error::OutOfMemory { bytes } if bytes >= 1 << 58));
         assert!(error.to_string().contains("--memory"));

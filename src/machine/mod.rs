@@ -5,11 +5,14 @@ pub(crate) mod float_mode;
 pub(crate) mod line;
 pub(crate) mod locks;
 pub(crate) mod memory;
+pub(crate) mod parallel;
 pub(crate) mod real;
 pub(crate) mod resources;
 pub(crate) mod scratch;
 pub(crate) mod shared;
 pub(crate) mod simd;
+pub(crate) mod slab;
+mod strided_line;
 
 use crate::error::Result;
 

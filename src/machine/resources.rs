@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex};
 
 use rayon::ThreadPool;
 
-use super::float_mode::set_standard_mode;
-use super::guarded;
+use super::float_mode::{in_standard_mode, set_standard_mode};
 use super::locks::lock;
 use super::scratch::Reuse;
+use super::{guarded, parallel};
 use crate::error::{During, Error, Result};
 
 /// What a compression or retrieval may use. Threads never change the result.
@@ -38,6 +38,8 @@ impl fmt::Debug for Resources {
 /// The most that work on a chunk holds for each of its values, in bytes.
 const WORKING_BYTES_PER_VALUE: u64 = 36;
 const WORKING_BYTES_PER_THREAD: u64 = 8 << 20;
+/// Fewer would not pay for starting it.
+const LEAST_VALUES_PER_THREAD: usize = 1 << 16;
 pub(crate) const USUAL_CHUNK_VALUES: usize = 1 << 24;
 
 impl Resources {
@@ -63,7 +65,8 @@ impl Resources {
 
     /// Starts threads for `chunk_count` chunks of up to `chunk_values` values.
     ///
-    /// Each job has a pool of its own, so that it also works in a forked process.
+    /// Each job has a pool of its own, so that it also works in a forked process. A job of one
+    /// thread needs none.
     pub(crate) fn workers(&self, chunk_count: usize, chunk_values: usize) -> Result<Workers<'_>> {
         if self.threads == Some(0) {
             let message = "cannot work on 0 threads; ask for 1 or more";
@@ -77,18 +80,26 @@ impl Resources {
             )));
         }
         let allowed = || std::thread::available_parallelism().map_or(1, usize::from);
-        let useful = (chunk_count.saturating_mul(chunk_values) >> 15).max(1);
+        let useful = (chunk_count.saturating_mul(chunk_values) / LEAST_VALUES_PER_THREAD).max(1);
         let affordable = self.memory.unwrap_or(u64::MAX) / 4 / WORKING_BYTES_PER_THREAD;
-        let threads = self.threads.unwrap_or_else(allowed).min(useful);
+        let threads = match useful {
+            1 => 1,
+            _ => self.threads.unwrap_or_else(allowed).min(useful),
+        };
         let threads = threads.min(affordable.clamp(1, 4096) as usize);
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .start_handler(|_| set_standard_mode())
-            .build();
+        let pool = (threads > 1).then(|| {
+            let start = move |_| {
+                set_standard_mode();
+                parallel::join_pool(threads);
+            };
+            let builder = rayon::ThreadPoolBuilder::new().num_threads(threads);
+            builder.start_handler(start).build()
+        });
         // A further chunk fills the threads that one chunk's serial steps leave idle.
         let values = ((1 + threads.div_ceil(8)) * USUAL_CHUNK_VALUES).min(self.working_values());
         Ok(Workers {
-            pool: (pool.map_err(std::io::Error::other)).during("cannot start threads")?,
+            pool: (pool.transpose().map_err(std::io::Error::other))
+                .during("cannot start threads")?,
             chunks_at_once: (values / chunk_values).min(chunk_count).clamp(1, threads),
             chunk_count,
             chunks_done: Mutex::new(0),
@@ -100,7 +111,7 @@ impl Resources {
 
 /// Threads that work inside chunks, and on a few chunks at once.
 pub(crate) struct Workers<'a> {
-    pool: ThreadPool,
+    pool: Option<ThreadPool>,
     pub(crate) chunks_at_once: usize,
     chunk_count: usize,
     chunks_done: Mutex<usize>,
@@ -110,7 +121,10 @@ pub(crate) struct Workers<'a> {
 
 impl Workers<'_> {
     pub(crate) fn run<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
-        self.pool.install(work)
+        match &self.pool {
+            Some(pool) => pool.install(work),
+            None => parallel::alone(|| in_standard_mode(work)),
+        }
     }
 
     /// As [`Workers::for_each_quietly`], and reports progress.

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -17,6 +17,9 @@ const CACHE_LINE: usize = 64;
 
 /// How far idle maps may raise the peak of memory.
 const MOST_IDLE_BYTES: usize = 96 << 20;
+/// What stays idle after a job, since the next small one would spend much of its time on faults:
+/// of maps, and of the calling thread's small buffers.
+const KEPT_BYTES: [usize; 2] = [24 << 20, 12 << 20];
 
 /// Only ever tried, never waited for: a forked process may inherit it locked.
 static IDLE_PAGES: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
@@ -41,9 +44,19 @@ enum Memory {
 
 impl<T: Pod> Scratch<T> {
     pub(crate) fn new(len: usize) -> Self {
+        Self::within(len, 4.0)
+    }
+
+    /// For a buffer that may live long, and so should not hold much more than it needs.
+    pub(super) fn snug(len: usize) -> Self {
+        Self::within(len, 1.25)
+    }
+
+    /// It reuses no map of more than `excess` times its size.
+    fn within(len: usize, excess: f64) -> Self {
         let bytes = len * size_of::<T>();
         let memory = if bytes > HUGE_PAGE {
-            idle_pages(bytes)
+            idle_pages(bytes..((bytes as f64 * excess) as usize).saturating_add(HUGE_PAGE))
                 .or_else(|| huge_pages(bytes))
                 .map(|pages| Memory::Pages(Some(pages)))
                 .unwrap_or_else(|| Memory::Heap(zeroed_vec(bytes + CACHE_LINE)))
@@ -75,16 +88,22 @@ fn huge_pages(bytes: usize) -> Option<MmapMut> {
     Some(pages)
 }
 
-/// The smallest idle map that suits. If none does, the oldest go until the rest are few.
-fn idle_pages(bytes: usize) -> Option<MmapMut> {
+/// The smallest idle map of one of these `sizes`. If there is none, the oldest go until the rest
+/// are few.
+fn idle_pages(sizes: Range<usize>) -> Option<MmapMut> {
     let mut idle = IDLE_PAGES.try_lock().ok()?;
-    let suitable =
-        (0..idle.len()).filter(|&at| (bytes..bytes * 4 + HUGE_PAGE).contains(&idle[at].len()));
+    let suitable = (0..idle.len()).filter(|&at| sizes.contains(&idle[at].len()));
     let found = (suitable.min_by_key(|&at| idle[at].len())).map(|at| idle.remove(at));
-    while found.is_none() && idle.iter().map(|pages| pages.len()).sum::<usize>() > MOST_IDLE_BYTES {
-        idle.remove(0);
+    if found.is_none() {
+        drop_oldest(&mut idle, MOST_IDLE_BYTES);
     }
     found
+}
+
+fn drop_oldest(idle: &mut Vec<MmapMut>, most_bytes: usize) {
+    while idle.iter().map(|pages| pages.len()).sum::<usize>() > most_bytes {
+        idle.remove(0);
+    }
 }
 
 /// While one of these lives, large buffers are kept for reuse.
@@ -101,8 +120,17 @@ impl Drop for Reuse {
     fn drop(&mut self) {
         REUSERS.fetch_sub(1, Ordering::Relaxed);
         if let Ok(mut idle) = IDLE_PAGES.try_lock() {
-            idle.clear();
+            drop_oldest(&mut idle, KEPT_BYTES[0]);
         }
+        let _ = IDLE.try_with(|idle| {
+            let mut bytes = 0;
+            for list in &mut *idle.borrow_mut() {
+                list.retain(|buffer| {
+                    bytes += buffer.len();
+                    bytes <= KEPT_BYTES[1]
+                });
+            }
+        });
     }
 }
 

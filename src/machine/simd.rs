@@ -44,6 +44,13 @@ pub(crate) fn prefetch<T>(values: &[T], index: usize) {
     let _ = address;
 }
 
+/// As [`prefetch`], for `len` values from `first` on.
+#[inline(always)]
+pub(crate) fn prefetch_all<T>(values: &[T], first: usize, len: usize) {
+    let per_line = 64 / size_of::<T>();
+    (0..len.div_ceil(per_line)).for_each(|line| prefetch(values, first + line * per_line));
+}
+
 impl Isa {
     pub(crate) const PORTABLE: Self = Self {
         level: PORTABLE,
@@ -79,11 +86,11 @@ impl Isa {
         match LEVEL {
             // SAFETY: only `x86::supported` makes this level, having detected its features.
             #[cfg(target_arch = "x86_64")]
-            AVX2 => unsafe { x86::avx2(self.quick_gather, kernel) },
+            AVX2 => unsafe { kernel.avx2(self.quick_gather) },
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
-            AVX512 => unsafe { x86::avx512(self.quick_gather, kernel) },
-            _ => portable(kernel),
+            AVX512 => unsafe { kernel.avx512(self.quick_gather) },
+            _ => kernel.portable(),
         }
     }
 
@@ -181,9 +188,40 @@ impl Isa {
     }
 }
 
-#[inline(never)]
-fn portable<R>(kernel: impl FnOnce(Isa) -> R) -> R {
-    kernel(Isa::PORTABLE)
+/// A kernel's copies. As methods they are compiled with the kernel's own module, and so in parallel.
+trait Copies<R>: FnOnce(Isa) -> R + Sized {
+    #[inline(never)]
+    fn portable(self) -> R {
+        local(self)(Isa::PORTABLE)
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt")]
+    unsafe fn avx2(self, quick_gather: bool) -> R {
+        local(self)(Isa {
+            level: AVX2,
+            quick_gather,
+        })
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt,avx512f,avx512bw,avx512dq,avx512vl")]
+    unsafe fn avx512(self, quick_gather: bool) -> R {
+        local(self)(Isa {
+            level: AVX512,
+            quick_gather,
+        })
+    }
+}
+
+impl<R, K: FnOnce(Isa) -> R> Copies<R> for K {}
+
+/// A true copy, whose fields can live in registers. Those of an argument stay in memory.
+#[inline(always)]
+fn local<K>(kernel: K) -> K {
+    let kernel = std::mem::ManuallyDrop::new(kernel);
+    // SAFETY: the original is neither used again nor dropped.
+    unsafe { (&raw const kernel).cast::<K>().read_unaligned() }
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -205,22 +243,6 @@ mod x86 {
                 level,
                 quick_gather,
             })
-    }
-
-    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt")]
-    pub(super) fn avx2<R>(quick_gather: bool, kernel: impl FnOnce(Isa) -> R) -> R {
-        kernel(Isa {
-            level: AVX2,
-            quick_gather,
-        })
-    }
-
-    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt,avx512f,avx512bw,avx512dq,avx512vl")]
-    pub(super) fn avx512<R>(quick_gather: bool, kernel: impl FnOnce(Isa) -> R) -> R {
-        kernel(Isa {
-            level: AVX512,
-            quick_gather,
-        })
     }
 }
 

@@ -1,8 +1,8 @@
 //! Least-squares stencils.
 
-use super::sample::{LEFT, RUN, Run, total};
+use super::sample::{LEFT, Run, total};
 use super::stencil::{MAX_PAIRS, Stencil, UNIT_GAIN};
-use crate::machine::simd::vectorized;
+use crate::machine::line::{Line, with_lines};
 
 /// The normal equations of a sample: the products of its terms with all its rows.
 pub(super) struct Moments {
@@ -26,21 +26,18 @@ impl Moments {
             .collect();
         let mut products = [[0.0; MAX_PAIRS + 1]; MAX_PAIRS];
         for row in terms.clone() {
-            let mut sums = [[0.0; RUN]; MAX_PAIRS + 1];
-            vectorized(
-                #[inline(always)]
-                |_| {
-                    for (run, weight) in runs.iter().zip(&weights) {
-                        let weighed = run[row].map(|value| weight * value);
-                        for (sums, other) in sums.iter_mut().zip(run) {
-                            for lane in 0..RUN {
-                                sums[lane] += weighed[lane] * other[lane];
-                            }
-                        }
+            let weights = &weights[..];
+            products[row] = with_lines!(|lines| {
+                let mut sums = [lines.splat(0.0); MAX_PAIRS + 1];
+                for (run, &weight) in runs.iter().zip(weights) {
+                    let weighed = lines.splat(weight) * lines.load(&run[row], 0);
+                    for (sum, other) in sums.iter_mut().zip(run) {
+                        *sum = *sum + weighed * lines.load(other, 0);
                     }
-                },
-            );
-            products[row] = sums.map(total);
+                }
+                sums.map(Line::bytes)
+            })
+            .map(|sums| total(bytemuck::cast(sums)));
         }
         Self {
             products,

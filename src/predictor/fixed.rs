@@ -3,16 +3,16 @@
 //! Away from the edges each product is rounded, with weights in 2^-15ths. Edges have larger weights,
 //! in 2^-14ths, and round only their sum.
 
-use super::stencil::{Edge, EdgeBlock, Filter};
+use super::stencil::{EdgeBlock, Filter};
 use crate::machine::fixed_line::round_shifted;
-use crate::machine::line::{Line, Lines};
+use crate::machine::line::Lines;
 use crate::machine::real::Real;
 
 /// While all known values and additions are at most this, a sum that wraps or saturates ends above
 /// it, and so shows.
 pub(crate) const LARGEST_FIXED: i16 = (1 << 14) - 1;
 
-const EDGE_BITS: i32 = 14;
+pub(super) const EDGE_BITS: i32 = 14;
 const EDGE_ONE: f64 = (1 << EDGE_BITS) as f64;
 
 #[inline(always)]
@@ -39,28 +39,11 @@ impl Filter {
     }
 }
 
-/// One line of an edge row.
+/// One value of an edge row, from its weights and their known values.
 #[inline(always)]
-pub(super) fn edge_line<T, const ISA: u8>(
-    lines: Lines<ISA>,
-    edge: &Edge,
-    known: &[i16],
-    inner: usize,
-) -> Line<T, ISA> {
-    lines.weighted_sum::<T, EDGE_BITS>(
-        edge.fixed_weights.as_chunks().0,
-        edge.weights.len(),
-        known,
-        inner,
-    )
-}
-
-/// One value of an edge row.
-#[inline(always)]
-pub(super) fn edge_point(edge: &Edge, known: &[i16], inner: usize) -> i16 {
-    let taps = edge.fixed_weights[..edge.weights.len()].iter().enumerate();
-    round_shifted::<EDGE_BITS>(taps.fold(0, |sum: i32, (tap, &weight)| {
-        sum.wrapping_add(i32::from(weight) * i32::from(known[tap * inner]))
+pub(super) fn edge_point(terms: impl Iterator<Item = (f64, i16)>) -> i16 {
+    round_shifted::<EDGE_BITS>(terms.fold(0, |sum: i32, (weight, value)| {
+        sum.wrapping_add(i32::from(edge_weight(weight)) * i32::from(value))
     }))
 }
 

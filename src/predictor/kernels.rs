@@ -1,18 +1,18 @@
 //! The weighted sums of prediction, a cache line at a time. Neighbours lie `inner` values apart.
 
+use bytemuck::cast;
+
 use super::fixed;
-use super::stencil::{Edge, EdgeBlock, MAX_PAIRS, MAX_REACH};
-use crate::machine::line::{Line, LineBytes, Lines, lanes};
+use super::stencil::{EDGE_TAPS, Edge, EdgeBlock, MAX_PAIRS, MAX_REACH};
+use crate::machine::line::{Line, Lines, lanes};
 use crate::machine::real::Real;
-use crate::machine::simd::prefetch;
+use crate::machine::simd::{prefetch, prefetch_all};
 
-/// A CPU follows only a few rows by itself.
-const LINES_AHEAD: usize = 8;
-/// Rows this long have left the first caches when they are needed again.
-const FAR: usize = 1 << 12;
+/// How early known values are asked for. They come from far once, and from a cache after that.
+const BYTES_AHEAD: usize = 4 << 10;
 
-/// Rows predicted together. They share all but three of their neighbours, which are loaded once.
-pub(super) const BAND: usize = 4;
+/// The most rows that are predicted together.
+pub(super) const BAND: usize = 8;
 
 #[inline(always)]
 pub(super) fn splat_all<T: Real, const PAIRS: usize, const ISA: u8>(
@@ -26,74 +26,48 @@ pub(super) fn splat_all<T: Real, const PAIRS: usize, const ISA: u8>(
     factors
 }
 
-/// `out[i] = sum of weights[k] * (left k + right k)`, nearest pair first. `known` starts at the
-/// farthest left neighbour of `out[0]`.
+/// The rows of `known`, by number, each with all that follows it.
 #[inline(always)]
-pub(super) fn interior<T: Real, const PAIRS: usize, const ISA: u8>(
+pub(super) fn rows_of<'k, T>(known: &'k [T], inner: usize) -> impl Fn(usize) -> &'k [T] {
+    #[inline(always)]
+    move |row| &known[row * inner..]
+}
+
+/// `out[i] = sum of weights[k] * (left k + right k)`, nearest pair first. The `known` rows count from
+/// the farthest on the left.
+#[inline(always)]
+pub(super) fn interior<'k, T: Real, const PAIRS: usize, const ISA: u8>(
     lines: Lines<ISA>,
     weights: &[T; PAIRS],
-    known: &[T],
-    inner: usize,
+    known: impl Fn(usize) -> &'k [T],
     out: &mut [T],
 ) {
-    let len = out.len();
-    if len < lanes::<T>() {
+    let (len, mut rows) = (out.len(), [&[][..]; EDGE_TAPS]);
+    if len == 0 {
+        return;
+    }
+    for (tap, row) in rows[..2 * PAIRS].iter_mut().enumerate() {
+        *row = &known(tap)[..len];
+    }
+    let Some(last) = len.checked_sub(lanes::<T>()) else {
         for (at, slot) in out.iter_mut().enumerate() {
-            let both = |pair: usize| {
-                known[at + (PAIRS - 1 - pair) * inner].plus(known[at + (PAIRS + pair) * inner])
-            };
+            let both = |pair: usize| rows[PAIRS - 1 - pair][at].plus(rows[PAIRS + pair][at]);
             *slot = (1..PAIRS).fold(weights[0].times(both(0)), |sum, pair| {
                 sum.plus(weights[pair].times(both(pair)))
             });
         }
         return;
-    }
-    whole_lines(lines, weights, known, inner, out);
-    if !len.is_multiple_of(lanes::<T>()) {
-        // The last line overlaps the one before, which spares a scalar remainder in every row.
-        let at = len - lanes::<T>();
-        whole_lines(
-            lines,
-            weights,
-            &known[at..],
-            inner,
-            &mut out[at..at + lanes::<T>()],
-        );
-    }
-}
-
-#[inline(always)]
-fn whole_lines<T: Real, const PAIRS: usize, const ISA: u8>(
-    lines: Lines<ISA>,
-    weights: &[T; PAIRS],
-    known: &[T],
-    inner: usize,
-    out: &mut [T],
-) {
-    let out: &mut [LineBytes] = bytemuck::cast_slice_mut(out).as_chunks_mut().0;
-    let known = &known[..(2 * PAIRS - 1) * inner + out.len() * lanes::<T>()];
-    let count = out.len();
-    let row = |tap: usize| -> &[LineBytes] {
-        bytemuck::cast_slice(&known[tap * inner..][..count * lanes::<T>()])
     };
-    let (mut left, mut right) = ([row(0); PAIRS], [row(0); PAIRS]);
     let factors = splat_all(lines, weights);
-    for pair in 0..PAIRS {
-        (left[pair], right[pair]) = (&row(PAIRS - 1 - pair)[..count], &row(PAIRS + pair)[..count]);
-    }
-    for at in 0..count {
-        if inner >= FAR {
-            for pair in 0..PAIRS {
-                prefetch(left[pair], at + LINES_AHEAD);
-                prefetch(right[pair], at + LINES_AHEAD);
-            }
+    for line in 0..len.div_ceil(lanes::<T>()) {
+        // The last line overlaps the one before, which spares a scalar remainder in every row.
+        let at = (line * lanes::<T>()).min(last);
+        let mut taps = [factors[0]; EDGE_TAPS];
+        for tap in 0..2 * PAIRS {
+            taps[tap] = lines.load(rows[tap], at);
         }
-        let mut sum = factors[0] * (lines.line(&left[0][at]) + lines.line(&right[0][at]));
-        for pair in 1..PAIRS {
-            sum =
-                sum + factors[pair] * (lines.line(&left[pair][at]) + lines.line(&right[pair][at]));
-        }
-        out[at] = sum.bytes();
+        prefetch(rows[2 * PAIRS - 1], at + BYTES_AHEAD / size_of::<T>());
+        weighted_pairs(&factors, &taps).store(out, at);
     }
 }
 
@@ -105,114 +79,118 @@ pub(super) fn interior_lines<T: Real, const PAIRS: usize, const ISA: u8>(
     known: &[T],
     out: &mut [T],
 ) {
-    let windows = known
-        .windows(lanes::<T>() + 2 * PAIRS - 1)
-        .step_by(lanes::<T>());
-    for (out, known) in out.chunks_exact_mut(lanes::<T>()).zip(windows) {
-        let mut sum = factors[0] * (lines.load(known, PAIRS - 1) + lines.load(known, PAIRS));
-        for (pair, &factor) in factors.iter().enumerate().skip(1) {
-            sum = sum
-                + factor * (lines.load(known, PAIRS - 1 - pair) + lines.load(known, PAIRS + pair));
-        }
-        sum.store(out, 0);
+    for (line, out) in out.chunks_exact_mut(lanes::<T>()).enumerate() {
+        let known = &known[line * lanes::<T>()..];
+        let taps = lines.load_column::<T, { 2 * MAX_PAIRS }>(known, 1, 2 * PAIRS);
+        prefetch(known, BYTES_AHEAD / size_of::<T>());
+        weighted_pairs(factors, &taps).store(out, 0);
     }
 }
 
-/// As [`interior`], for the first `width` columns of [`BAND`] rows, which lie `pitch` apart in
-/// `out`. They are at least a line wide.
 #[inline(always)]
-pub(super) fn band<T: Real, const PAIRS: usize, const ISA: u8>(
+fn weighted_pairs<T: Real, const PAIRS: usize, const ISA: u8>(
+    factors: &[Line<T, ISA>; PAIRS],
+    taps: &[Line<T, ISA>],
+) -> Line<T, ISA> {
+    let mut sum = factors[0] * (taps[PAIRS - 1] + taps[PAIRS]);
+    for pair in 1..PAIRS {
+        sum = sum + factors[pair] * (taps[PAIRS - 1 - pair] + taps[PAIRS + pair]);
+    }
+    sum
+}
+
+/// As [`interior`], for `ROWS` rows, which share neighbours that are loaded once. `rows` are the
+/// same columns of each, and at least a line wide. Only whole rows are a stream to ask ahead in.
+#[inline(always)]
+pub(super) fn band<T: Real, const PAIRS: usize, const ROWS: usize, const ISA: u8>(
     lines: Lines<ISA>,
     weights: &[T; PAIRS],
     known: &[T],
     inner: usize,
-    [width, pitch]: [usize; 2],
-    out: &mut [T],
+    mut rows: [&mut [T]; ROWS],
 ) {
-    let factors = splat_all(lines, weights);
+    let (factors, width, count) = (
+        splat_all(lines, weights),
+        rows[0].len(),
+        2 * PAIRS + ROWS - 1,
+    );
+    assert!(rows.iter().all(|row| row.len() == width) && width >= lanes::<T>());
     for line in 0..width.div_ceil(lanes::<T>()) {
         let at = (line * lanes::<T>()).min(width - lanes::<T>());
-        let taps = lines.load_column::<T, { 2 * MAX_PAIRS + BAND - 1 }>(
-            &known[at..],
-            inner,
-            2 * PAIRS + BAND - 1,
-        );
-        for tap in 0..2 * PAIRS + BAND - 1 {
-            prefetch(known, at + tap * inner + LINES_AHEAD * lanes::<T>());
+        let taps = lines.load_column::<T, { 2 * MAX_PAIRS + BAND - 1 }>(&known[at..], inner, count);
+        if ROWS < BAND {
+            let ahead = count * inner + BYTES_AHEAD / size_of::<T>();
+            prefetch_all(known, ahead + ROWS * at, ROWS * lanes::<T>());
         }
-        for row in 0..BAND {
-            let mut sum = factors[0] * (taps[row + PAIRS - 1] + taps[row + PAIRS]);
-            for pair in 1..PAIRS {
-                sum =
-                    sum + factors[pair] * (taps[row + PAIRS - 1 - pair] + taps[row + PAIRS + pair]);
+        // Spelled out, so that the taps stay in registers.
+        macro_rules! each {
+            ($($row:literal)*) => {$(
+                if let Some(out) = rows.get_mut($row) {
+                    weighted_pairs(&factors, &taps[$row..]).store(out, at);
+                }
+            )*};
+        }
+        each!(0 1 2 3 4 5 6 7);
+    }
+}
+
+/// `row[i] = sum of weights[k] * known(k)[i]`, left to right, for the same `len` columns of
+/// some rows of `block`, from its row `first` on. The `known` rows count from the block's first.
+/// It may spoil what follows `len` in each of `rows`.
+#[inline(always)]
+pub(super) fn edge_rows<'k, T: Real, const PAIRS: usize, const ISA: u8>(
+    lines: Lines<ISA>,
+    block: &EdgeBlock,
+    known: impl Fn(usize) -> &'k [T],
+    (first, len): (usize, usize),
+    rows: &mut [&mut [T]],
+) {
+    let (count, width) = ((2 * PAIRS).max(MAX_REACH), len.max(lanes::<T>()));
+    // The weights past the block's own known rows are zero.
+    let mut taps = [&[][..]; EDGE_TAPS];
+    for (number, tap) in taps[..count].iter_mut().enumerate() {
+        *tap = &known(number.min(block.taps - 1))[..width];
+    }
+    for line in 0..width.div_ceil(lanes::<T>()) {
+        let at = (line * lanes::<T>()).min(width - lanes::<T>());
+        let mut column = [lines.splat(T::default()); EDGE_TAPS];
+        for (line, tap) in column.iter_mut().zip(taps).take(count) {
+            *line = lines.load(tap, at);
+        }
+        for (out, weights) in rows.iter_mut().zip(&block.rows[first..]) {
+            let mut sum = lines.splat(T::default());
+            if size_of::<T>() == 2 {
+                let weights = weights.fixed[..count].as_chunks().0;
+                sum = lines.weighted_sum::<T, { fixed::EDGE_BITS }>(weights, &column);
+            } else {
+                for (&line, &weight) in column.iter().zip(&weights.float[..count]) {
+                    sum = sum + lines.splat(T::weight(weight)) * line;
+                }
             }
-            sum.store(out, row * pitch + at);
+            sum.store(out, at);
         }
     }
 }
 
-/// `out[i] = sum of weights[k] * known[i + k * inner]`, left to right, for `len` values. It may
-/// spoil what follows them.
+/// As [`edge_rows`], a value at a time, for one row.
 #[inline(always)]
-pub(super) fn edge_row<T: Real, const ISA: u8>(
-    lines: Lines<ISA>,
+pub(super) fn edge_points<'k, T: Real>(
     edge: &Edge,
-    known: &[T],
-    inner: usize,
-    len: usize,
+    known: impl Fn(usize) -> &'k [T],
     out: &mut [T],
 ) {
-    let (is_fixed, weights) = (size_of::<T>() == 2, &edge.weights[..]);
-    let room = out.len().min(known.len() - (weights.len() - 1) * inner);
-    if room < lanes::<T>() {
-        for (at, slot) in out[..len].iter_mut().enumerate() {
-            *slot = if is_fixed {
-                let value = fixed::edge_point(edge, bytemuck::cast_slice(&known[at..]), inner);
-                bytemuck::cast(value)
-            } else {
-                (weights.iter().enumerate()).fold(T::default(), |sum, (tap, &weight)| {
-                    sum.plus(T::weight(weight).times(known[at + tap * inner]))
-                })
-            };
-        }
-        return;
-    }
-    let last = len.saturating_sub(lanes::<T>());
-    let ask_ahead = |at: usize| {
-        if inner >= FAR {
-            for tap in 0..weights.len() {
-                prefetch(known, at + tap * inner + LINES_AHEAD * lanes::<T>());
-            }
-        }
-    };
-    if is_fixed {
-        for at in (0..len.div_ceil(lanes::<T>())).map(|line| (line * lanes::<T>()).min(last)) {
-            ask_ahead(at);
-            fixed::edge_line(lines, edge, bytemuck::cast_slice(&known[at..]), inner).store(out, at);
-        }
-        return;
-    }
-    // Two lines at a time, since each sum waits for the one before.
-    for pair in 0..len.div_ceil(2 * lanes::<T>()) {
-        let (a, b) = (
-            (2 * pair * lanes::<T>()).min(last),
-            ((2 * pair + 1) * lanes::<T>()).min(last),
-        );
-        ask_ahead(a);
-        ask_ahead(b);
-        let (mut first, mut second) = (lines.splat(T::default()), lines.splat(T::default()));
-        for (tap, &weight) in weights.iter().enumerate() {
-            let (weight, row) = (
-                lines.splat(T::weight(weight)),
-                &known[tap * inner..][..last + lanes::<T>()],
-            );
-            (first, second) = (
-                first + weight * lines.load(row, a),
-                second + weight * lines.load(row, b),
-            );
-        }
-        first.store(out, a);
-        second.store(out, b);
+    for (at, slot) in out.iter_mut().enumerate() {
+        let terms =
+            (edge.weights.iter().enumerate()).map(|(tap, &weight)| (weight, known(tap)[at]));
+        *slot = if size_of::<T>() == 2 {
+            cast(fixed::edge_point(
+                terms.map(|(weight, value)| (weight, cast(value))),
+            ))
+        } else {
+            terms.fold(T::default(), |sum, (weight, value)| {
+                sum.plus(T::weight(weight).times(value))
+            })
+        };
     }
 }
 

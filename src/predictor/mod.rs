@@ -4,11 +4,13 @@
 //! What a pass adds to its predictions is still correlated along the other axes. So a *cross*
 //! predicts the odd rows of those additions from the even ones, and cuts the pass into *subbands*.
 
+mod band;
 mod fit;
 mod fixed;
 mod interleave;
 mod kernels;
 mod norms;
+mod predict;
 mod quantize;
 mod refine;
 mod sample;
@@ -16,10 +18,12 @@ mod stage;
 mod stencil;
 mod sweep;
 mod tuning;
+mod walk;
 
 pub(crate) use fixed::LARGEST_FIXED;
 pub(crate) use norms::Norms;
 pub(crate) use quantize::{Quantizer, ROUNDER};
+pub(crate) use stage::Pieces;
 pub(crate) use sweep::Sweep;
 pub(crate) use tuning::{Search, Tuned, log2, tune};
 
@@ -121,6 +125,10 @@ impl Pass {
 
     pub(crate) fn axis(&self) -> usize {
         self.lattice.axis
+    }
+
+    fn refinements(&self) -> impl Iterator<Item = &Refinement> {
+        self.crosses.iter().chain([&self.along])
     }
 
     /// The number of points known once the pass is done.

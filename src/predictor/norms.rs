@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::Scheme;
 use super::refine::{Cells, Refinement};
+use super::{Pass, Scheme};
 
 /// Refinements followed exactly, after a pass and after a cross. Deeper ones multiply in their own
 /// norm, which is safe.
@@ -110,8 +110,7 @@ impl Scheme {
             rounding.add(None, subbands[pass.first_subband]);
             passes.push(rounding);
         }
-        let refinements =
-            (self.passes.iter()).flat_map(|pass| pass.crosses.iter().chain([&pass.along]));
+        let refinements = self.passes.iter().flat_map(Pass::refinements);
         Norms {
             subbands,
             grids,

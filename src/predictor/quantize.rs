@@ -5,14 +5,15 @@
 
 use std::ops::Range;
 
-use super::refine::Cells;
-use super::stage::{Emit, fill, in_tasks, pour};
+use super::refine::{Band, Cells};
+use super::stage::{Emit, fill, in_bands, in_tasks, pour};
+use super::walk::Walk;
 use super::{Pass, Scheme};
 use crate::element::Float;
 use crate::grid::{cut, strides};
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
-use crate::machine::simd::{prefetch, vectorized};
+use crate::machine::simd::vectorized;
 
 /// Adding this rounds a small number to an integer, which then sits in the sum's low bits.
 pub(crate) const ROUNDER: f64 = (3u64 << 51) as f64;
@@ -21,11 +22,6 @@ const LARGEST_CODE: f64 = (1u64 << 50) as f64;
 /// Where a step is finer than the last subband's, misses of up to this many steps take code 0, which
 /// is cheaper, as long as they stay within half of that step.
 const DEAD_ZONE: f64 = 0.65;
-
-/// How early originals are asked for, so that memory and arithmetic overlap.
-const ROWS_AHEAD: usize = 3;
-/// Values quantized at a time.
-const BATCH: usize = 512;
 
 type Store<'a> = dyn Fn(usize, usize, &[i64]) + Sync + 'a;
 
@@ -53,10 +49,12 @@ enum EvenSlices<'a> {
     Written(&'a [f64]),
 }
 
-struct Stage<'a, T> {
+struct Stage<'a, 's, T> {
     quantizer: &'a Quantizer<'a, T>,
     passes: &'a [Pass],
-    even_slices: Vec<EvenSlices<'a>>,
+    even_slices: &'a [EvenSlices<'s>],
+    /// By pass: what it or its cross predicts along the slowest axis, where that is made ahead.
+    bands: Vec<Option<Band<f64>>>,
     emit: &'a Emit<'a, f64>,
 }
 
@@ -66,15 +64,10 @@ struct NewPoints<'a, 's, T> {
     pass: &'a Pass,
     /// Of the pass's lattice.
     slices: Slices,
+    /// Empty if the pass has no crosses: each piece is then predicted as it is quantized.
     predictions: &'a [f64],
     even_slices: &'a EvenSlices<'s>,
-}
-
-/// Where a subband's points in some slices lie among the originals and among the predictions.
-struct Walk {
-    origin: [usize; 2],
-    /// The length and the pitches of each axis that is longer than 1, fastest first.
-    axes: Vec<(usize, [usize; 2])>,
+    band: &'a Option<Band<f64>>,
 }
 
 impl Slices {
@@ -137,34 +130,44 @@ impl<T: Float> Quantizer<'_, T> {
                 0 => EvenSlices::Writing(SharedSlice::new(saved)),
                 _ => EvenSlices::Written(saved),
             });
-            let stage = Stage {
-                quantizer: self,
-                passes,
-                even_slices: even_slices.collect(),
-                emit,
-            };
+            let even_slices: Vec<_> = even_slices.collect();
             let count = (last.along.len / slice_len - parity).div_ceil(stride);
-            let begin = |some: Range<usize>| {
-                let (first, count) = (parity + some.start * stride, some.len());
-                stage.begin(
-                    &known,
-                    Slices {
-                        first,
-                        stride,
-                        count,
-                    },
-                );
-            };
-            if last.is_banded::<f64>() {
-                last.in_bands(0..count, &begin);
-            } else {
-                in_tasks::<f64>(0..count, slice_len, &begin);
+            for some in in_bands::<f64>(passes, 0..count, 2 / stride) {
+                let rows = match stride {
+                    1 => some.start / 2..some.end / 2,
+                    _ => some.start * parity..some.end * parity,
+                };
+                let band = |(pass, even_slices): (&Pass, &EvenSlices)| {
+                    let source = match even_slices {
+                        EvenSlices::Written(values) if pass.axis() > 0 => values,
+                        _ => &known[..],
+                    };
+                    pass.along_slowest()?.band(source, rows.clone())
+                };
+                let stage = Stage {
+                    quantizer: self,
+                    passes,
+                    even_slices: &even_slices,
+                    bands: passes.iter().zip(&even_slices).map(band).collect(),
+                    emit,
+                };
+                in_tasks::<f64>(some, slice_len, &|some| {
+                    let (first, count) = (parity + some.start * stride, some.len());
+                    stage.begin(
+                        &known,
+                        Slices {
+                            first,
+                            stride,
+                            count,
+                        },
+                    );
+                });
             }
         }
     }
 }
 
-impl<T: Float> Stage<'_, T> {
+impl<T: Float> Stage<'_, '_, T> {
     /// Takes `slices` through the stage, given all that is `known` before it.
     fn begin(&self, known: &[f64], slices: Slices) {
         let along = &self.passes[0].along;
@@ -181,6 +184,16 @@ impl<T: Float> Stage<'_, T> {
                 own[run].copy_from_slice(&known[first..first + len]);
             }
             self.finish(0, &own, slices);
+        } else if slices.first.is_multiple_of(2) && (slices.stride == 2 || slices.count == 1) {
+            let known = &known[span(slices.halved(), len)];
+            if self.passes.len() > 1 {
+                return self.finish(1, known, slices);
+            }
+            for (first, values) in
+                cut(0..len, along.piece_len::<f64>()).map(|it| (it.start, &known[it]))
+            {
+                (self.emit)(slices.first * len + first, values);
+            }
         } else if slices.stride == 1 {
             let merged = span(slices, len);
             let new = along.split(merged.clone())[0].clone();
@@ -200,8 +213,6 @@ impl<T: Float> Stage<'_, T> {
                     );
                 });
             });
-        } else if slices.first.is_multiple_of(2) {
-            self.finish(1, &known[span(slices.halved(), len)], slices);
         } else {
             let new = slices.halved();
             self.with_new_values(0, known, new.first * len, new, &|make| {
@@ -229,10 +240,12 @@ impl<T: Float> Stage<'_, T> {
             fill(0, &mut values, piece_len, make);
             return self.finish(place + 1, &values, slices);
         }
-        pour(0..len, piece_len, make, &|first, values| {
-            for (run, start) in slices.runs(first..first + values.len(), along.slice_len) {
-                (self.emit)(start, &values[run.start - first..run.end - first]);
-            }
+        pour(0..len, [16 * piece_len, piece_len], make, &|_, pieces| {
+            pieces(&mut |first, values| {
+                for (run, start) in slices.runs(first..first + values.len(), along.slice_len) {
+                    (self.emit)(start, &values[run.start - first..run.end - first]);
+                }
+            })
         });
     }
 
@@ -246,37 +259,50 @@ impl<T: Float> Stage<'_, T> {
         slices: Slices,
         work: &dyn Fn(&Make),
     ) {
-        let pass = &self.passes[place];
+        let (pass, band) = (&self.passes[place], &self.bands[place]);
         let crosses = pass.crosses.len();
-        let mut predictions = Scratch::new(slices.count * pass.slice_len_after(crosses));
-        if predictions.is_empty() {
+        let len = slices.count * pass.slice_len_after(crosses);
+        if len == 0 {
             return work(&|_, _| ());
         }
-        let predict = |first: usize, out: &mut [f64]| pass.along.predict(known, first, out);
-        let piece_len = pass.along.piece_len::<f64>();
-        if self.passes.len() == 1 && pass.is_banded::<f64>() {
-            let (len, rows) = (
-                pass.along.slice_len,
-                slices.first..slices.first + slices.count,
-            );
-            for columns in cut(0..len, piece_len) {
-                let out = &mut predictions[columns.start..];
-                (pass.along).predict_columns(known, rows.clone(), columns, len, out);
-            }
-        } else {
-            fill(first, &mut predictions, 16 * piece_len, &predict);
-        }
-        let points = NewPoints {
+        let (own_band, known) = match pass.axis() {
+            0 => (band.as_ref(), Cells::banded(known, band)),
+            _ => (None, Cells::all(known)),
+        };
+        let mut points = NewPoints {
             quantizer: self.quantizer,
             pass,
             slices,
-            predictions: &predictions,
+            predictions: &[],
             even_slices: &self.even_slices[place],
+            band,
+        };
+        if crosses == 0 {
+            let walk = points.walk(0);
+            return work(&|start, out| {
+                pass.along.predict(known, first + start, out);
+                points.quantize(0, &walk, start, out);
+            });
+        }
+        let mut made;
+        points.predictions = match own_band {
+            Some(band) => band.get(first, len),
+            None => {
+                made = Scratch::new(len);
+                let predict = |first: usize, out: &mut [f64]| pass.along.predict(known, first, out);
+                fill(
+                    first,
+                    &mut made,
+                    16 * pass.along.piece_len::<f64>(),
+                    &predict,
+                );
+                &made
+            }
         };
         points.with_additions(crosses, &|additions| {
             work(&|first, out| {
                 additions(first, out);
-                let predictions = &predictions[first..];
+                let predictions = &points.predictions[first..];
                 vectorized(
                     #[inline(always)]
                     |_| {
@@ -300,10 +326,7 @@ impl<T: Float> NewPoints<'_, '_, T> {
         let quantize =
             |first: usize, values: &mut [f64]| self.quantize(crosses, &walk, first, values);
         let Some(cross) = self.pass.crosses[..crosses].last() else {
-            return work(&|first, out| {
-                out.fill(0.0);
-                quantize(first, out);
-            });
+            return work(&quantize);
         };
         let start = self.slices.halved().first * cross.slice_len;
         match self.even_slices {
@@ -326,7 +349,7 @@ impl<T: Float> NewPoints<'_, '_, T> {
                 });
             }),
             EvenSlices::Written(known) => work(&|first, out| {
-                cross.predict(known, start + first, out);
+                cross.predict(Cells::banded(known, self.band), start + first, out);
                 quantize(first, out);
             }),
         }
@@ -348,14 +371,11 @@ impl<T: Float> NewPoints<'_, '_, T> {
                 *pitch = pitch.map(|pitch| 2 * pitch);
             }
         }
-        let mut axes: Vec<_> = (shape.into_iter().zip(pitches).rev())
-            .filter(|axis| axis.0 > 1)
-            .collect();
-        axes.resize(axes.len().max(2), (1, [1; 2]));
-        Walk { origin, axes }
+        Walk::new(origin, shape.into_iter().zip(pitches))
     }
 
-    /// Turns what the crosses predict for some points of subband `place` into their additions.
+    /// Turns what the crosses predict for some points of subband `place` into their additions. The
+    /// first subband has no such thing; in a pass without crosses, its predictions become its values.
     fn quantize(&self, place: usize, walk: &Walk, first: usize, values: &mut [f64]) {
         let (
             Quantizer {
@@ -373,93 +393,46 @@ impl<T: Float> NewPoints<'_, '_, T> {
         let slice_len = scheme.subbands[subband].len() / scheme.subbands[subband].shape[0];
         let (step, per_step) = (steps[subband], 1.0 / steps[subband]);
         let dead_zone = (0.5 * steps[steps.len() - 1] / step).min(DEAD_ZONE);
-        let (mut missed, mut codes) = (Scratch::new(BATCH), Scratch::new(values.len()));
-        let batches = values.chunks_mut(BATCH).zip(codes.chunks_mut(BATCH));
-        for (first, (values, codes)) in (first..).step_by(BATCH).zip(batches) {
-            let missed = &mut missed[..values.len()];
-            walk.subtract(originals, self.predictions, first, missed);
-            vectorized(
-                #[inline(always)]
-                move |_| {
-                    for (missed, (value, code)) in missed.iter().zip(values.iter_mut().zip(codes)) {
-                        let steps = (missed - *value) * per_step;
-                        let rounded = if (steps.abs() < LARGEST_CODE) & (steps.abs() > dead_zone) {
-                            steps
-                        } else {
-                            0.0
-                        } + ROUNDER;
-                        *value += (rounded - ROUNDER) * step;
-                        *code = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
-                    }
-                },
-            );
-        }
-        for (run, start) in slices.runs(first..first + codes.len(), slice_len) {
-            store(subband, start, &codes[run.start - first..run.end - first]);
-        }
-    }
-}
-
-impl Walk {
-    fn places(&self, mut index: usize) -> [usize; 2] {
-        let mut places = self.origin;
-        for (length, pitch) in &self.axes {
-            places = [0, 1].map(|side| places[side] + index % length * pitch[side]);
-            index /= length;
-        }
-        places
-    }
-
-    /// Original minus prediction, for the points from number `first` on.
-    fn subtract<T: Float>(
-        &self,
-        originals: &[T],
-        predictions: &[f64],
-        first: usize,
-        mut out: &mut [f64],
-    ) {
-        let ((row_len, pitch), (rows, row_pitch)) = (self.axes[0], self.axes[1]);
-        let (mut column, mut row) = (first % row_len, first / row_len % rows);
-        let (mut next, mut start) = (first - column, self.places(first - column));
+        // Each slot holds what is missed, and then its code.
+        let mut codes = Scratch::<i64>::new(values.len());
+        let (is_alone, predictions) = match self.predictions {
+            [] => (true, (first, &*values)),
+            all => (false, (0, all)),
+        };
+        walk.subtract(
+            originals,
+            predictions,
+            first,
+            bytemuck::cast_slice_mut(&mut codes),
+        );
+        let points = values.iter_mut().zip(&mut *codes);
         vectorized(
             #[inline(always)]
             move |_| {
-                while !out.is_empty() {
-                    let (len, part) = ((row_len - column).min(out.len()), std::mem::take(&mut out));
-                    let [a, b] = [0, 1].map(|side| start[side] + column * pitch[side]);
-                    let ahead = a + ROWS_AHEAD * row_pitch[0];
-                    for offset in (0..len * pitch[0]).step_by(pitch[0].max(64 / size_of::<T>())) {
-                        prefetch(originals, ahead + offset);
+                let round = move |code: &mut i64, crossed: f64| {
+                    let steps = (f64::from_bits(*code as u64) - crossed) * per_step;
+                    let is_coded = (steps.abs() < LARGEST_CODE) & (steps.abs() > dead_zone);
+                    let rounded = if is_coded { steps } else { 0.0 } + ROUNDER;
+                    *code = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
+                    (rounded - ROUNDER) * step
+                };
+                if is_alone {
+                    for (value, code) in points {
+                        *value += round(code, 0.0);
                     }
-                    let (a, b) = (&originals[a..], &predictions[b..]);
-                    let has_room = a.len() >= len * pitch[0] && b.len() >= len * pitch[1];
-                    // The finest passes' pitches are spelled out, so that they vectorize.
-                    match pitch {
-                        [1, 1] => subtract_every::<T, 1, 1>(a, b, &mut part[..len]),
-                        [2, 1] if has_room => subtract_every::<T, 2, 1>(a, b, &mut part[..len]),
-                        [2, 2] if has_room => subtract_every::<T, 2, 2>(a, b, &mut part[..len]),
-                        [4, 2] if has_room => subtract_every::<T, 4, 2>(a, b, &mut part[..len]),
-                        _ => {
-                            for (index, slot) in part[..len].iter_mut().enumerate() {
-                                *slot = a[index * pitch[0]].widen() - b[index * pitch[1]];
-                            }
-                        }
+                } else if place == 0 {
+                    for (value, code) in points {
+                        *value = round(code, 0.0);
                     }
-                    (out, column, row, next) = (&mut part[len..], 0, row + 1, next + row_len);
-                    start = [0, 1].map(|side| start[side] + row_pitch[side]);
-                    if row == rows {
-                        (row, start) = (0, self.places(next));
+                } else {
+                    for (value, code) in points {
+                        *value += round(code, *value);
                     }
                 }
             },
-        )
-    }
-}
-
-#[inline(always)]
-fn subtract_every<T: Float, const A: usize, const B: usize>(a: &[T], b: &[f64], out: &mut [f64]) {
-    let groups = a.as_chunks::<A>().0.iter().zip(b.as_chunks::<B>().0);
-    for (slot, (a, b)) in out.iter_mut().zip(groups) {
-        *slot = a[0].widen() - b[0];
+        );
+        for (run, start) in slices.runs(first..first + codes.len(), slice_len) {
+            store(subband, start, &codes[run.start - first..run.end - first]);
+        }
     }
 }

@@ -6,29 +6,13 @@
 
 use std::ops::Range;
 
-use super::kernels::{BAND, band, edge_block, edge_row, interior, interior_lines, splat_all};
-use super::stencil::{EDGE_TAPS, Filter, Stencil};
-use crate::grid::{cut, volume};
-use crate::machine::line::{Lines, lanes, with_lines};
+use super::stencil::{Filter, Stencil};
+use crate::grid::volume;
 use crate::machine::real::Real;
 use crate::machine::scratch::Scratch;
 
 /// Merged values made at a time; they and what makes them fit the first-level cache.
 const PIECE_BYTES: usize = 24 << 10;
-
-/// Calls a method with the number of pairs as a constant, so that loops over them unroll.
-macro_rules! with_pairs {
-    ($self:ident, $method:ident $arguments:tt) => {
-        match $self.filter.pair_weights.len() {
-            1 => $self.$method::<T, 1> $arguments,
-            2 => $self.$method::<T, 2> $arguments,
-            3 => $self.$method::<T, 3> $arguments,
-            4 => $self.$method::<T, 4> $arguments,
-            5 => $self.$method::<T, 5> $arguments,
-            _ => $self.$method::<T, 6> $arguments,
-        }
-    };
-}
 
 /// Turns the predictions of some new values into the values, given the number of the first.
 pub(super) type Correct<'a, T> = dyn Fn(usize, &mut [T]) + Sync + 'a;
@@ -51,11 +35,39 @@ pub(super) struct Refinement {
 pub(super) struct Cells<'a, T> {
     pub(super) values: &'a [T],
     pub(super) at: usize,
+    /// The predictions that will be asked for, if they are made already.
+    pub(super) band: Option<&'a Band<T>>,
+}
+
+/// Predictions of some rows along the slowest axis, from new value number `first` on.
+pub(super) struct Band<T> {
+    pub(super) first: usize,
+    pub(super) values: Scratch<T>,
+}
+
+impl<T: Real> Band<T> {
+    pub(super) fn get(&self, first: usize, len: usize) -> &[T] {
+        &self.values[first - self.first..][..len]
+    }
 }
 
 impl<'a, T> Cells<'a, T> {
     pub(super) fn all(values: &'a [T]) -> Self {
-        Self { values, at: 0 }
+        Self::from(0, values)
+    }
+
+    pub(super) fn from(at: usize, values: &'a [T]) -> Self {
+        let band = None;
+        Self { values, at, band }
+    }
+
+    pub(super) fn banded(values: &'a [T], band: &'a Option<Band<T>>) -> Self {
+        let band = band.as_ref();
+        Self {
+            values,
+            at: 0,
+            band,
+        }
     }
 }
 
@@ -113,9 +125,8 @@ impl Refinement {
         out: &mut [T],
         correct: &Correct<T>,
     ) {
-        let fresh_at = known.at / self.known_len() * self.fresh_len();
         self.merge_with::<T, ADD>(known, first, out, &|first, fresh| {
-            self.predict(known.values, first - fresh_at, fresh);
+            self.predict(known, first, fresh);
             correct(first, fresh);
         });
     }
@@ -142,216 +153,6 @@ impl Refinement {
             }
             let old = &known.values[old.start - known.at..old.end - known.at];
             self.interleave::<T, ADD>(first, old, fresh, out);
-        }
-    }
-
-    /// Predicts the new values from number `first` on, counted from the first cell of `known`.
-    pub(super) fn predict<T: Real>(&self, known: &[T], first: usize, out: &mut [T]) {
-        with_pairs!(self, predict_with(known, first, out))
-    }
-
-    /// Predicts `columns` of the new `rows` of one cell, to rows that lie `pitch` apart in `out`.
-    /// Where rows are long, their neighbours then come from far only once.
-    pub(super) fn predict_columns<T: Real>(
-        &self,
-        cell: &[T],
-        rows: Range<usize>,
-        columns: Range<usize>,
-        pitch: usize,
-        out: &mut [T],
-    ) {
-        let interior = &self.filter.interior;
-        let is_band = rows.len() == BAND && columns.len() >= lanes::<T>();
-        if is_band && interior.start <= rows.start && rows.end <= interior.end {
-            let known = &cell[(rows.start - interior.start) * self.inner + columns.start..];
-            return with_pairs!(self, predict_band(known, [columns.len(), pitch], out));
-        }
-        for (row, out) in rows.zip(out.chunks_mut(pitch)) {
-            self.predict(
-                cell,
-                row * self.inner + columns.start,
-                &mut out[..columns.len()],
-            );
-        }
-    }
-
-    /// Cuts the known rows, each with the new one after it, into the runs
-    /// that [`Refinement::predict_columns`] does best on.
-    pub(super) fn bands(&self) -> impl Iterator<Item = Range<usize>> {
-        let skew = self.filter.interior.start.next_multiple_of(BAND) - self.filter.interior.start;
-        cut(skew..self.known + skew, BAND).map(move |rows| rows.start - skew..rows.end - skew)
-    }
-
-    fn weights<T: Real, const PAIRS: usize>(&self) -> [T; PAIRS] {
-        std::array::from_fn(|pair| T::weight(self.filter.pair_weights[pair]))
-    }
-
-    fn predict_band<T: Real, const PAIRS: usize>(
-        &self,
-        known: &[T],
-        size: [usize; 2],
-        out: &mut [T],
-    ) {
-        let weights = self.weights::<T, PAIRS>();
-        with_lines!(|lines| band(lines, &weights, known, self.inner, size, out));
-    }
-
-    fn predict_with<T: Real, const PAIRS: usize>(&self, known: &[T], first: usize, out: &mut [T]) {
-        let weights = self.weights::<T, PAIRS>();
-        let (known_len, fresh_len) = (self.known_len(), self.fresh_len());
-        let (mut cell, mut start) = (first / fresh_len, first % fresh_len);
-        with_lines!(|lines| {
-            let mut done = 0;
-            while done < out.len() {
-                let (known, out) = (&known[cell * known_len..], &mut out[done..]);
-                if self.inner == 1 && start == 0 {
-                    let cells = self.predict_cells(lines, &weights, known, out);
-                    (done, cell) = (done + cells * fresh_len, cell + cells);
-                    if cells > 0 {
-                        continue;
-                    }
-                }
-                let end = fresh_len.min(start + out.len());
-                if self.inner == 1 {
-                    self.predict_points(lines, &weights, known, start..end, out);
-                } else {
-                    self.predict_rows(lines, &weights, known, start..end, out);
-                }
-                (done, cell, start) = (done + end - start, cell + 1, 0);
-            }
-        })
-    }
-
-    /// Predicts and counts the first cells whose values along the axis adjoin, as long as there is
-    /// room to work in whole lines. It goes from left to right, and spoils what follows them.
-    #[inline(always)]
-    fn predict_cells<T: Real, const PAIRS: usize, const ISA: u8>(
-        &self,
-        lines: Lines<ISA>,
-        weights: &[T; PAIRS],
-        known: &[T],
-        out: &mut [T],
-    ) -> usize {
-        let (
-            Filter {
-                interior,
-                edge_blocks: [left, right],
-                ..
-            },
-            lanes,
-        ) = (&self.filter, lanes::<T>());
-        let (known_room, out_room) = (self.known + lanes + EDGE_TAPS, self.fresh + lanes);
-        if known.len() < known_room || out.len() < out_room || right.len() > 1 {
-            return 0;
-        }
-        let cells =
-            1 + ((known.len() - known_room) / self.known).min((out.len() - out_room) / self.fresh);
-        let (left, right, count) = (left.first(), right.first(), interior.len().div_ceil(lanes));
-        let factors = splat_all(lines, weights);
-        for cell in 0..cells {
-            let (known, out) = (
-                &known[cell * self.known..][..known_room],
-                &mut out[cell * self.fresh..][..out_room],
-            );
-            if let Some(block) = left {
-                edge_block::<T, PAIRS, ISA>(lines, block, known, out);
-            }
-            interior_lines(
-                lines,
-                &factors,
-                known,
-                &mut out[interior.start..][..count * lanes],
-            );
-            if let Some(block) = right {
-                edge_block::<T, PAIRS, ISA>(
-                    lines,
-                    block,
-                    &known[block.first..],
-                    &mut out[block.points.start..],
-                );
-            }
-        }
-        cells
-    }
-
-    /// Predicts `wanted` of one such cell, wherever it lies.
-    #[inline(always)]
-    fn predict_points<T: Real, const PAIRS: usize, const ISA: u8>(
-        &self,
-        lines: Lines<ISA>,
-        weights: &[T; PAIRS],
-        cell: &[T],
-        wanted: Range<usize>,
-        out: &mut [T],
-    ) {
-        let part =
-            |points: &Range<usize>| points.start.max(wanted.start)..points.end.min(wanted.end);
-        for block in self.filter.edge_blocks.iter().flatten() {
-            let part = part(&block.points);
-            if !part.is_empty() {
-                let (mut taps, mut sums) = ([T::default(); EDGE_TAPS], [T::default(); 32]);
-                let known = &cell[block.first..self.known.min(block.first + EDGE_TAPS)];
-                taps[..known.len()].copy_from_slice(known);
-                edge_block::<T, PAIRS, ISA>(lines, block, &taps, &mut sums);
-                out[part.start - wanted.start..][..part.len()]
-                    .copy_from_slice(&sums[part.start - block.points.start..][..part.len()]);
-            }
-        }
-        let part = part(&self.filter.interior);
-        if !part.is_empty() {
-            let out = &mut out[part.start - wanted.start..part.end - wanted.start];
-            interior(lines, weights, &cell[part.start - (PAIRS - 1)..], 1, out);
-        }
-    }
-
-    /// Predicts `wanted` of a cell whose rows have several values. It goes from left to right, and
-    /// may spoil what follows them.
-    #[inline(always)]
-    fn predict_rows<T: Real, const PAIRS: usize, const ISA: u8>(
-        &self,
-        lines: Lines<ISA>,
-        weights: &[T; PAIRS],
-        cell: &[T],
-        wanted: Range<usize>,
-        out: &mut [T],
-    ) {
-        let (filter, inner) = (&self.filter, self.inner);
-        let part = |rows: Range<usize>| {
-            (rows.start * inner).max(wanted.start)..(rows.end * inner).min(wanted.end)
-        };
-        let (left, right) = filter.edges.split_at(filter.interior.start);
-        for (side, edges) in [left, right].into_iter().enumerate() {
-            for edge in edges {
-                let part = part(edge.point..edge.point + 1);
-                if !part.is_empty() {
-                    let known = &cell[edge.first * inner + part.start - edge.point * inner..];
-                    let out = &mut out[part.start - wanted.start..];
-                    edge_row(lines, edge, known, inner, part.len(), out);
-                }
-            }
-            let part = part(filter.interior.clone());
-            if side == 0 && !part.is_empty() {
-                let known = &cell[part.start - (PAIRS - 1) * inner..];
-                let out = &mut out[part.start - wanted.start..part.end - wanted.start];
-                // Short rows would leave much of their last line idle.
-                let bands = if inner >= 4 * lanes::<T>() {
-                    out.len() / (BAND * inner)
-                } else {
-                    0
-                };
-                for at in (0..bands).map(|number| number * BAND * inner) {
-                    band(
-                        lines,
-                        weights,
-                        &known[at..],
-                        inner,
-                        [inner; 2],
-                        &mut out[at..],
-                    );
-                }
-                let done = bands * BAND * inner;
-                interior(lines, weights, &known[done..], inner, &mut out[done..]);
-            }
         }
     }
 }

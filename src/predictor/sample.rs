@@ -4,6 +4,7 @@ use super::stencil::{Edge, MAX_PAIRS, SERIES, Stencil, UNIT_GAIN};
 use super::{Lattice, ROUNDER};
 use crate::element::Float;
 use crate::grid::volume;
+use crate::machine::line::with_lines;
 use crate::machine::simd::vectorized;
 
 /// Consecutive points that share one estimate of the local variance, as the coder's contexts do.
@@ -148,6 +149,7 @@ impl<T: Float> Sampler<'_, T> {
         points: usize,
     ) -> Vec<Run> {
         const TARGETS: usize = 2 * RUN;
+        const LONGEST_LINE: usize = TARGETS + 4 * MAX_PAIRS;
         let (lattice, reach) = (self.lattice, 2 * pairs - 1);
         let (length, filter) = (
             lattice.shape[axis],
@@ -161,47 +163,72 @@ impl<T: Float> Sampler<'_, T> {
         };
         let halves = &filter.pair_weights;
         let interior: Vec<_> = halves.iter().rev().chain(halves).copied().collect();
-        let (mut runs, mut found, mut lane) = (Vec::new(), Points::default(), 0);
-        let (mut residuals, mut quantized) = (vec![0.0; len], vec![0.0; len]);
-        for index in spread(lattice.len(), points.div_ceil(targets.len())) {
+        let (pitch, step) = (lattice.pitch[lattice.axis], lattice.pitch[axis]);
+        // For each line of points: where it starts, where its first known neighbour lies, and its weights.
+        let line = |index: usize| {
             let (place, [point, along]) = self.locate(index, [lattice.axis, axis]);
-            let start = place
-                - (along - along.saturating_sub(len / 2).min(length - len)) * lattice.pitch[axis];
-            let (first, weights) = match filter.edges.iter().find(|edge| edge.point == point) {
-                Some(edge) => (edge.first, &edge.weights),
-                None => (point + 1 - halves.len(), &interior),
+            let start = place - (along - along.saturating_sub(len / 2).min(length - len)) * step;
+            let (first, weights) = match filter.interior.contains(&point) {
+                true => (point + 1 - halves.len(), &interior),
+                false => (filter.edge(point).first, &filter.edge(point).weights),
             };
-            for (at, (residual, quantized)) in residuals.iter_mut().zip(&mut quantized).enumerate()
-            {
-                let value = self.residual(start + at * lattice.pitch[axis], point, first, weights);
-                *residual = if value.is_finite() { value } else { 0.0 };
-                *quantized = (*residual + ROUNDER) - ROUNDER;
-            }
-            for at in targets.clone() {
-                let (own, available) = (residuals[at], at.min(len - 1 - at).div_ceil(2).min(pairs));
-                (found.own[lane], found.available[lane]) = (own, available as u64);
-                for (pair, sums) in found.pairs[..available].iter_mut().enumerate() {
-                    sums[lane] =
-                        quantized[at - 1 - 2 * pair] + quantized[at + 1 + 2 * pair] - 2.0 * own;
+            (
+                start,
+                start + first * pitch - point * pitch - pitch / 2,
+                weights,
+            )
+        };
+        let lines = spread(lattice.len(), points.div_ceil(targets.len())).map(line);
+        let mut runs = Vec::with_capacity(points / RUN + 4);
+        let (array, per_step, into) = (self.array, self.per_step, &mut runs);
+        vectorized(
+            #[inline(always)]
+            move |_| {
+                let (mut found, mut lane) = (Points::default(), 0);
+                for (start, known, weights) in lines {
+                    let [mut residuals, mut quantized] = [[0.0; LONGEST_LINE]; 2];
+                    // Four sums at once, so that none waits for the one before.
+                    for (group, sums) in residuals[..len.next_multiple_of(4)]
+                        .as_chunks_mut()
+                        .0
+                        .iter_mut()
+                        .enumerate()
+                    {
+                        let places =
+                            [0, 1, 2, 3].map(|lane| known + (4 * group + lane).min(len - 1) * step);
+                        let mut four = [0.0; 4];
+                        for (tap, weight) in weights.iter().enumerate() {
+                            for (sum, place) in four.iter_mut().zip(places) {
+                                *sum += weight * array[place + tap * pitch].widen();
+                            }
+                        }
+                        *sums = four;
+                    }
+                    for (at, slot) in residuals[..len].iter_mut().enumerate() {
+                        let value = (array[start + at * step].widen() - *slot) * per_step;
+                        *slot = if value.is_finite() { value } else { 0.0 };
+                    }
+                    for (quantized, residual) in quantized.iter_mut().zip(residuals) {
+                        *quantized = (residual + ROUNDER) - ROUNDER;
+                    }
+                    for at in targets.clone() {
+                        let (own, available) =
+                            (residuals[at], at.min(len - 1 - at).div_ceil(2).min(pairs));
+                        (found.own[lane], found.available[lane]) = (own, available as u64);
+                        for (pair, sums) in found.pairs[..available].iter_mut().enumerate() {
+                            sums[lane] = quantized[at - 1 - 2 * pair]
+                                + quantized[at + 1 + 2 * pair]
+                                - 2.0 * own;
+                        }
+                        lane = (lane + 1) % RUN;
+                        if lane == 0 {
+                            into.push(found.run(1.0));
+                        }
+                    }
                 }
-                lane = (lane + 1) % RUN;
-                if lane == 0 {
-                    runs.push(found.run(1.0));
-                }
-            }
-        }
+            },
+        );
         runs
-    }
-
-    /// What is left of the value at `place`, which is new point `point` of its line, by `weights`
-    /// on the known points from `first` on.
-    #[inline(always)]
-    fn residual(&self, place: usize, point: usize, first: usize, weights: &[f64]) -> f64 {
-        let pitch = self.lattice.pitch[self.lattice.axis];
-        let known = &self.array[place + first * pitch - point * pitch - pitch / 2..];
-        let terms =
-            (weights.iter().enumerate()).map(|(tap, weight)| weight * known[tap * pitch].widen());
-        (self.array[place].widen() - terms.sum::<f64>()) * self.per_step
     }
 
     /// Where up to `count` points of new row `point` lie.
@@ -220,7 +247,11 @@ impl<T: Float> Sampler<'_, T> {
 
     /// What `edge` leaves at `place` in its row.
     pub(super) fn edge_residual(&self, edge: &Edge, place: usize) -> f64 {
-        self.residual(place, edge.point, edge.first, &edge.weights)
+        let pitch = self.lattice.pitch[self.lattice.axis];
+        let known = &self.array[place + edge.first * pitch - edge.point * pitch - pitch / 2..];
+        let weights = edge.weights.iter().enumerate();
+        let terms = weights.map(|(tap, weight)| weight * known[tap * pitch].widen());
+        (self.array[place].widen() - terms.sum::<f64>()) * self.per_step
     }
 }
 
@@ -231,20 +262,16 @@ pub(super) fn variances(runs: &[Run], stencil: &Stencil) -> Vec<f64> {
         .map(|gain| f64::from(gain) / f64::from(UNIT_GAIN));
     gains[0] -= 1.0;
     let mut variances = vec![0.0; runs.len()];
-    vectorized(
-        #[inline(always)]
-        |_| {
-            for (variance, run) in variances.iter_mut().zip(runs) {
-                let mut residuals = run[LEFT];
-                for (term, gain) in run.iter().zip(&gains[..stencil.pairs]) {
-                    for (residual, value) in residuals.iter_mut().zip(term) {
-                        *residual -= gain * value;
-                    }
-                }
-                *variance = total(residuals.map(|residual| residual * residual)) / RUN as f64;
+    let (slots, pairs) = (&mut variances[..], stencil.pairs);
+    with_lines!(|lines| {
+        for (variance, run) in slots.iter_mut().zip(runs) {
+            let mut residuals = lines.load(&run[LEFT], 0);
+            for (term, &gain) in run.iter().zip(&gains[..pairs]) {
+                residuals = residuals - lines.splat(gain) * lines.load(term, 0);
             }
-        },
-    );
+            *variance = total(bytemuck::cast((residuals * residuals).bytes())) / RUN as f64;
+        }
+    });
     variances
 }
 

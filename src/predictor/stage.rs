@@ -6,10 +6,11 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
+use super::kernels::BAND;
+use super::refine::Refinement;
 use super::{Pass, Scheme};
 use crate::grid::cut;
+use crate::machine::parallel;
 use crate::machine::real::Real;
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
@@ -21,12 +22,12 @@ const TASK_BYTES: usize = 1 << 18;
 /// Slices this large are few, so threads share each.
 const SHARED_FROM_BYTES: usize = 1 << 22;
 
-/// Slices whose neighbours together do not fit the second-level cache, but of which a task can
-/// still hold several.
-const BANDED_BYTES: Range<usize> = 1 << 15..1 << 21;
-
 /// Takes finished values and the number of the first, from many threads.
 pub(super) type Emit<'a, T> = dyn Fn(usize, &[T]) + Sync + 'a;
+
+/// Takes a stretch of finished values, from many threads. It has them made by asking for their pieces.
+pub(super) type Take<'a, T> = dyn Fn(Range<usize>, &Pieces<T>) + Sync + 'a;
+pub(crate) type Pieces<'a, T> = dyn Fn(&mut dyn FnMut(usize, &[T])) + 'a;
 
 impl Scheme {
     /// The first pass of the last stage among `passes`.
@@ -52,17 +53,9 @@ impl Scheme {
 }
 
 impl Pass {
-    /// Whether, as the only pass of its stage, it goes through a few slices at a time, column by
-    /// column.
-    pub(super) fn is_banded<T>(&self) -> bool {
-        self.axis() == 0 && BANDED_BYTES.contains(&(self.along.slice_len * size_of::<T>()))
-    }
-
-    /// Hands out the `slices` of a banded pass to threads, roughly in order.
-    pub(super) fn in_bands(&self, slices: Range<usize>, work: &(dyn Fn(Range<usize>) + Sync)) {
-        let bands = (self.along.bands())
-            .map(|rows| (2 * rows.start).max(slices.start)..(2 * rows.end).min(slices.end));
-        (bands.filter(|band| !band.is_empty()).par_bridge()).for_each(work);
+    /// The pass itself or its cross, if one is along the slowest axis.
+    pub(super) fn along_slowest(&self) -> Option<&Refinement> {
+        self.refinements().find(|refinement| refinement.axis == 0)
     }
 
     /// The place of the cross along the slowest axis.
@@ -82,6 +75,25 @@ impl Pass {
     }
 }
 
+/// Cuts the new rows along the slowest axis, each with the known one before it, into the runs that
+/// a stage of `passes` takes one after another. `per_row` of `slices` make a row.
+pub(super) fn in_bands<T>(
+    passes: &[Pass],
+    slices: Range<usize>,
+    per_row: usize,
+) -> impl Iterator<Item = Range<usize>> {
+    let is_banded =
+        (passes.iter().filter_map(Pass::along_slowest)).any(Refinement::needs_bands::<T>);
+    cut(
+        slices,
+        if is_banded {
+            per_row * BAND
+        } else {
+            usize::MAX
+        },
+    )
+}
+
 /// Hands out `slices` of `slice_len` values to threads, a few at a time and roughly in order.
 pub(super) fn in_tasks<T>(
     slices: Range<usize>,
@@ -92,7 +104,7 @@ pub(super) fn in_tasks<T>(
     if slices.len() <= per_task {
         work(slices);
     } else {
-        cut(slices, per_task).par_bridge().for_each(work);
+        parallel::for_each(cut(slices, per_task), work);
     }
 }
 
@@ -107,26 +119,53 @@ pub(super) fn fill<T: Real>(
     if size_of_val(out) < SHARED_FROM_BYTES {
         out.chunks_mut(stretch_len).enumerate().for_each(make);
     } else {
-        out.par_chunks_mut(stretch_len).enumerate().for_each(make);
+        parallel::for_each(out.chunks_mut(stretch_len).enumerate(), make);
     }
 }
 
-/// Makes and emits `values`, in stretches of `stretch_len`.
+/// Hands over `values` in stretches, whose pieces `make` makes. `lens` are those of both.
 pub(super) fn pour<T: Real>(
     values: Range<usize>,
-    stretch_len: usize,
+    lens: [usize; 2],
     make: &(dyn Fn(usize, &mut [T]) + Sync),
-    emit: &Emit<T>,
+    take: &Take<T>,
 ) {
-    let pour = |first: usize| {
-        let mut out = Scratch::new(stretch_len.min(values.end - first));
-        make(first, &mut out);
-        emit(first, &out);
-    };
-    let starts = values.clone().step_by(stretch_len);
+    in_stretches::<T>(values, lens, &|stretch| {
+        take(stretch.clone(), &|emit| {
+            let mut out = Scratch::new(lens[1].min(stretch.len()));
+            for first in stretch.clone().step_by(lens[1]) {
+                let out = &mut out[..lens[1].min(stretch.end - first)];
+                make(first, out);
+                emit(first, out);
+            }
+        })
+    });
+}
+
+/// As [`pour`], for values from number `first` on that are made already.
+pub(super) fn lend<T: Real>(first: usize, values: &[T], lens: [usize; 2], take: &Take<T>) {
+    in_stretches::<T>(first..first + values.len(), lens, &|stretch| {
+        let pieces = values[stretch.start - first..stretch.end - first].chunks(lens[1]);
+        let pieces = stretch.clone().step_by(lens[1]).zip(pieces);
+        take(stretch, &|emit| {
+            pieces.clone().for_each(|(first, piece)| emit(first, piece))
+        })
+    });
+}
+
+/// Stretches are about even, and whole pieces.
+fn in_stretches<T>(
+    values: Range<usize>,
+    [most, piece_len]: [usize; 2],
+    work: &(dyn Fn(Range<usize>) + Sync),
+) {
+    let len = (values.len().div_ceil(values.len().div_ceil(most).max(1)))
+        .max(1)
+        .next_multiple_of(piece_len);
+    let stretches = (values.clone().step_by(len)).map(|first| first..values.end.min(first + len));
     if values.len() * size_of::<T>() < SHARED_FROM_BYTES {
-        starts.for_each(pour);
+        stretches.for_each(work);
     } else {
-        starts.par_bridge().for_each(pour);
+        parallel::for_each(stretches, work);
     }
 }

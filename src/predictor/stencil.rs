@@ -63,14 +63,35 @@ pub(super) struct Filter {
     pub(super) edge_blocks: [Vec<EdgeBlock>; 2],
 }
 
+impl Filter {
+    /// That of new point `point`, which is not in the interior.
+    pub(super) fn edge(&self, point: usize) -> &Edge {
+        &self.edges[if point < self.interior.start {
+            point
+        } else {
+            point - self.interior.len()
+        }]
+    }
+}
+
 /// Up to eight consecutive edge points as a matrix.
 pub(super) struct EdgeBlock {
     pub(super) points: Range<usize>,
     pub(super) first: usize,
+    /// How many known points they use.
+    pub(super) taps: usize,
+    pub(super) rows: Vec<EdgeWeights>,
     /// The points' weights on each known point from `first` on, as `f32` and as `f64`.
     pub(super) columns: [[LineBytes; EDGE_TAPS]; 2],
     /// The same in 16 bits, for two known points at a time.
     pub(super) fixed_columns: [[[i16; 2]; 8]; MAX_PAIRS],
+}
+
+/// One point's weights on each known point from its block's first on.
+#[derive(Clone, Default)]
+pub(super) struct EdgeWeights {
+    pub(super) float: [f64; EDGE_TAPS],
+    pub(super) fixed: [i16; EDGE_TAPS],
 }
 
 impl EdgeBlock {
@@ -78,15 +99,21 @@ impl EdgeBlock {
         let first = edges.iter().map(|edge| edge.first).min().unwrap_or(0);
         let (mut narrow, mut wide) = ([[0f32; 16]; EDGE_TAPS], [[0f64; 8]; EDGE_TAPS]);
         let mut fixed_columns = [[[0; 2]; 8]; MAX_PAIRS];
+        let (mut rows, mut taps) = (vec![EdgeWeights::default(); edges.len()], 0);
         for (lane, edge) in edges.iter().enumerate() {
             for (column, &weight) in (edge.first - first..).zip(&edge.weights) {
                 (narrow[column][lane], wide[column][lane]) = (weight as f32, weight);
                 fixed_columns[column / 2][lane][column % 2] = edge_weight(weight);
+                (rows[lane].float[column], rows[lane].fixed[column]) =
+                    (weight, edge_weight(weight));
+                taps = taps.max(column + 1);
             }
         }
         Self {
             points: edges[0].point..edges[0].point + edges.len(),
             first,
+            taps,
+            rows,
             fixed_columns,
             columns: [narrow.map(bytemuck::cast), wide.map(bytemuck::cast)],
         }
@@ -98,8 +125,6 @@ pub(super) struct Edge {
     pub(super) point: usize,
     pub(super) first: usize,
     pub(super) weights: Vec<f64>,
-    /// The same in 16 bits and padded to pairs, once the edge is part of a filter.
-    pub(super) fixed_weights: Vec<i16>,
 }
 
 impl Stencil {
@@ -122,14 +147,21 @@ impl Stencil {
 
     /// The series up to `pairs` terms. All its numbers are dyadic, so the sums are exact.
     pub(super) fn pair_weights(&self, pairs: usize) -> Vec<f64> {
+        self.padded_weights(pairs)[..pairs].to_vec()
+    }
+
+    /// The same, and zeros after them.
+    pub(super) fn padded_weights(&self, pairs: usize) -> [f64; MAX_PAIRS] {
         let gain = |term: usize| f64::from(self.gains[term]) / f64::from(UNIT_GAIN);
-        let weight = |pair: usize| (0..pairs).map(|term| gain(term) * SERIES[term][pair]).sum();
-        (0..pairs).map(weight).collect()
+        let add = |sums: [f64; MAX_PAIRS], term: usize| {
+            std::array::from_fn(|pair| sums[pair] + gain(term) * SERIES[term][pair])
+        };
+        (0..pairs).fold([0.0; MAX_PAIRS], add)
     }
 
     /// The sum of the squared weights, away from the edges.
     pub(super) fn energy(&self) -> f64 {
-        let weights = self.pair_weights(self.pairs);
+        let weights = self.padded_weights(self.pairs);
         2.0 * weights.iter().map(|weight| weight * weight).sum::<f64>()
     }
 
@@ -158,7 +190,6 @@ impl Stencil {
             point,
             first,
             weights,
-            fixed_weights: Vec::new(),
         }
     }
 
@@ -173,12 +204,7 @@ impl Stencil {
     pub(super) fn filter(&self, known: usize, fresh: usize) -> Filter {
         let interior = self.interior(known);
         let edges = (0..interior.start).chain(interior.end..fresh);
-        let mut edges: Vec<_> = edges.map(|point| self.edge(point, known)).collect();
-        for edge in &mut edges {
-            edge.fixed_weights = edge.weights.iter().copied().map(edge_weight).collect();
-            edge.fixed_weights
-                .resize(edge.weights.len().next_multiple_of(2), 0);
-        }
+        let edges: Vec<_> = edges.map(|point| self.edge(point, known)).collect();
         let (left, right) = edges.split_at(interior.start);
         Filter {
             pair_weights: self.pair_weights(self.pairs),

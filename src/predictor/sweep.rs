@@ -3,10 +3,8 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::refine::Cells;
-use super::stage::{Emit, fill, in_tasks, pour};
+use super::stage::{Emit, Pieces, Take, fill, in_bands, in_tasks, lend, pour};
 use super::{Pass, Scheme};
 use crate::machine::real::Real;
 use crate::machine::scratch::Scratch;
@@ -24,52 +22,64 @@ pub(crate) struct Sweep<'a, T> {
 struct Stage<'a, T> {
     sweep: &'a Sweep<'a, T>,
     passes: &'a [Pass],
-    /// By pass: what its cross along the slowest axis predicts from.
-    even_slices: Vec<Option<Scratch<T>>>,
+    /// By pass: what it or its cross predicts from along the slowest axis.
+    even_slices: Vec<Cells<'a, T>>,
     stretch_len: usize,
-    emit: &'a Emit<'a, T>,
+    take: &'a Take<'a, T>,
 }
 
 impl<T: Real> Sweep<'_, T> {
     /// The grid that `passes` make of the points `known` before them.
     pub(crate) fn grid(&self, passes: Range<usize>, known: &[T]) -> Scratch<T> {
-        let stream = |emit: &Emit<T>| self.stream(passes.clone(), known, 0..usize::MAX, 0, emit);
+        let stream = |emit: &Emit<T>| self.stream(passes.clone(), known, emit);
         self.scheme.collect(passes.end, stream)
     }
 
-    /// Hands over stretches of that grid that cover `wanted`, with their starts, roughly in order.
-    /// They have about `stretch_len` values, or as many as suit the first-level cache.
-    pub(crate) fn stream(
+    /// Hands over that grid in pieces that suit the first-level cache, with their starts, roughly in order.
+    pub(crate) fn stream(&self, passes: Range<usize>, known: &[T], emit: &Emit<T>) {
+        let take = |_, pieces: &Pieces<T>| pieces(&mut |first, piece| emit(first, piece));
+        self.stretches(passes, known, 0..usize::MAX, 1 << 15, &take);
+    }
+
+    /// The same for the stretches, of up to about `stretch_len` values, that cover `wanted`.
+    pub(crate) fn stretches(
         &self,
         passes: Range<usize>,
         known: &[T],
         wanted: Range<usize>,
         stretch_len: usize,
-        emit: &Emit<T>,
+        take: &Take<T>,
     ) {
         let Some(last) = self.scheme.passes[passes.clone()].last() else {
-            let copy =
-                |first: usize, out: &mut [T]| out.copy_from_slice(&known[first..][..out.len()]);
-            return pour(0..known.len(), stretch_len.max(1 << 13), &copy, emit);
+            return lend(0, known, [stretch_len, 1 << 12], take);
         };
         let start = self.scheme.stage_start(passes.clone());
         let earlier = (start > passes.start).then(|| self.grid(passes.start..start, known));
-        let known = Cells::all(earlier.as_deref().unwrap_or(known));
+        let known = earlier.as_deref().unwrap_or(known);
         let passes = &self.scheme.passes[start..passes.end];
-        let stage = Stage {
-            sweep: self,
-            passes,
-            even_slices: passes.iter().map(|pass| self.even_slices(pass)).collect(),
-            stretch_len: stretch_len
-                .max(1)
-                .next_multiple_of(last.along.piece_len::<T>()),
-            emit,
-        };
+        let even_slices: Vec<_> = passes.iter().map(|pass| self.even_slices(pass)).collect();
+        // What each pass predicts from along the slowest axis.
+        let sources = || (even_slices.iter()).map(|even| even.as_deref().unwrap_or(known));
         let (len, slice_len) = (last.along.len, last.along.slice_len);
         let slices = wanted.start / slice_len..wanted.end.min(len).div_ceil(slice_len);
-        if last.is_banded::<T>() {
-            last.in_bands(slices, &|slices| stage.finish_band(known.values, slices));
-        } else {
+        for slices in in_bands::<T>(passes, slices, 2) {
+            let rows = slices.start / 2..slices.end / 2;
+            let bands: Vec<_> = (passes.iter().zip(sources()))
+                .map(|(pass, source)| pass.along_slowest()?.band(source, rows.clone()))
+                .collect();
+            let stage = Stage {
+                sweep: self,
+                passes,
+                even_slices: (sources().zip(&bands))
+                    .map(|(source, band)| Cells::banded(source, band))
+                    .collect(),
+                stretch_len,
+                take,
+            };
+            let known = match passes[0].axis() {
+                0 => stage.even_slices[0],
+                _ => Cells::all(known),
+            };
             in_tasks::<T>(slices, slice_len, &|slices| stage.finish(0, known, slices));
         }
     }
@@ -80,7 +90,7 @@ impl<T: Real> Sweep<'_, T> {
         let mut values = Scratch::new(cross.known_len());
         let shared = SharedSlice::new(&mut values);
         in_tasks::<T>(0..cross.known, cross.slice_len, &|slices| {
-            let (first, additions) = self.additions(pass, place, slices, &[]);
+            let (first, additions) = self.additions(pass, place, slices, Cells::all(&[]));
             shared.write(first, &additions);
         });
         drop(shared);
@@ -93,7 +103,7 @@ impl<T: Real> Sweep<'_, T> {
         pass: &Pass,
         crosses: usize,
         slices: Range<usize>,
-        even_slices: &[T],
+        even_slices: Cells<T>,
     ) -> (usize, Scratch<T>) {
         let slice_len = pass.slice_len_after(crosses);
         let (first, mut out) = (
@@ -129,98 +139,47 @@ impl<T: Real> Sweep<'_, T> {
         pass: &Pass,
         place: usize,
         slices: Range<usize>,
-        even_slices: &[T],
+        even_slices: Cells<T>,
         work: impl FnOnce(Cells<T>),
     ) {
         if pass.crosses[place].axis == 0 {
-            return work(Cells::all(even_slices));
+            return work(even_slices);
         }
         let (at, values) = self.additions(pass, place, slices, even_slices);
-        work(Cells {
-            values: &values,
-            at,
-        });
+        work(Cells::from(at, &values));
     }
 }
 
 impl<T: Real> Stage<'_, T> {
-    /// Takes `slices` through a banded pass.
-    fn finish_band(&self, known: &[T], slices: Range<usize>) {
-        let (sweep, pass) = (self.sweep, &self.passes[0]);
-        let (len, rows) = (pass.along.slice_len, slices.start / 2..slices.end / 2);
-        let crossed = (pass.crosses.last()).map(|cross| {
-            (
-                cross,
-                sweep.additions(pass, pass.crosses.len() - 1, rows.clone(), &[]),
-            )
-        });
-        let add =
-            |first: usize, values: &mut [T]| (sweep.add)(pass.subbands().end - 1, first, values);
-        let piece_len = (pass.crosses.last().unwrap_or(&pass.along)).piece_len::<T>();
-        let width = (self.stretch_len / 2).next_multiple_of(piece_len);
-        (0..len.div_ceil(width)).into_par_iter().for_each(|strip| {
-            let columns = strip * width..len.min((strip + 1) * width);
-            let mut band = Scratch::new(rows.len() * width);
-            (pass.along).predict_columns(known, rows.clone(), columns.clone(), width, &mut band);
-            for slice in slices.clone() {
-                let first = slice / 2 * len + columns.start;
-                if slice % 2 == 0 {
-                    (self.emit)(
-                        slice * len + columns.start,
-                        &known[first..][..columns.len()],
-                    );
-                    continue;
-                }
-                let values = &mut band[(slice / 2 - rows.start) * width..][..columns.len()];
-                match &crossed {
-                    Some((cross, (at, even))) => cross.refine::<T, true>(
-                        Cells {
-                            values: even,
-                            at: *at,
-                        },
-                        first,
-                        values,
-                        &add,
-                    ),
-                    None => add(first, values),
-                }
-                (self.emit)(slice * len + columns.start, values);
-            }
-        });
-    }
-
     /// Takes `slices` through the stage's passes from number `place` on.
     fn finish(&self, place: usize, known: Cells<T>, slices: Range<usize>) {
         let (sweep, pass) = (self.sweep, &self.passes[place]);
         let (along, is_last) = (&pass.along, place + 1 == self.passes.len());
         let merged = slices.start * along.slice_len..slices.end * along.slice_len;
         let [new, old] = along.split(merged.clone());
-        if new.is_empty() && !is_last {
+        let lens = [self.stretch_len, along.piece_len::<T>()];
+        if new.is_empty() {
             let values = &known.values[old];
-            return self.finish(
-                place + 1,
-                Cells {
-                    values,
-                    at: merged.start,
-                },
-                slices,
-            );
+            if !is_last {
+                return self.finish(place + 1, Cells::from(merged.start, values), slices);
+            }
+            return lend(merged.start, values, lens, self.take);
         }
         let mut next = Scratch::new(if is_last { 0 } else { merged.len() });
         let mut run = |correct: &(dyn Fn(usize, &mut [T]) + Sync)| {
             let refine =
                 |first: usize, out: &mut [T]| along.refine::<T, false>(known, first, out, correct);
             if is_last {
-                pour(merged.clone(), self.stretch_len, &refine, self.emit);
+                pour(merged.clone(), lens, &refine, self.take);
             } else {
                 fill(merged.start, &mut next, along.piece_len::<T>(), &refine);
             }
         };
         let add =
             |first: usize, values: &mut [T]| (sweep.add)(pass.subbands().end - 1, first, values);
-        if let Some(cross) = pass.crosses.last().filter(|_| !new.is_empty()) {
+        if let Some(cross) = pass.crosses.last() {
             let slice_len = cross.slice_len;
-            let even_slices = self.even_slices[place].as_deref().unwrap_or_default();
+            let even_slices = self.even_slices[place];
             let new_slices = new.start / slice_len..new.end / slice_len;
             sweep.with_known(
                 pass,
@@ -235,14 +194,7 @@ impl<T: Real> Stage<'_, T> {
             run(&add);
         }
         if !is_last {
-            self.finish(
-                place + 1,
-                Cells {
-                    values: &next,
-                    at: merged.start,
-                },
-                slices,
-            );
+            self.finish(place + 1, Cells::from(merged.start, &next), slices);
         }
     }
 }
@@ -302,7 +254,8 @@ mod tests {
     #[test]
     fn the_blocked_sweeps_equal_the_plain_one_bit_for_bit() {
         let mut random = fastrand::Rng::with_seed(3);
-        let shapes: [&[usize]; 10] = [
+        let shapes: [&[usize]; 11] = [
+            &[53, 130, 131],
             &[1],
             &[200_001],
             &[2, 90_000],

@@ -1,13 +1,12 @@
 //! Chooses the order of the passes, their stencils and their crosses from samples of the array.
 
-use rayon::prelude::*;
-
 use super::fit::Moments;
 use super::sample::{Run, Sampler, variances};
 use super::stencil::{MAX_LEAN, MAX_PAIRS, MAX_REACH, Stencil};
 use super::{Choice, Lattice, MAX_CROSSES, Scheme};
 use crate::element::Float;
 use crate::error::Result;
+use crate::machine::parallel;
 use crate::machine::simd::vectorized;
 
 /// The variance, in squared steps, below which codes are all zero and get no cheaper.
@@ -87,9 +86,9 @@ pub(crate) fn tune<T: Float>(
         let points = |lattice: &Lattice| {
             (search.sampling * ((lattice.len() as f64).sqrt() + 64.0).min(1024.0)) as usize
         };
-        let unjudged = (candidates.par_iter()).filter(|lattice| verdicts[lattice.axis].is_none());
+        let unjudged = (candidates.iter()).filter(|lattice| verdicts[lattice.axis].is_none());
         let judge = |lattice| judge(&sampler(lattice), points(lattice), search.adapts);
-        for verdict in unjudged.map(judge).collect::<Vec<_>>() {
+        for verdict in parallel::map(Vec::from_iter(unjudged), judge) {
             let axis = verdict.axis;
             verdicts[axis] = Some(verdict);
         }
@@ -215,7 +214,7 @@ fn judge_crosses<T: Float>(
         // The sample has the noise of the neighbours' own codes, but not that of their predictions.
         let energy = |cross: &Stencil| match 2.0
             * cross
-                .pair_weights(cross.pairs)
+                .padded_weights(cross.pairs)
                 .iter()
                 .map(|weight| weight.abs())
                 .sum::<f64>()
@@ -238,7 +237,7 @@ fn judge_crosses<T: Float>(
         axis != lattice.axis && lattice.shape[axis] >= SHORTEST_CROSS && most_pairs > 0 && could_pay
     };
     let axes: Vec<_> = (0..lattice.shape.len()).filter(is_possible).collect();
-    let mut verdicts: Vec<_> = axes.into_par_iter().map(judge).collect();
+    let mut verdicts = parallel::map(axes, judge);
     verdicts.sort_by(|a, b| a.bits.total_cmp(&b.bits));
     verdicts
 }

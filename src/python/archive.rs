@@ -5,7 +5,7 @@ use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 
 use super::arguments::{Spans, TargetFields, check_output, region, resources};
-use super::calls::{Cancel, detached, interruptible};
+use super::calls::{BRIEF_VALUES, Cancel, detached, interruptible_unless};
 use super::errors::reading;
 use super::refiner::Refiner;
 use super::sources::Origin;
@@ -155,7 +155,9 @@ impl Archive {
         let out = out.as_slice_mut()?;
         let cancel = Cancel::default();
         let archive = self.on(threads, &cancel);
-        interruptible(py, &cancel, || {
+        let is_brief =
+            archive.is_one_local_chunk() && archive.description().value_count() <= BRIEF_VALUES;
+        interruptible_unless(is_brief, py, &cancel, || {
             let plan = archive.plan(target.request(spans))?;
             check_output(out, plan.description().byte_count())?;
             plan.prefetch()?.read_bytes(out)

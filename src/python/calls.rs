@@ -15,6 +15,8 @@ use crate::machine::float_mode;
 use crate::machine::locks::lock;
 
 const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
+/// Work on one chunk of this many values ends soon, and could not stop sooner.
+pub(super) const BRIEF_VALUES: u64 = 1 << 22;
 
 /// The flag behind [`Resources::cancel`](crate::Resources::cancel).
 pub(super) type Cancel = Arc<AtomicBool>;
@@ -59,6 +61,19 @@ pub(super) fn interruptible<R: Send>(
         signals.and_then(|()| py.check_signals()).map(|()| outcome)
     })?;
     Ok(outcome.expect("one thread or the other takes the work"))
+}
+
+/// As [`interruptible`], but work that `is_brief` is not worth a thread, nor its cold buffers.
+pub(super) fn interruptible_unless<R: Send>(
+    is_brief: bool,
+    py: Python,
+    cancel: &Cancel,
+    work: impl FnOnce() -> R + Send,
+) -> PyResult<R> {
+    match is_brief {
+        true => Ok(detached(py, work)),
+        false => interruptible(py, cancel, work),
+    }
 }
 
 /// Calls Python code. Before 3.14, an interpreter that is shutting down ends other threads by

@@ -11,7 +11,7 @@ use super::archive::Archive;
 use super::arguments::{Spans, TargetFields, bound, check_output, effort, resources};
 use super::calls::{Cancel, detached, interruptible};
 use super::errors::{compressing, reading};
-use super::output::{InMemory, SummaryFields, stage};
+use super::output::{Cancellable, InMemory, SummaryFields, stage};
 use super::schema::{
     Attributes, Dimensions, Groups, Supplied, Variables, from_attributes, from_schema, to_schema,
 };
@@ -224,7 +224,9 @@ pub(super) fn compress_dataset(
     let (archive, summary) = match path {
         Some(path) => {
             let staged = interruptible(py, &cancel, || {
-                stage(&path, &options.arrays.resources, write)
+                stage(&path, |file| {
+                    write(&mut Cancellable(file, &options.arrays.resources))
+                })
             })?;
             let (staged, summary) = staged.map_err(compressing)?;
             py.detach(|| staged.commit()).map_err(compressing)?;

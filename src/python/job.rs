@@ -1,7 +1,7 @@
 //! A compression, done in one call or chunk by chunk.
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::path::PathBuf;
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -9,11 +9,13 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
 use super::arguments::{bound, effort, resources};
-use super::calls::{Cancel, interruptible};
+use super::calls::{BRIEF_VALUES, Cancel, interruptible, interruptible_unless};
 use super::errors::compressing;
 use super::output::{InMemory, SummaryFields, stage};
-use crate::compress::parts::{self, ValueRange};
-use crate::{Description, Endian, Input, Options, Order, Result, StagedFile, Summary, compress_to};
+use crate::compress::parts::{self, Folder, ValueRange};
+use crate::{
+    Description, Endian, Input, Options, Order, Result, StagedFile, compress_to, compress_to_file,
+};
 
 /// An `ipcomp._settings.Settings`.
 #[derive(FromPyObject)]
@@ -51,20 +53,12 @@ impl Job {
         parts::Job::new(&self.description, self.options.clone())
     }
 
-    fn compress(&self, values: &[u8], out: &mut dyn Write) -> Result<Summary> {
-        let input = Input::from_bytes(values, self.description.clone())?;
-        compress_to(input, &self.options, out)
+    fn input<'v>(&self, values: &'v [u8]) -> Result<Input<'v>> {
+        Input::from_bytes(values, self.description.clone())
     }
 
-    fn write_file(
-        &self,
-        py: Python,
-        path: &Path,
-        write: impl FnOnce(&mut dyn Write) -> Result<Summary> + Send,
-    ) -> PyResult<SummaryFields> {
-        let (staged, summary) = self.run(py, || stage(path, &self.options.resources, write))?;
-        py.detach(|| staged.commit()).map_err(compressing)?;
-        Ok(summary.into())
+    fn commit(py: Python, staged: StagedFile) -> PyResult<()> {
+        py.detach(|| staged.commit()).map_err(compressing)
     }
 }
 
@@ -114,7 +108,11 @@ impl Job {
         values: PyReadonlyArray1<u8>,
     ) -> PyResult<(pyo3::Bound<'py, PyBytes>, SummaryFields)> {
         let (values, mut archive) = (values.as_slice()?, InMemory::default());
-        let summary = self.run(py, || self.compress(values, &mut archive))?;
+        let compress = || compress_to(self.input(values)?, &self.options, &mut archive);
+        let is_brief =
+            self.options.chunk.is_none() && self.description.value_count() <= BRIEF_VALUES;
+        let summary =
+            interruptible_unless(is_brief, py, &self.cancel, compress)?.map_err(compressing)?;
         Ok((archive.into_bytes(py)?, summary.into()))
     }
 
@@ -125,10 +123,12 @@ impl Job {
         path: PathBuf,
     ) -> PyResult<SummaryFields> {
         let values = values.as_slice()?;
-        self.write_file(py, &path, |out| self.compress(values, out))
+        let write = |file: &File| compress_to_file(self.input(values)?, &self.options, file);
+        let (staged, summary) = self.run(py, || stage(&path, write))?;
+        Self::commit(py, staged).map(|()| summary.into())
     }
 
-    /// Refuses a destination now that `assemble` would refuse after all the work.
+    /// Refuses a destination now that `finish` would refuse after all the work.
     fn check_destination(&self, py: Python, path: PathBuf) -> PyResult<()> {
         self.run(py, || StagedFile::create_archive(path).map(drop))
     }
@@ -156,20 +156,40 @@ impl Job {
     ) -> PyResult<Vec<u8>> {
         let values = values.as_slice()?;
         self.run(py, || {
-            self.parts()?.encode(number, values, value_range, &folder)
+            self.parts()?
+                .encode(number, values, value_range, Folder(&folder))
         })
     }
 
-    fn assemble(
+    /// The summary, and each chunk's placement.
+    fn lay_out(
         &self,
         py: Python,
         receipts: Vec<PyBackedBytes>,
         value_range: ValueRange,
         folder: PathBuf,
-        path: PathBuf,
-    ) -> PyResult<SummaryFields> {
-        self.write_file(py, &path, |out| {
-            self.parts()?.assemble(&receipts, value_range, &folder, out)
-        })
+    ) -> PyResult<(SummaryFields, Vec<Vec<u8>>)> {
+        let lay_out = || {
+            self.parts()?
+                .lay_out(&receipts, value_range, Folder(&folder))
+        };
+        let (summary, placements) = self.run(py, lay_out)?;
+        Ok((summary.into(), placements))
+    }
+
+    #[staticmethod]
+    fn place(py: Python, folder: PathBuf, sync: bool, placement: &[u8]) -> PyResult<()> {
+        py.detach(|| Folder(&folder).place(placement, sync))
+            .map_err(compressing)
+    }
+
+    #[staticmethod]
+    fn check(py: Python, folder: PathBuf, placement: &[u8]) -> PyResult<()> {
+        py.detach(|| Folder(&folder).check(placement))
+            .map_err(compressing)
+    }
+
+    fn finish(&self, py: Python, folder: PathBuf, path: PathBuf) -> PyResult<()> {
+        Self::commit(py, self.run(py, || Folder(&folder).stage(&path))?)
     }
 }

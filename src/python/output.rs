@@ -1,5 +1,6 @@
 //! Where a compression's archive goes, and what is said of it.
 
+use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -38,18 +39,17 @@ impl From<Summary> for SummaryFields {
 /// is left to the caller, who first looks for Ctrl-C.
 pub(super) fn stage<S>(
     path: &Path,
-    resources: &Resources,
-    write: impl FnOnce(&mut dyn Write) -> Result<S>,
+    write: impl FnOnce(&File) -> Result<S>,
 ) -> Result<(StagedFile, S)> {
     let staged = StagedFile::create_archive(path)?;
-    let summary = write(&mut Cancellable(staged.file(), resources))?;
+    let summary = write(staged.file())?;
     if path.exists() {
         staged.sync()?;
     }
     Ok((staged, summary))
 }
 
-struct Cancellable<'a, W>(W, &'a Resources);
+pub(super) struct Cancellable<'a, W>(pub(super) W, pub(super) &'a Resources);
 
 impl<W: Write> Write for Cancellable<'_, W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {

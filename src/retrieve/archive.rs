@@ -170,6 +170,11 @@ impl Archive {
             .slowest_first(&self.contents.header.grid.chunk)
     }
 
+    #[cfg(feature = "python")]
+    pub(crate) fn is_one_local_chunk(&self) -> bool {
+        self.contents.header.grid.len() == 1 && !self.store.is_remote()
+    }
+
     /// The archive's length in bytes.
     #[expect(
         clippy::misnamed_getters,

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::archive::Archive;
 use crate::container::block;
 use crate::error::Result;
+use crate::machine::parallel;
 use crate::machine::scratch::Scratch;
 
 /// Longer reads gain nothing, and would leave threads idle.
@@ -60,7 +59,7 @@ impl Archive {
             (buffer, rest) = rest.split_at_mut(run[run.len() - 1].1.end - run[0].1.start);
             reads.push((run, buffer));
         }
-        reads.into_par_iter().try_for_each(|(run, buffer)| {
+        parallel::try_map(reads, |(run, buffer)| {
             let (first, Range { start, .. }) = run[0];
             self.store.read(offsets[first], buffer)?;
             run.iter().try_for_each(|(number, range)| {

@@ -2,8 +2,6 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
-
 use super::archive::Archive;
 use super::request::{Minimize, Request, Target};
 use super::view::View;
@@ -16,6 +14,7 @@ use crate::loader::{
 };
 use crate::machine::float_mode::in_standard_mode;
 use crate::machine::guarded;
+use crate::machine::parallel;
 
 /// The blocks that meet a request. Making a plan reads nothing; its methods do.
 #[derive(Clone, Debug)]
@@ -357,7 +356,7 @@ impl Archive {
         Ok(self
             .resources
             .workers(touched.len(), 1 << 14)?
-            .run(|| touched.par_iter().map(work).collect()))
+            .run(|| parallel::map(touched, work)))
     }
 }
 

@@ -12,6 +12,7 @@ use super::sink::InOrder;
 use crate::chunk::{ChunkDecoder, Wanted};
 use crate::element::Scalar;
 use crate::error::{During, Error, Result};
+use crate::files::placed::preallocate;
 use crate::grid::{Overlap, shape_of, volume};
 use crate::loader::Selection;
 use crate::machine::guarded;
@@ -94,12 +95,12 @@ impl Plan {
     /// file, from its current position on. The file must not be open for appending.
     pub fn write_to_file(&self, mut file: &File) -> Result<()> {
         let start = file.stream_position().during(WRITING)?;
-        self.write_bytes(&self.workers()?, &|offset, bytes| {
+        let (workers, end) = (self.workers()?, start + self.description().byte_count());
+        preallocate(file, start..end);
+        self.write_bytes(&workers, &|offset, bytes| {
             file.write_all_at(bytes, start + offset).during(WRITING)
         })?;
-        file.seek(SeekFrom::Start(start + self.description().byte_count()))
-            .map(drop)
-            .during(WRITING)
+        file.seek(SeekFrom::Start(end)).map(drop).during(WRITING)
     }
 
     fn write_bytes(

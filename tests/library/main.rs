@@ -13,3 +13,4 @@ mod partial_reads;
 mod pointwise;
 mod refinement;
 mod steps;
+mod writing;

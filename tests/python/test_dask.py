@@ -95,7 +95,7 @@ def test_there_may_be_more_parts_than_descriptors(tmp_path):
 
 
 def compress_with_interlude(interlude, array, path, monkeypatch):
-    """Calls `interlude` between the workers' step and the assembly."""
+    """Calls `interlude` between writing the parts and placing them."""
     for_each_chunk = _distributed._for_each_chunk
 
     def interrupted(chunked, step):
@@ -128,6 +128,34 @@ def test_a_damaged_part_leaves_the_old_archive(harm, original, data, path, monke
 
     with pytest.raises(OSError, match="cannot use the part"):
         compress_with_interlude(damage, original, path, monkeypatch)
+    assert path.read_bytes() == data
+    assert os.listdir(path.parent) == [path.name]
+
+
+def test_only_tasks_copy_blocks_and_in_any_order_or_twice(original, data, path, monkeypatch):
+    def run(placements, step):
+        (archive,) = path.parent.glob("ipcomp-parts-*/archive")
+        seen.append(archive.read_bytes())
+        for placement in [*reversed(placements), placements[0]]:
+            step(placement)
+
+    seen, expected = [], ipcomp.compress(original, eb=1e-4, chunks=(16, 50, 60))
+    path.chmod(0o640)
+    monkeypatch.setattr(_distributed, "_for_each_part", run)
+    ipcomp.compress(da.from_array(original), path, eb=1e-4, chunks=(16, 50, 60))
+    header = expected[: ipcomp.open(expected).bytes_read]
+    assert seen == [header.ljust(len(expected), b"\0"), expected]
+    assert path.read_bytes() == expected
+    assert path.stat().st_mode & 0o777 == 0o640
+
+
+def test_a_write_that_the_file_system_loses_leaves_the_old_archive(
+    original, data, path, monkeypatch
+):
+    place, calls = _distributed._place, itertools.count()
+    monkeypatch.setattr(_distributed, "_place", lambda *given: next(calls) == 1 or place(*given))
+    with pytest.raises(OSError, match="lets several machines write to one file"):
+        ipcomp.compress(da.from_array(original), path, eb=1e-4, chunks=(16, 50, 60))
     assert path.read_bytes() == data
     assert os.listdir(path.parent) == [path.name]
 

@@ -37,7 +37,9 @@ pub(crate) fn choose_predictor<T: Float>(
     settings: &Settings,
 ) -> Result<Predicted<T>> {
     let (parameters, len) = (&settings.parameters, coded.values().len());
-    let working_bound = coded.magnitudes.working_bound::<T>(settings.bound);
+    let output = coded.output(&settings.declared);
+    let rounding = 2.0 * output.cast(coded.range[1].max(-coded.range[0])) + output.detour();
+    let working_bound = (coded.magnitudes).working_bound::<T>(settings.bound, rounding);
     let (least_bound, least_tail) = least_core_bound(working_bound, coded.range);
     let tuned = tune(coded.values(), shape, 2.0 * least_bound, parameters.search)?;
     // A core bound past the range gains nothing, and could overflow.
@@ -55,7 +57,7 @@ pub(crate) fn choose_predictor<T: Float>(
         subbands: subbands.collect(),
         len,
         overlay,
-        output: coded.output(&settings.declared),
+        output,
         scheme,
         root: coded.root(),
         bound: least_bound * (1u64 << (tail_planes - least_tail)) as f64,

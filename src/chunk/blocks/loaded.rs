@@ -1,16 +1,16 @@
 //! The planes that a reader has decoded so far. Blocks can arrive in instalments.
 
-use rayon::prelude::*;
-
 use super::base::Predicted;
 use super::correction::corrected;
 use super::groups::{Dropped, Place};
 use super::{tail, units};
+use crate::coder::Planes;
 use crate::coder::sparse::{self, Entry};
 use crate::coder::unit::{Codec, TileCoder, Unit};
-use crate::coder::{Planes, Tile};
 use crate::element::Float;
 use crate::error::{Error, Result};
+use crate::machine::parallel;
+use crate::machine::slab::Slab;
 use crate::predictor::Sweep;
 
 pub(crate) struct Loaded<T> {
@@ -111,25 +111,33 @@ impl<T: Float> Loaded<T> {
         let work: Vec<_> = (tiles.zip(pending.subbands.into_iter().flatten()))
             .filter(|work| !work.1.is_empty())
             .collect();
-        let subbands_done =
-            work.into_par_iter()
-                .with_max_len(1)
-                .try_for_each(|((tile, coder), units)| {
-                    (units.iter()).try_for_each(|unit| coder.decode(tile, unit, &[]))
-                });
         let (chunk, Decoded { planes, coders }) = (&self.chunk, &mut self.tail);
-        let work = (
-            &mut planes.tiles,
-            coders,
-            &mut self.corrections,
-            pending.tail,
-        );
-        let work = (work.into_par_iter().enumerate()).filter(|work| !work.1.3.is_empty());
-        let tail_done = work.try_for_each(|(number, (tile, coder, corrections, units))| {
+        let tail = (planes.tiles.iter_mut().zip(coders)).zip(pending.tail);
+        let tail: Vec<_> = (tail.zip(self.corrections.iter_mut().enumerate()))
+            .filter(|work| !work.0.1.is_empty())
+            .collect();
+        let all = work.iter().chain(tail.iter().map(|work| &work.0));
+        let slab = &Slab::new(all.flat_map(|((tile, _), units)| {
+            let planes = units.iter().filter(|unit| unit.holds_ones());
+            planes.map(|_| tile.words())
+        }));
+        let damaged = || Error::damaged("a block does not decode");
+        // The largest first, so that the threads end together.
+        parallel::try_map(work.into_iter().rev(), |((tile, coder), units)| {
+            let decode = |unit| coder.decode(tile, unit, &[], slab);
+            units.iter().try_for_each(decode).ok_or_else(damaged)
+        })?;
+        parallel::try_map(tail, |(((tile, coder), units), (number, corrections))| {
             let coded = chunk.overlay.coded_mask(number * chunk.tile_len, tile.len);
-            (units.iter()).try_for_each(|unit| absorb_tail(tile, coder, corrections, unit, &coded))
-        });
-        (subbands_done.and(tail_done)).ok_or_else(|| Error::damaged("a block does not decode"))
+            let absorb = |unit: &Unit<&[u8]>| match unit.codec {
+                Codec::Sparse if tile.dropped == 0 => {
+                    sparse::decode(unit.bytes, tile.len).map(|entries| *corrections = entries)
+                }
+                _ => coder.decode(tile, unit, &coded, slab),
+            };
+            units.iter().try_for_each(absorb).ok_or_else(damaged)
+        })
+        .map(drop)
     }
 
     /// How many units of each group are read.
@@ -179,18 +187,4 @@ impl<T: Float> Loaded<T> {
             }
         }
     }
-}
-
-fn absorb_tail(
-    tile: &mut Tile,
-    coder: &mut TileCoder,
-    corrections: &mut Vec<Entry>,
-    unit: &Unit<&[u8]>,
-    coded: &[u64],
-) -> Option<()> {
-    if tile.dropped == 0 && unit.codec == Codec::Sparse {
-        *corrections = sparse::decode(unit.bytes, tile.len)?;
-        return Some(());
-    }
-    coder.decode(tile, unit, coded)
 }

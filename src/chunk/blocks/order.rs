@@ -1,7 +1,5 @@
 //! Codes a chunk's planes and puts them into blocks, most valuable first.
 
-use rayon::prelude::*;
-
 use super::base::Predicted;
 use super::groups::Place;
 use super::units::{Content, Units};
@@ -10,6 +8,7 @@ use crate::coder::repeats::repeats;
 use crate::coder::unit::{Modelling, TileCoder, Unit};
 use crate::coder::{Codes, Tile};
 use crate::element::Float;
+use crate::machine::parallel;
 
 /// The adaptive codec codes about this many bits for each significant code, and one in this many
 /// of the others.
@@ -42,11 +41,9 @@ pub(crate) fn code_planes<T: Float>(
             adaptive_from[subband],
         )
     };
-    let mut units: Vec<_> = (0..chunk.subbands.len())
-        .into_par_iter()
-        .with_max_len(1)
-        .map(code)
-        .collect();
+    // The largest first, so that the threads end together.
+    let mut units = parallel::map((0..chunk.subbands.len()).rev(), code);
+    units.reverse();
     let places = chunk.places();
     let mut take = |place: &Place| {
         units[place.subband][place.tile]
@@ -145,9 +142,5 @@ fn code_subband<T: Float>(
             code(&planes(tile))
         }
     };
-    (0..tiles)
-        .into_par_iter()
-        .with_max_len(1)
-        .map(code_tile)
-        .collect()
+    parallel::map(0..tiles, code_tile)
 }

@@ -3,18 +3,17 @@
 
 use std::sync::Mutex;
 
-use rayon::prelude::*;
-
 use super::PIECE_VALUES;
 use super::base::Predicted;
 use super::correction::correction;
 use super::units::plane_by_plane;
 use crate::coder::sparse::{self, Entry};
-use crate::coder::unit::{Codec, Unit, plain};
+use crate::coder::unit::{Codec, Unit, into_plain};
 use crate::coder::{Planes, PlanesBuilder, Radix};
 use crate::element::Float;
 use crate::grid::cut;
 use crate::machine::locks::{lock, unlock};
+use crate::machine::parallel;
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
 use crate::machine::simd::vectorized;
@@ -275,34 +274,23 @@ impl<'a, T: Float> TailBuilder<'a, T> {
     }
 
     pub(crate) fn finish(self) -> Tail {
-        let (chunk, count) = (self.chunk, self.chunk.tail_planes);
+        let chunk = self.chunk;
         let corrections: Vec<_> = self.corrections.into_iter().map(unlock).collect();
         let any_correction = corrections.iter().any(|entries| !entries.is_empty());
-        let tiles = self
-            .planes
-            .finish()
-            .into_par_iter()
-            .zip(corrections)
-            .enumerate();
-        let by_tile = tiles
-            .map(|(number, (tile, mut entries))| {
-                let coded = chunk.overlay.coded_mask(number * chunk.tile_len, tile.len);
-                let mut units: Vec<_> = (0..count)
-                    .rev()
-                    .map(|digit| plain(&tile, digit, &coded))
-                    .collect();
-                if any_correction {
-                    let mut bytes = Vec::new();
-                    entries.sort_by_key(|entry| entry.0);
-                    sparse::encode(&entries, &mut bytes);
-                    units.push(Unit {
-                        codec: Codec::Sparse,
-                        bytes,
-                    });
-                }
-                units
-            })
-            .collect();
+        let tiles = self.planes.finish().into_iter().zip(corrections);
+        let by_tile = parallel::map(tiles.enumerate(), |(number, (tile, mut entries))| {
+            let coded = chunk.overlay.coded_mask(number * chunk.tile_len, tile.len);
+            let mut units: Vec<_> = (tile.planes.into_iter().rev())
+                .map(|plane| into_plain(plane, tile.len, &coded))
+                .collect();
+            if any_correction {
+                let mut bytes = Vec::new();
+                entries.sort_by_key(|entry| entry.0);
+                sparse::encode(&entries, &mut bytes);
+                units.push(Unit::new(Codec::Sparse, bytes));
+            }
+            units
+        });
         Tail {
             units: plane_by_plane(by_tile),
             extremes: unlock(self.extremes),

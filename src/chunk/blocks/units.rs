@@ -2,6 +2,7 @@
 
 use crate::coder::unit::{Codec, Unit};
 use crate::error::Result;
+use crate::machine::slab::Bytes;
 use crate::wire::{Fields, Put};
 
 /// A block's fixed cost in bytes: index entry, unit count and checksum.
@@ -14,7 +15,7 @@ const LEAST_BLOCK_BYTES: usize = 100;
 const MOST_BLOCK_BYTES: usize = 1 << 22;
 
 /// A block's content, in parts that are not copied together until they are written.
-pub(crate) type Content = Vec<Vec<u8>>;
+pub(crate) type Content = Vec<Bytes>;
 
 fn write(units: Vec<Unit>) -> Content {
     let mut head = Vec::new();
@@ -22,7 +23,7 @@ fn write(units: Vec<Unit>) -> Content {
     for unit in &units {
         head.put_varint((unit.bytes.len() as u64) << Codec::BITS | unit.codec as u64);
     }
-    [head]
+    [head.into()]
         .into_iter()
         .chain(units.into_iter().map(|unit| unit.bytes))
         .collect()

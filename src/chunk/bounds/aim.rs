@@ -12,6 +12,8 @@ use crate::predictor::Norms;
 const FIRST_RATIOS: [f64; 2] = [1.0, 3.0];
 /// Room for the peak to pass its guess. More costs precision, and less costs further sweeps.
 const HEADROOM: f64 = 1.5;
+/// The least guess of the peak, in thresholds. A low one says little of the next.
+const LEAST_PEAK: f64 = 2.0;
 
 pub(super) struct Aim {
     /// For each prefix, a number that its errors are about proportional to.
@@ -74,7 +76,7 @@ impl Aim {
     /// The threshold, and a size that the peak should stay below.
     pub(super) fn expected(&self, prefix: usize) -> (f64, f64) {
         let [threshold, peak] = self.ratios.map(|ratio| ratio * self.estimates[prefix]);
-        (threshold, HEADROOM * peak)
+        (threshold, HEADROOM * peak.max(LEAST_PEAK * threshold))
     }
 
     pub(super) fn learn(&mut self, prefix: usize, threshold: f64, peak: f64) {

@@ -5,9 +5,9 @@
 //! stays small.
 
 use std::ops::Range;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use super::errors::{Errors, Largest};
 use super::terms::Bounds;
 use crate::chunk::blocks::base::Predicted;
 use crate::chunk::blocks::groups::Dropped;
@@ -16,11 +16,9 @@ use crate::chunk::blocks::tail::{NO_RESIDUAL, RESIDUAL_STEPS};
 use crate::coder::{Digits, Losses};
 use crate::element::Float;
 use crate::grid::cut;
-use crate::machine::line::with_lines;
-use crate::machine::locks::{lock, unlock};
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
-use crate::machine::simd::vectorized;
+use crate::machine::simd::{prefetch_all, vectorized};
 use crate::predictor::{LARGEST_FIXED, Sweep};
 
 /// The share of a plan's threshold that rounding in 16 bits may take. More is quicker.
@@ -46,47 +44,6 @@ pub(super) struct Expected {
     pub(super) most_patches: usize,
 }
 
-/// A plan's largest errors. Each is the original minus the reconstruction.
-pub(super) struct Errors {
-    unit: f64,
-    /// All that are larger than `floor` units.
-    listed: Vec<(u32, i16)>,
-    floor: u16,
-    /// For `floor` and each size above, up to the largest: how many errors pass it.
-    passing: Vec<u32>,
-    pub(super) peak: f64,
-    /// How far a true error can lie from the measured one.
-    pub(super) uncertainty: f64,
-}
-
-impl Errors {
-    /// The size that all but `count` errors stay within, or the least that the list vouches for.
-    pub(super) fn all_but(&self, count: usize) -> f64 {
-        let above_floor = self.passing.partition_point(|&past| past as usize > count);
-        (f64::from(self.floor) + above_floor as f64) * self.unit
-    }
-
-    /// How many errors pass `size`, if the list reaches that far.
-    pub(super) fn count_past(&self, size: f64) -> Option<usize> {
-        let above_floor = ((size / self.unit) as usize).checked_sub(usize::from(self.floor) + 1)?;
-        Some(
-            self.passing
-                .get(above_floor + 1)
-                .map_or(0, |&past| past as usize),
-        )
-    }
-
-    /// The errors that pass `size`, by position.
-    pub(super) fn past(&self, size: f64) -> Vec<(u32, f64)> {
-        let errors =
-            (self.listed.iter()).map(|&(position, units)| (position, f64::from(units) * self.unit));
-        let mut errors: Vec<_> = errors.filter(|entry| entry.1.abs() > size).collect();
-        // They come in long sorted runs, which this sort finds.
-        errors.sort_by_key(|entry| entry.0);
-        errors
-    }
-}
-
 pub(super) struct Meter<'a, T> {
     pub(super) chunk: &'a Predicted<T>,
     pub(super) quantized: &'a Quantized,
@@ -100,14 +57,6 @@ struct Run<'a, T> {
     unit: f64,
     /// The first pass in 16 bits.
     first_fixed: usize,
-}
-
-/// The errors found so far, from many threads. What is listed in the end does not depend on their
-/// order: all errors that pass the first floor and the size that only `most` pass.
-struct Largest {
-    listed: Mutex<Vec<(u32, i16)>>,
-    floor: AtomicU32,
-    most: usize,
 }
 
 impl<T: Float> Meter<'_, T> {
@@ -229,17 +178,11 @@ impl<T: Float> Run<'_, T> {
         };
         let mut grid = Scratch::new(scheme.known_before(self.first_fixed));
         let shared = SharedSlice::new(&mut grid);
-        Sweep { scheme, add: &add }.stream(
-            0..self.first_fixed,
-            &[0.0],
-            0..usize::MAX,
-            0,
-            &|first, errors| {
-                let mut fixed = Scratch::new(errors.len());
-                raise(&peak, to_fixed(errors, &mut fixed).to_bits());
-                shared.write(first, &fixed);
-            },
-        );
+        Sweep { scheme, add: &add }.stream(0..self.first_fixed, &[0.0], &|first, errors| {
+            let mut fixed = Scratch::new(errors.len());
+            raise(&peak, to_fixed(errors, &mut fixed).to_bits());
+            shared.write(first, &fixed);
+        });
         drop(shared);
         (grid, f32::from_bits(peak.into_inner()).into())
     }
@@ -260,11 +203,7 @@ impl<T: Float> Run<'_, T> {
         let with_residuals =
             expected.threshold < RESIDUALS_MATTER_BELOW * chunk.bound || chunk.overlay.len() > 0;
         let floor = (LISTED_FROM * expected.threshold / self.unit).clamp(1.0, limit / 2.0);
-        let largest = Largest {
-            listed: Mutex::default(),
-            floor: AtomicU32::new(floor as u32),
-            most: expected.most_patches,
-        };
+        let largest = Largest::new(floor as u16, expected.most_patches);
         // The largest number in the sweep, and the largest error of a coded value.
         let (peak, worst) = (AtomicU32::new(0), AtomicU32::new(floor as u32));
         let add = |subband: usize, first: usize, errors: &mut [i16]| {
@@ -273,7 +212,7 @@ impl<T: Float> Run<'_, T> {
             });
         };
         let passes = self.first_fixed..scheme.passes.len();
-        Sweep { scheme, add: &add }.stream(passes, &grid, 0..usize::MAX, 0, &|first, errors| {
+        Sweep { scheme, add: &add }.stream(passes, &grid, &|first, errors| {
             if !with_residuals {
                 return raise(&worst, largest.take(first, errors));
             }
@@ -306,78 +245,19 @@ impl<T: Float> Run<'_, T> {
         } else {
             chunk.bound
         };
-        let (listed, floor) = largest.finish();
-        let mut passing = vec![0; worst as usize + 1 - usize::from(floor)];
-        for entry in &listed {
-            passing[usize::from(entry.1.unsigned_abs() - floor - 1)] += 1;
-        }
-        for size in (1..passing.len()).rev() {
-            passing[size - 1] += passing[size];
-        }
-        Some(Errors {
-            unit: self.unit,
-            listed,
-            floor,
-            passing,
-            peak: if has_fixed_passes { peak } else { worst } * self.unit,
-            uncertainty: 1.001 * rounding * self.unit
+        Some(largest.finish(
+            self.unit,
+            if has_fixed_passes { peak } else { worst } * self.unit,
+            1.001 * rounding * self.unit
                 + unseen
                 + bounds.arithmetic_error(peak.max(float_peak) * self.unit),
-        })
+        ))
     }
 }
 
 fn raise(most: &AtomicU32, value: u32) {
     if value > most.load(Relaxed) {
         most.fetch_max(value, Relaxed);
-    }
-}
-
-impl Largest {
-    /// Lists those of `errors` that pass the floor, and gives the size of the largest of them.
-    fn take(&self, first: usize, errors: &[i16]) -> u32 {
-        let (groups, rest) = errors.as_chunks::<64>();
-        let mut last = [0; 64];
-        last[..rest.len()].copy_from_slice(rest);
-        let floor = self.floor.load(Relaxed) as u16;
-        let (mut found, mut count) = (Scratch::<[u32; 2]>::new(errors.len()), 0);
-        with_lines!(|lines| {
-            for (number, group) in groups.iter().chain([&last]).enumerate() {
-                let mut marks = lines.larger_in_size(group, floor);
-                while marks != 0 {
-                    let place = marks.trailing_zeros() as usize;
-                    found[count] = [(first + number * 64 + place) as u32, group[place] as u32];
-                    (count, marks) = (count + 1, marks & (marks - 1));
-                }
-            }
-        });
-        let found = found[..count]
-            .iter()
-            .map(|&[position, error]| (position, error as i16));
-        let Some(largest) = found.clone().map(|entry| entry.1.unsigned_abs()).max() else {
-            return 0;
-        };
-        let listed = &mut *lock(&self.listed);
-        listed.extend(found);
-        if listed.len() > 2 * self.most + 64 {
-            self.thin(listed);
-        }
-        largest.into()
-    }
-
-    fn thin(&self, listed: &mut Vec<(u32, i16)>) {
-        if listed.len() > self.most {
-            let mut sizes: Vec<_> = listed.iter().map(|entry| entry.1.unsigned_abs()).collect();
-            let (_, &mut size, _) = sizes.select_nth_unstable(listed.len() - 1 - self.most);
-            raise(&self.floor, size.into());
-        }
-        let floor = self.floor.load(Relaxed);
-        listed.retain(|entry| u32::from(entry.1.unsigned_abs()) > floor);
-    }
-
-    fn finish(self) -> (Vec<(u32, i16)>, u16) {
-        self.thin(&mut lock(&self.listed));
-        (unlock(self.listed), self.floor.into_inner() as u16)
     }
 }
 
@@ -402,20 +282,26 @@ fn to_fixed(errors: &[f32], out: &mut [i16]) -> f32 {
 /// Adds `scale`, which is below 127, times the residuals, to within 1.25. Under the overlay the
 /// total is 0. It gives the largest size among `errors`.
 fn add_residuals(errors: &[i16], residuals: &[i8], scale: f64, totals: &mut [i16]) -> u16 {
+    const BATCH: usize = 1024;
     let factor = (scale * 256.0).round() as i16;
     vectorized(
         #[inline(always)]
         move |_| {
             let mut largest = 0;
-            for ((total, &error), &residual) in totals.iter_mut().zip(errors).zip(residuals) {
-                let scaled =
-                    ((i32::from(i16::from(residual) << 8) * i32::from(factor)) >> 16) as i16;
-                *total = if residual == NO_RESIDUAL {
-                    0
-                } else {
-                    error.saturating_add(scaled)
-                };
-                largest = largest.max(error.unsigned_abs());
+            let batches = totals.chunks_mut(BATCH).zip(errors.chunks(BATCH));
+            for ((totals, batch), residuals) in batches.zip(residuals.chunks(BATCH)) {
+                // The next call is most likely for as many again.
+                prefetch_all(residuals, errors.len(), BATCH);
+                for ((total, &error), &residual) in totals.iter_mut().zip(batch).zip(residuals) {
+                    let scaled =
+                        ((i32::from(i16::from(residual) << 8) * i32::from(factor)) >> 16) as i16;
+                    *total = if residual == NO_RESIDUAL {
+                        0
+                    } else {
+                        error.saturating_add(scaled)
+                    };
+                    largest = largest.max(error.unsigned_abs());
+                }
             }
             largest
         },

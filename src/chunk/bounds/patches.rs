@@ -17,12 +17,16 @@ pub(crate) struct Patches {
 
 impl Patches {
     /// Patches `errors`, each a position and how far the original lies above the reconstruction.
-    pub(crate) fn new(threshold: f64, leeway: u8, errors: Vec<(u32, f64)>) -> Self {
+    pub(crate) fn new(
+        threshold: f64,
+        leeway: u8,
+        errors: impl Iterator<Item = (u32, f64)>,
+    ) -> Self {
         let patch = |(position, error): (u32, f64)| {
             let quanta = (error / (QUANTUM * threshold)).round() as i64;
             (position, if quanta > 0 { quanta - 1 } else { quanta })
         };
-        let entries = errors.into_iter().map(patch).collect();
+        let entries = errors.map(patch).collect();
         Self {
             threshold,
             leeway,

@@ -4,7 +4,8 @@
 use std::ops::RangeInclusive;
 
 use super::aim::Aim;
-use super::measure::{Errors, Expected, Meter};
+use super::errors::Errors;
+use super::measure::{Expected, Meter};
 use super::patches::Patches;
 use super::terms::Bounds;
 use crate::chunk::blocks::base::Predicted;

@@ -22,7 +22,7 @@ pub(crate) fn list_blocks<T: Float>(
         .last()
         .map_or(base.len(), |block| block.total_bytes);
     let tiles = chunk.len.div_ceil(chunk.tile_len);
-    let mut blocks = vec![(Role::Base, vec![base])];
+    let mut blocks = vec![(Role::Base, vec![base.into()])];
     blocks.extend(with_plans(chunk, bounds, plane_blocks, measured));
     blocks.extend(tail_blocks(tail, tiles, bounds, bytes_before_tail));
     blocks
@@ -51,7 +51,10 @@ fn with_plans<T: Float>(
         blocks.push((Role::Planes { group, error }, content));
         dropped.read(&places);
         while let Some(plan) = measured.next_if(|plan| plan.prefix == prefix) {
-            blocks.push((Role::Measured { bound: plan.bound }, vec![plan.block]));
+            blocks.push((
+                Role::Measured { bound: plan.bound },
+                vec![plan.block.into()],
+            ));
         }
     }
     blocks

@@ -1,7 +1,5 @@
 //! From a chunk's values to its sealed blocks.
 
-use rayon::prelude::*;
-
 use super::coded_shape;
 use super::columns::Columns;
 use crate::chunk::blocks::base::{AS_F32, AS_F64, COLUMNS, REMAINDERS, VERBATIM};
@@ -19,6 +17,7 @@ use crate::error::Result;
 use crate::grid::squeeze;
 use crate::loader::{Block, BlockTable, Role};
 use crate::machine::memory::reserve;
+use crate::machine::parallel;
 use crate::machine::scratch::Scratch;
 use crate::pointwise::Pointwise;
 use crate::wire::Put;
@@ -34,7 +33,7 @@ const POINTWISE_REMAINDERS_BELOW: f64 = 1e-10;
 pub(crate) struct EncodedChunk {
     pub(crate) table: BlockTable,
     /// Each block in parts, of which the last is its checksum.
-    pub(crate) blocks: Vec<Vec<Vec<u8>>>,
+    pub(crate) blocks: Vec<Content>,
 }
 
 /// The values of one chunk.
@@ -98,7 +97,7 @@ impl Typed<'_> {
         if let Some(draft) = &mut draft {
             let mut head = vec![COLUMNS];
             columns.write(self.dtype, &mut head);
-            draft.blocks[0].1.insert(0, head);
+            draft.blocks[0].1.insert(0, head.into());
             draft.table.doublings.clear();
         }
         Ok(draft)
@@ -155,7 +154,7 @@ impl Typed<'_> {
         if carrier != self.dtype.carrier() {
             draft.blocks[0]
                 .1
-                .insert(0, vec![if is_narrowed { AS_F32 } else { AS_F64 }]);
+                .insert(0, vec![if is_narrowed { AS_F32 } else { AS_F64 }].into());
         }
         if slack > 0.0 {
             let exclusions = survey.exclusions(&settings.declared, f64::MAX);
@@ -179,9 +178,9 @@ impl Typed<'_> {
         let mut floats = Scratch::<T>::new(self.bytes.len() / part.size());
         for (which, floats) in floats.chunks_mut(self.bytes.len() / size).enumerate() {
             let tasks = floats
-                .par_chunks_mut(TASK_VALUES)
-                .zip(self.bytes.par_chunks(TASK_VALUES * size));
-            tasks.for_each(|(out, bytes)| {
+                .chunks_mut(TASK_VALUES)
+                .zip(self.bytes.chunks(TASK_VALUES * size));
+            parallel::for_each(tasks, |(out, bytes)| {
                 let from = (part, &bytes[which * part.size()..], size);
                 convert(
                     from,
@@ -199,14 +198,14 @@ impl Typed<'_> {
             let (mut narrow, mut wide) = (vec![0; bytes.len() / 2], vec![0; bytes.len()]);
             convert((DType::F64, bytes, 8), (DType::F32, &mut narrow, 4));
             convert((DType::F32, &narrow, 4), (DType::F64, &mut wide, 8));
-            wide == bytes
+            (wide == bytes).then_some(()).ok_or(())
         };
         self.dtype.part() == DType::F64
             && [least, greatest]
                 .iter()
                 .all(|&end| f64::from(end as f32) == end)
             && bound < NARROWING_BELOW * f32::spacing(greatest.max(-least))
-            && self.bytes.par_chunks(8 * TASK_VALUES).all(survives)
+            && parallel::try_map(self.bytes.chunks(8 * TASK_VALUES), survives).is_ok()
     }
 
     fn verbatim(self) -> Vec<u8> {
@@ -243,10 +242,10 @@ fn add_remainders(
     };
     let mut head = vec![REMAINDERS];
     head.put_sized(&list(true));
-    draft.blocks[0].1.insert(0, head);
+    draft.blocks[0].1.insert(0, head.into());
     let finest = draft.table.finest;
     if keeps_all {
-        let block = vec![Finishing::Remainders.head(), list(false)];
+        let block = vec![Finishing::Remainders.head().into(), list(false).into()];
         draft.blocks.push((Role::Tail { bound: finest }, block));
     }
     let loosen =
@@ -262,12 +261,15 @@ fn add_remainders(
 
 fn seal(number: usize, Draft { mut table, blocks }: Draft) -> EncodedChunk {
     let seal = |(block, (role, mut parts)): (usize, (Role, Content))| {
-        parts.push(block::checksum(number, block, parts.iter().map(Vec::as_slice)).to_vec());
+        let checksum = block::checksum(number, block, parts.iter().map(|part| &part[..]));
+        parts.push(checksum.to_vec().into());
         let bytes = byte_count(&parts) as u64;
         (Block { role, bytes }, parts)
     };
     let sealed;
-    (table.blocks, sealed) = blocks.into_par_iter().enumerate().map(seal).unzip();
+    (table.blocks, sealed) = parallel::map(blocks.into_iter().enumerate(), seal)
+        .into_iter()
+        .unzip();
     EncodedChunk {
         table,
         blocks: sealed,

@@ -2,8 +2,6 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use rayon::prelude::*;
-
 use super::exclusions::Exclusions;
 use super::logarithms::{Logarithms, Signs};
 use super::neighbours::Neighbours;
@@ -13,6 +11,7 @@ use super::overlay::Overlay;
 use super::precision::Magnitudes;
 use super::survey::Survey;
 use crate::element::Float;
+use crate::machine::parallel;
 use crate::machine::scratch::Scratch;
 use crate::pointwise::ln;
 
@@ -141,8 +140,8 @@ pub(crate) fn take_logarithms<'a, T: Float>(
 
 fn mapped<T: Float>(values: &[T], map: &(dyn Fn(&[T], &mut [T]) + Sync)) -> Scratch<T> {
     let mut out = Scratch::new(values.len());
-    let tasks = (out.par_chunks_mut(TASK_VALUES)).zip(values.par_chunks(TASK_VALUES));
-    tasks.for_each(|(out, values)| map(values, out));
+    let tasks = (out.chunks_mut(TASK_VALUES)).zip(values.chunks(TASK_VALUES));
+    parallel::for_each(tasks, |(out, values)| map(values, out));
     out
 }
 
@@ -172,8 +171,9 @@ impl<T: Float> Coded<'_, T> {
             (count.fetch_add(strays.len(), Relaxed) + strays.len() <= most)
                 .then_some((strays, measure))
         };
-        let tasks = self.values().par_chunks(TASK_VALUES).enumerate().map(task);
-        let (strays, measures): (Vec<_>, Vec<_>) = tasks.collect::<Option<_>>()?;
+        let tasks = self.values().chunks(TASK_VALUES).enumerate();
+        let found = parallel::try_map(tasks, |numbered| task(numbered).ok_or(())).ok()?;
+        let (strays, measures): (Vec<_>, Vec<_>) = found.into_iter().unzip();
         Some((strays.concat(), measures.into_iter().fold(0.0, f64::max)))
     }
 

@@ -1,13 +1,12 @@
 //! Makes estimates exact. Each value is coded among those that lie within reach of its estimate:
 //! the values of a palette, or else all numbers of the type.
 
-use rayon::prelude::*;
-
 use super::numerals::Numerals;
 use super::palette::Palette;
 use super::range_coder::{Chance, Coder, Decoder, Encoder, Numbers};
 use crate::element::Float;
 use crate::error::Result;
+use crate::machine::parallel;
 use crate::wire::{Fields, Put, unzigzag, zigzag};
 
 const TILE_VALUES: usize = 1 << 19;
@@ -76,8 +75,8 @@ pub(crate) fn write<T: Float>(
         let is_exact = |(a, b): (&f64, &f64)| a.is_nan() || a.to_bits() == b.to_bits();
         (values.iter().zip(&originals).all(is_exact)).then(|| encoder.finish())
     };
-    let tiles = (originals.par_chunks(TILE_VALUES)).zip(estimates.par_chunks(TILE_VALUES));
-    let tiles: Vec<_> = tiles.map(code).collect::<Option<_>>()?;
+    let tiles = (originals.chunks(TILE_VALUES)).zip(estimates.chunks(TILE_VALUES));
+    let tiles = parallel::try_map(tiles, |tile| code(tile).ok_or(())).ok()?;
     tiles.iter().for_each(|tile| out.put_sized(tile));
     Some(())
 }
@@ -104,7 +103,7 @@ pub(crate) fn apply<T: Float>(
         .chunks_mut(TILE_VALUES)
         .map(|tile| Ok((tile, fields.sized()?)));
     let tiles: Vec<_> = tiles.collect::<Result<_>>()?;
-    tiles.into_par_iter().for_each(|(tile, bytes)| {
+    parallel::for_each(tiles, |(tile, bytes)| {
         let mut values = widened(tile);
         model.code(&mut Decoder::new(bytes), &mut values, &[]);
         (tile.iter_mut().zip(values)).for_each(|(slot, value)| *slot = T::narrow(value));

@@ -1,11 +1,10 @@
 //! Codes one flag for each value of a chunk, given the flags of its neighbours. This suits speckle.
 
-use rayon::prelude::*;
-
 use super::range_coder::{Chance, Coder, Decoder, Encoder};
 use crate::error::Result;
 use crate::grid::strides;
 use crate::machine::memory::zeroed_vec;
+use crate::machine::parallel;
 use crate::wire::{Fields, Put};
 
 const TILE_VALUES: usize = 1 << 20;
@@ -71,7 +70,7 @@ pub(super) fn write(flags: &[bool], shape: &[usize], out: &mut Vec<u8>) {
         code_tile(&mut encoder, &distances, &mut flags.to_vec());
         encoder.finish()
     };
-    let tiles: Vec<_> = flags.par_chunks(TILE_VALUES).map(code).collect();
+    let tiles = parallel::map(flags.chunks(TILE_VALUES), code);
     tiles.iter().for_each(|tile| out.put_sized(tile));
 }
 
@@ -81,7 +80,8 @@ pub(super) fn read(fields: &mut Fields, shape: &[usize]) -> Result<Vec<bool>> {
         .chunks_mut(TILE_VALUES)
         .map(|flags| Ok((flags, fields.sized()?)));
     let tiles: Vec<_> = tiles.collect::<Result<_>>()?;
-    (tiles.into_par_iter())
-        .for_each(|(flags, bytes)| code_tile(&mut Decoder::new(bytes), &distances, flags));
+    parallel::for_each(tiles, |(flags, bytes)| {
+        code_tile(&mut Decoder::new(bytes), &distances, flags)
+    });
     Ok(flags)
 }

@@ -24,7 +24,7 @@ impl<T: Float> Output<T> {
         }
         vectorized(
             #[inline(always)]
-            |_| {
+            move |_| {
                 for (slot, &value) in out.iter_mut().zip(values) {
                     let value = if value > least { value } else { least };
                     *slot = T::narrow(if value < greatest { value } else { greatest });

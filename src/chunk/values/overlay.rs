@@ -4,13 +4,12 @@
 use std::io::Read;
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::mask;
 use crate::element::Float;
 use crate::error::{During, Result};
 use crate::grid::{cut, volume};
 use crate::machine::memory::zeroed_vec;
+use crate::machine::parallel;
 use crate::wire::{Fields, Put};
 
 /// A mask is tried for a value whose runs start more often than once in so many values: rarely in
@@ -57,10 +56,8 @@ impl<T: Float> Overlay<T> {
             runs
         };
         Self {
-            runs: blanked
-                .par_chunks(TASK)
-                .enumerate()
-                .flat_map_iter(task_runs)
+            runs: (parallel::map(blanked.chunks(TASK).enumerate(), task_runs).into_iter())
+                .flatten()
                 .collect(),
             shape: shape.to_vec(),
         }

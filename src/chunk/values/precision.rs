@@ -13,6 +13,8 @@ pub(crate) const LARGEST_IN_SWEEP: f64 = f64::from_bits((1023 + 996) << 52);
 const SMALLEST_BOUND: f64 = f64::from_bits((1023 - 960) << 52);
 /// Leaves room for the rounding of the arithmetic itself.
 const JUST_UNDER: f64 = 1.0 - 1.0 / (1 << 20) as f64;
+/// A share of the bound whose loss costs no noticeable bytes.
+const SLIGHT: f64 = 1e-3;
 pub(crate) const MAX_TAIL_PLANES: usize = 44;
 
 /// Typical sizes of a chunk's values, zero apart.
@@ -30,12 +32,11 @@ impl Magnitudes {
         let mut sizes: Vec<_> = valid
             .filter(|&size| size > 0.0 && size <= LARGEST_CODED)
             .collect();
-        sizes.sort_unstable_by(f64::total_cmp);
-        let quantile = |percent: usize| {
-            sizes
-                .get(sizes.len() * percent / 100)
-                .copied()
-                .unwrap_or(0.0)
+        let mut quantile = |percent: usize| match sizes.len() {
+            0 => 0.0,
+            len => {
+                *(sizes.select_nth_unstable_by_key(len * percent / 100, |size| size.to_bits())).1
+            }
         };
         Self {
             lower_quartile: quantile(25),
@@ -52,11 +53,17 @@ impl Magnitudes {
     }
 
     /// The error to allow before rounding to `T`, so that most values then meet `bound`. The
-    /// others get exact corrections.
-    pub(crate) fn working_bound<T: Float>(&self, bound: f64) -> f64 {
+    /// others get exact corrections. `rounding` is more than rounding adds to any value.
+    pub(crate) fn working_bound<T: Float>(&self, bound: f64, rounding: f64) -> f64 {
         // An error under n + 1/2 spacings rounds to at most n spacings.
         let spacing_at = |size: f64| self.numerals.spacing(size).max(T::spacing(size));
-        let mut working = bound;
+        // Where that is next to nothing, leaving room for it spares checking each value.
+        let mut working = bound
+            - if rounding < SLIGHT * bound {
+                rounding
+            } else {
+                0.0
+            };
         let mut spacing = spacing_at(self.upper_decile);
         if self.numerals == Numerals::Integers && spacing == 1.0 {
             return (bound.ceil() - 0.5).clamp(0.5, LARGEST_CODED) * JUST_UNDER;

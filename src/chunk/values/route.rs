@@ -8,6 +8,7 @@ use super::neighbours::{COARSEST_SHARE, Neighbours, octaves};
 use super::numerals::Numerals;
 use super::palette::Palette;
 use crate::element::Float;
+use crate::machine::simd::vectorized;
 
 /// A route must loosen the predictor's bound by this factor.
 const LEAST_LOOSENING: f64 = 1.04;
@@ -143,16 +144,32 @@ fn snap<T: Float>(
     let judge = |values: &[T], strays: &mut Vec<usize>| {
         let mut snapped = values.to_vec();
         lattice.snap(&output, &mut snapped, &mut vec![0.0; values.len()]);
-        let mut farthest = 0.0;
-        for (place, (value, snapped)) in values.iter().zip(snapped).enumerate() {
+        let judged = |value: T, snapped: T| {
             let stray = lattice.stray(value.widen());
-            let is_met =
-                value.bits() == snapped.bits() || (value.widen() - snapped.widen()).abs() < allowed;
-            if is_met && stray <= 2.0 * TOLERANCE {
-                farthest = stray.max(farthest);
-            } else if !value.widen().is_nan() {
-                strays.push(place);
-            }
+            let is_met = (value.bits() == snapped.bits())
+                | ((value.widen() - snapped.widen()).abs() < allowed);
+            (stray, is_met & (stray <= 2.0 * TOLERANCE))
+        };
+        let pairs = || values.iter().copied().zip(snapped.iter().copied());
+        let is_stray = |value: T, snapped: T| !judged(value, snapped).1 & !value.widen().is_nan();
+        let (farthest, has_strays) = vectorized(
+            #[inline(always)]
+            |_| {
+                // The bits of numbers that are not negative sort as they do, and vectorize.
+                let (mut farthest, mut has_strays) = (0, false);
+                for (value, snapped) in pairs() {
+                    let (stray, is_near) = judged(value, snapped);
+                    farthest = farthest.max(if is_near { stray.to_bits() as i64 } else { 0 });
+                    has_strays |= is_stray(value, snapped);
+                }
+                (f64::from_bits(farthest as u64), has_strays)
+            },
+        );
+        if has_strays {
+            let places = pairs()
+                .enumerate()
+                .filter(|&(_, (value, snapped))| is_stray(value, snapped));
+            strays.extend(places.map(|(place, _)| place));
         }
         farthest
     };

@@ -1,10 +1,9 @@
 //! A first look at a chunk: its range, and markers that nobody declared.
 
-use rayon::prelude::*;
-
 use super::exclusions::Exclusions;
 use super::markers::{self, MOST_MARKERS, Suspect};
 use crate::element::{DType, Float};
+use crate::machine::parallel;
 use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
@@ -91,10 +90,8 @@ impl Survey {
                 ..scan(&blanked)
             }
         };
-        values
-            .par_chunks(TASK_VALUES)
-            .map(scan)
-            .reduce(Self::default, Self::joined)
+        let tasks = parallel::map(values.chunks(TASK_VALUES), scan);
+        tasks.into_iter().fold(Self::default(), Self::joined)
     }
 
     fn joined(self, other: Self) -> Self {
@@ -223,7 +220,7 @@ fn outermost<T: Float>(values: &[T], declared: &Exclusions, direction: f64) -> V
         }
         found
     };
-    let mut found: Vec<_> = (values.par_chunks(TASK_VALUES).flat_map_iter(search)).collect();
+    let mut found = parallel::map(values.chunks(TASK_VALUES), search).concat();
     markers::sort_distinct(&mut found);
     found.drain(..found.len().saturating_sub(MOST_MARKERS + 1));
     found.iter_mut().for_each(|end| end.value *= direction);
@@ -248,7 +245,9 @@ fn count_zeros<T: Float>(values: &[T]) -> u64 {
         return 0;
     }
     let count = |task: &[T]| task.iter().filter(|value| value.widen() == 0.0).count() as u64;
-    values.par_chunks(TASK_VALUES).map(count).sum()
+    parallel::map(values.chunks(TASK_VALUES), count)
+        .iter()
+        .sum()
 }
 
 fn scan<T: Float>(values: &[T]) -> Survey {
@@ -258,8 +257,18 @@ fn scan<T: Float>(values: &[T]) -> Survey {
             #[inline(always)]
             |_| {
                 let (mut least, mut greatest) = (i64::MAX, i64::MIN);
-                for value in values {
-                    (least, greatest) = (least.min(value.ordinal()), greatest.max(value.ordinal()));
+                if size_of::<T>() == 4 {
+                    // Twice as many fit a vector.
+                    let (mut low, mut high) = (i32::MAX, i32::MIN);
+                    for ordinal in values.iter().map(|value| value.ordinal() as i32) {
+                        (low, high) = (low.min(ordinal), high.max(ordinal));
+                    }
+                    (least, greatest) = (low.into(), high.into());
+                } else {
+                    for value in values {
+                        (least, greatest) =
+                            (least.min(value.ordinal()), greatest.max(value.ordinal()));
+                    }
                 }
                 [least, greatest].map(|ordinal| T::with_ordinal(ordinal).widen())
             },

@@ -52,7 +52,12 @@ pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Res
         }
         Original::Array(input) => {
             input.notes().iter().for_each(|note| reporter.note(note));
-            let summary = ipcomp::compress_to(input, &options.arrays, output.writer())?;
+            let summary = match &output {
+                Output::Staged { file, .. } => {
+                    ipcomp::compress_to_file(input, &options.arrays, file.file())?
+                }
+                Output::Direct(_) => ipcomp::compress_to(input, &options.arrays, output.writer())?,
+            };
             findings(&summary)
                 .into_iter()
                 .for_each(|note| reporter.note(note));

@@ -76,6 +76,21 @@ impl StagedFile {
         Self::create(path)
     }
 
+    /// The same destination for a file that is written already, on the same file system.
+    #[cfg(feature = "python")]
+    pub(crate) fn with_file(self, written: PathBuf) -> Result<Self> {
+        let file =
+            (File::options().read(true).write(true).open(&written)).during(&self.writing())?;
+        if let Ok(own) = self.file.metadata() {
+            let _ = file.set_permissions(own.permissions());
+        }
+        Ok(Self {
+            file,
+            temporary: Some(TempPath::try_from_path(written).during(&self.writing())?),
+            destination: self.destination,
+        })
+    }
+
     /// The file to write to.
     pub fn file(&self) -> &File {
         &self.file

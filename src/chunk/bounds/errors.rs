@@ -1,0 +1,206 @@
+//! The largest errors of a plan, as a sweep finds them.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
+
+use crate::machine::line::with_lines;
+use crate::machine::locks::{lock, unlock};
+use crate::machine::scratch::Scratch;
+
+/// Errors that are looked at together.
+const GROUP: usize = 64;
+
+/// Each error is the original minus the reconstruction.
+pub(super) struct Errors {
+    unit: f64,
+    /// All that are larger than `floor` units, by position.
+    listed: Vec<(u32, i16)>,
+    floor: u16,
+    /// For `floor` and each size above, up to the largest: how many errors pass it.
+    passing: Vec<u32>,
+    pub(super) peak: f64,
+    /// How far a true error can lie from the measured one.
+    pub(super) uncertainty: f64,
+}
+
+impl Errors {
+    /// The size that all but `count` errors stay within, or the least that the list vouches for.
+    pub(super) fn all_but(&self, count: usize) -> f64 {
+        let above_floor = self.passing.partition_point(|&past| past as usize > count);
+        (f64::from(self.floor) + above_floor as f64) * self.unit
+    }
+
+    /// How many errors pass `size`, if the list reaches that far.
+    pub(super) fn count_past(&self, size: f64) -> Option<usize> {
+        let above_floor = ((size / self.unit) as usize).checked_sub(usize::from(self.floor) + 1)?;
+        Some(
+            self.passing
+                .get(above_floor + 1)
+                .map_or(0, |&past| past as usize),
+        )
+    }
+
+    /// The errors that pass `size`, by position.
+    pub(super) fn past(&self, size: f64) -> impl Iterator<Item = (u32, f64)> {
+        let mut listed = self.listed.clone();
+        keep(&mut listed, |units| f64::from(units) * self.unit > size);
+        (listed.into_iter()).map(|(position, units)| (position, f64::from(units) * self.unit))
+    }
+}
+
+/// The errors found so far, from many threads. What is listed in the end does not depend on their
+/// order: all errors that pass the first floor and the size that only `most` pass.
+pub(super) struct Largest {
+    list: Mutex<List>,
+    floor: AtomicU16,
+    most: usize,
+}
+
+#[derive(Default)]
+struct List {
+    /// Each by position.
+    runs: Vec<Vec<(u32, i16)>>,
+    len: usize,
+    /// How many have each size, and how many pass the floor.
+    counts: Vec<u32>,
+    passing: usize,
+}
+
+impl Largest {
+    pub(super) fn new(floor: u16, most: usize) -> Self {
+        Self {
+            list: Mutex::default(),
+            floor: AtomicU16::new(floor),
+            most,
+        }
+    }
+
+    /// Lists those of `errors` that pass the floor, and gives the size of the largest of them.
+    pub(super) fn take(&self, first: usize, errors: &[i16]) -> u32 {
+        let mut found = Scratch::new(errors.len().div_ceil(GROUP));
+        let count = mark_larger(errors, self.floor.load(Relaxed), &mut found);
+        if count == 0 {
+            return 0;
+        }
+        let list = &mut *lock(&self.list);
+        let (mut floor, mut largest) = (self.floor.load(Relaxed), 0);
+        let len = found[..count]
+            .iter()
+            .map(|it| it[1].count_ones() as usize)
+            .sum();
+        let mut run = Vec::with_capacity(len);
+        for &[start, mut marks] in &found[..count] {
+            while marks != 0 {
+                let place = start as usize + marks.trailing_zeros() as usize;
+                let size = errors[place].unsigned_abs();
+                if list.counts.len() <= size.into() {
+                    list.counts.resize(usize::from(size) + 1, 0);
+                }
+                list.counts[usize::from(size)] += 1;
+                list.passing += usize::from(size > floor);
+                run.push(((first + place) as u32, errors[place]));
+                (largest, marks) = (largest.max(size), marks & (marks - 1));
+            }
+        }
+        while list.passing > self.most {
+            floor += 1;
+            list.passing -= list.counts[usize::from(floor)] as usize;
+        }
+        self.floor.store(floor, Relaxed);
+        list.runs.push(run);
+        list.len += len;
+        if list.len > 4 * self.most + 4096 {
+            for run in &mut list.runs {
+                keep(run, |size| size > floor);
+                run.shrink_to_fit();
+            }
+            list.runs.retain(|run| !run.is_empty());
+            list.len = list.passing;
+        }
+        largest.into()
+    }
+
+    pub(super) fn finish(self, unit: f64, peak: f64, uncertainty: f64) -> Errors {
+        let (list, floor) = (unlock(self.list), self.floor.into_inner());
+        let (mut runs, counts) = (list.runs, list.counts);
+        runs.sort_unstable_by_key(|run| run[0].0);
+        let mut listed = runs.concat();
+        keep(&mut listed, |size| size > floor);
+        let mut passing: Vec<_> = counts
+            .into_iter()
+            .skip(usize::from(floor) + 1)
+            .chain([0])
+            .collect();
+        for size in (1..passing.len()).rev() {
+            passing[size - 1] += passing[size];
+        }
+        Errors {
+            unit,
+            listed,
+            floor,
+            passing,
+            peak,
+            uncertainty,
+        }
+    }
+}
+
+/// Keeps the entries whose size `passes`, without a branch that no CPU could predict.
+fn keep(entries: &mut Vec<(u32, i16)>, passes: impl Fn(u16) -> bool) {
+    let mut count = 0;
+    for at in 0..entries.len() {
+        let entry = entries[at];
+        entries[count] = entry;
+        count += usize::from(passes(entry.1.unsigned_abs()));
+    }
+    entries.truncate(count);
+}
+
+/// Notes the start of each group that has errors past `floor`, and a bit for each, and counts them.
+fn mark_larger(errors: &[i16], floor: u16, found: &mut [[u64; 2]]) -> usize {
+    let (groups, rest) = errors.as_chunks::<GROUP>();
+    with_lines!(|lines| {
+        let (mut count, mut last) = (0, [0; GROUP]);
+        for (start, group) in (0..).step_by(GROUP).zip(groups) {
+            let marks = lines.larger_in_size(group, floor);
+            found[count] = [start, marks];
+            count += usize::from(marks != 0);
+        }
+        if !rest.is_empty() {
+            last[..rest.len()].copy_from_slice(rest);
+            let marks = lines.larger_in_size(&last, floor);
+            found[count] = [(groups.len() * GROUP) as u64, marks];
+            count += usize::from(marks != 0);
+        }
+        count
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_list_is_that_of_a_sort_in_any_order_of_pieces() {
+        let mut random = fastrand::Rng::with_seed(13);
+        let errors = Vec::from_iter((0..60_000).map(|at| random.i16(-9..=(at / 4) as i16)));
+        let mut sizes = Vec::from_iter(errors.iter().map(|error| error.unsigned_abs()));
+        sizes.sort_unstable();
+        for (first_floor, most) in [(1, 0), (1, 300), (14_000, 5000), (20_000, 9)] {
+            let floor = sizes[sizes.len() - 1 - most].max(first_floor);
+            let expected = (0..).zip(&errors).filter(|it| it.1.unsigned_abs() > floor);
+            let expected = Vec::from_iter(expected.map(|(at, &error)| (at, f64::from(error))));
+            let mut pieces = Vec::from_iter((0..).step_by(777).zip(errors.chunks(777)));
+            for _ in 0..3 {
+                let largest = Largest::new(first_floor, most);
+                pieces
+                    .iter()
+                    .for_each(|piece| _ = largest.take(piece.0, piece.1));
+                let found = largest.finish(1.0, 0.0, 0.0);
+                assert_eq!(found.all_but(most), f64::from(floor));
+                assert_eq!(Vec::from_iter(found.past(0.0)), expected);
+                random.shuffle(&mut pieces);
+            }
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! What the processes of one compression tell each other.
+
+use crate::chunk::{Survey, Suspect};
+use crate::compress::outline::Receipt;
+use crate::container::{ChunkIndex, VERSION};
+use crate::error::{Error, Result};
+use crate::wire::{Fields, Put};
+
+/// Every message starts with this, since their layout may change with any release.
+const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// Where a part's blocks belong in the archive.
+pub(super) struct Placement {
+    pub(super) chunk: usize,
+    pub(super) fingerprint: u32,
+    /// The offset and size of each.
+    pub(super) blocks: Vec<(u64, usize)>,
+}
+
+fn message() -> Vec<u8> {
+    let mut bytes = Vec::new();
+    bytes.put_sized(RELEASE.as_bytes());
+    bytes
+}
+
+fn check_release(fields: &mut Fields) -> Result<()> {
+    match String::from_utf8_lossy(fields.sized()?) {
+        release if release == RELEASE => Ok(()),
+        release => Err(Error::Unsupported(format!(
+            "another process runs ipcomp {release} and this one {RELEASE}; install one release on all"
+        ))),
+    }
+}
+
+impl Placement {
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let (mut bytes, mut last) = (message(), 0);
+        bytes.put_count(self.chunk);
+        bytes.extend(self.fingerprint.to_le_bytes());
+        bytes.put_count(self.blocks.len());
+        for &(offset, size) in &self.blocks {
+            bytes.put_varint(offset - std::mem::replace(&mut last, offset));
+            bytes.put_count(size);
+        }
+        bytes
+    }
+
+    pub(super) fn read(bytes: &[u8]) -> Result<Self> {
+        let (mut fields, mut offset) = (Fields::new(bytes, "a part's placement"), 0u64);
+        check_release(&mut fields)?;
+        let (chunk, fingerprint) = (fields.count(usize::MAX, "chunk")?, fields.word()?);
+        let blocks = (0..fields.count(bytes.len(), "length")?).map(|_| {
+            offset = offset.saturating_add(fields.varint()?);
+            Ok((offset, fields.count(u32::MAX as usize, "size")?))
+        });
+        Ok(Self {
+            chunk,
+            fingerprint,
+            blocks: blocks.collect::<Result<_>>()?,
+        })
+    }
+}
+
+pub(super) fn receipt_bytes(receipt: Receipt) -> Vec<u8> {
+    let mut bytes = survey_bytes(&receipt.survey);
+    bytes.extend(receipt.fingerprint.to_le_bytes());
+    let index = ChunkIndex {
+        present: vec![true; receipt.table.blocks.len()],
+        table: receipt.table,
+    };
+    index.write(VERSION, &mut bytes);
+    bytes
+}
+
+/// `bound` is the archive's.
+pub(super) fn read_receipt(bytes: &[u8], bound: f64) -> Result<Receipt> {
+    let mut fields = Fields::new(bytes, "a chunk's receipt");
+    let receipt = Receipt {
+        survey: read_survey(&mut fields)?,
+        fingerprint: fields.word()?,
+        table: ChunkIndex::read(&mut fields, VERSION, bound)?.table,
+    };
+    fields.finish().map(|()| receipt)
+}
+
+pub(super) fn survey_bytes(survey: &Survey) -> Vec<u8> {
+    let mut bytes = message();
+    for count in [
+        survey.set_aside,
+        survey.invalid,
+        survey.fills_seen,
+        survey.zeros,
+    ] {
+        bytes.put_varint(count);
+    }
+    for range in [survey.range, survey.kept] {
+        let ends = range.as_slice().as_flattened();
+        bytes.put_count(ends.len());
+        ends.iter().for_each(|&value| bytes.put_float(value));
+    }
+    bytes.put_count(survey.suspects.len());
+    for suspect in &survey.suspects {
+        bytes.put_float(suspect.value);
+        bytes.push(suspect.repeats.into());
+    }
+    bytes
+}
+
+pub(super) fn read_survey(fields: &mut Fields) -> Result<Survey> {
+    check_release(fields)?;
+    let (set_aside, invalid, fills_seen) = (fields.varint()?, fields.varint()?, fields.varint()?);
+    let zeros = fields.varint()?;
+    let mut ends = || {
+        let ends = (0..fields.count(2, "range")?).map(|_| fields.float());
+        ends.collect::<Result<Vec<f64>>>()
+            .map(|ends| ends.try_into().ok())
+    };
+    let (range, kept) = (ends()?, ends()?);
+    let count = fields.count(fields.rest().len(), "length")?;
+    let suspect = |_| {
+        Ok(Suspect {
+            value: fields.float()?,
+            repeats: fields.byte()? == 1,
+        })
+    };
+    Ok(Survey {
+        set_aside,
+        invalid,
+        fills_seen,
+        zeros,
+        range,
+        kept,
+        suspects: (0..count).map(suspect).collect::<Result<_>>()?,
+    })
+}

@@ -1,0 +1,251 @@
+//! Takes the new values of a doubling to the kernels that suit them: edges or interior, in rows or
+//! one after another.
+
+use std::ops::Range;
+
+use super::kernels::{
+    band, edge_block, edge_points, edge_rows, interior, interior_lines, rows_of, splat_all,
+};
+use super::refine::{Cells, Refinement};
+use super::stencil::{EDGE_TAPS, EdgeBlock, Filter};
+use crate::machine::line::{Lines, lanes, with_lines};
+use crate::machine::real::Real;
+
+/// Calls a method with the number of pairs as a constant, so that loops over them unroll.
+macro_rules! with_pairs {
+    ($self:ident, $method:ident $arguments:tt) => {
+        match $self.filter.pair_weights.len() {
+            1 => $self.$method::<T, 1> $arguments,
+            2 => $self.$method::<T, 2> $arguments,
+            3 => $self.$method::<T, 3> $arguments,
+            4 => $self.$method::<T, 4> $arguments,
+            5 => $self.$method::<T, 5> $arguments,
+            _ => $self.$method::<T, 6> $arguments,
+        }
+    };
+}
+pub(super) use with_pairs;
+
+impl Refinement {
+    /// Predicts the new values from number `first` on.
+    pub(super) fn predict<T: Real>(&self, known: Cells<T>, first: usize, out: &mut [T]) {
+        if let Some(band) = known.band {
+            return out.copy_from_slice(band.get(first, out.len()));
+        }
+        let first = first - known.at / self.known_len() * self.fresh_len();
+        with_pairs!(self, predict_with(known.values, first, out))
+    }
+
+    pub(super) fn weights<T: Real, const PAIRS: usize>(&self) -> [T; PAIRS] {
+        std::array::from_fn(|pair| T::weight(self.filter.pair_weights[pair]))
+    }
+
+    fn predict_with<T: Real, const PAIRS: usize>(&self, known: &[T], first: usize, out: &mut [T]) {
+        let weights = self.weights::<T, PAIRS>();
+        let (known_len, fresh_len) = (self.known_len(), self.fresh_len());
+        let (mut cell, mut start) = (first / fresh_len, first % fresh_len);
+        with_lines!(|lines| {
+            let mut done = 0;
+            while done < out.len() {
+                let (known, out) = (&known[cell * known_len..], &mut out[done..]);
+                if self.inner == 1 && start == 0 {
+                    let cells = self.predict_cells(lines, &weights, known, out);
+                    (done, cell) = (done + cells * fresh_len, cell + cells);
+                    if cells > 0 {
+                        continue;
+                    }
+                }
+                let end = fresh_len.min(start + out.len());
+                if self.inner == 1 {
+                    self.predict_points(lines, &weights, known, start..end, out);
+                } else {
+                    self.predict_rows(lines, &weights, known, start..end, out);
+                }
+                (done, cell, start) = (done + end - start, cell + 1, 0);
+            }
+        })
+    }
+
+    /// Predicts and counts the first cells whose values along the axis adjoin, as long as there is
+    /// room to work in whole lines. It goes from left to right, and spoils what follows them.
+    #[inline(always)]
+    fn predict_cells<T: Real, const PAIRS: usize, const ISA: u8>(
+        &self,
+        lines: Lines<ISA>,
+        weights: &[T; PAIRS],
+        known: &[T],
+        out: &mut [T],
+    ) -> usize {
+        let (
+            Filter {
+                interior,
+                edge_blocks: [left, right],
+                ..
+            },
+            lanes,
+        ) = (&self.filter, lanes::<T>());
+        let (known_room, out_room) = (self.known + lanes + EDGE_TAPS, self.fresh + lanes);
+        if known.len() < known_room || out.len() < out_room || right.len() > 1 {
+            return 0;
+        }
+        let cells =
+            1 + ((known.len() - known_room) / self.known).min((out.len() - out_room) / self.fresh);
+        let (left, right, count) = (left.first(), right.first(), interior.len().div_ceil(lanes));
+        let factors = splat_all(lines, weights);
+        for cell in 0..cells {
+            let (known, out) = (
+                &known[cell * self.known..][..known_room],
+                &mut out[cell * self.fresh..][..out_room],
+            );
+            if let Some(block) = left {
+                edge_block::<T, PAIRS, ISA>(lines, block, known, out);
+            }
+            interior_lines(
+                lines,
+                &factors,
+                known,
+                &mut out[interior.start..][..count * lanes],
+            );
+            if let Some(block) = right {
+                edge_block::<T, PAIRS, ISA>(
+                    lines,
+                    block,
+                    &known[block.first..],
+                    &mut out[block.points.start..],
+                );
+            }
+        }
+        cells
+    }
+
+    /// Predicts `wanted` of one such cell, wherever it lies.
+    #[inline(always)]
+    fn predict_points<T: Real, const PAIRS: usize, const ISA: u8>(
+        &self,
+        lines: Lines<ISA>,
+        weights: &[T; PAIRS],
+        cell: &[T],
+        wanted: Range<usize>,
+        out: &mut [T],
+    ) {
+        let part =
+            |points: &Range<usize>| points.start.max(wanted.start)..points.end.min(wanted.end);
+        for block in self.filter.edge_blocks.iter().flatten() {
+            let part = part(&block.points);
+            if !part.is_empty() {
+                let (mut taps, mut sums) = ([T::default(); EDGE_TAPS], [T::default(); 32]);
+                let known = &cell[block.first..self.known.min(block.first + EDGE_TAPS)];
+                taps[..known.len()].copy_from_slice(known);
+                edge_block::<T, PAIRS, ISA>(lines, block, &taps, &mut sums);
+                out[part.start - wanted.start..][..part.len()]
+                    .copy_from_slice(&sums[part.start - block.points.start..][..part.len()]);
+            }
+        }
+        let part = part(&self.filter.interior);
+        if !part.is_empty() {
+            let out = &mut out[part.start - wanted.start..part.end - wanted.start];
+            interior(
+                lines,
+                weights,
+                rows_of(&cell[part.start - (PAIRS - 1)..], 1),
+                out,
+            );
+        }
+    }
+
+    /// Predicts `wanted` of a cell, which lie in the rows of `block`. It may spoil what follows them.
+    #[inline(always)]
+    fn predict_edges<T: Real, const PAIRS: usize, const ISA: u8>(
+        &self,
+        lines: Lines<ISA>,
+        block: &EdgeBlock,
+        cell: &[T],
+        mut wanted: Range<usize>,
+        mut out: &mut [T],
+    ) {
+        let (inner, lanes) = (self.inner, lanes::<T>());
+        while !wanted.is_empty() {
+            let (row, column) = (wanted.start / inner, wanted.start % inner);
+            let (known, len) = (
+                &cell[block.first * inner + column..],
+                wanted.len().min(inner - column),
+            );
+            let (mut rows, mut count): ([&mut [T]; 8], _) = (Default::default(), 1);
+            if len == inner && len >= lanes {
+                count = wanted.len() / inner;
+                rows.iter_mut()
+                    .zip(out.chunks_mut(inner))
+                    .for_each(|(slot, row)| *slot = row);
+            } else {
+                rows[0] = out;
+            }
+            if rows[0].len() >= lanes && known.len() >= (block.taps - 1) * inner + lanes {
+                let columns = (row - block.points.start, len);
+                edge_rows::<T, PAIRS, ISA>(
+                    lines,
+                    block,
+                    rows_of(known, inner),
+                    columns,
+                    &mut rows[..count],
+                );
+            } else {
+                let edge = self.filter.edge(row);
+                edge_points(
+                    edge,
+                    rows_of(&cell[edge.first * inner + column..], inner),
+                    &mut rows[0][..len],
+                );
+            }
+            (wanted.start, out) = (wanted.start + count * len, &mut out[count * len..]);
+        }
+    }
+
+    /// Predicts `wanted` of a cell whose rows have several values. It goes from left to right, and
+    /// may spoil what follows them.
+    #[inline(always)]
+    fn predict_rows<T: Real, const PAIRS: usize, const ISA: u8>(
+        &self,
+        lines: Lines<ISA>,
+        weights: &[T; PAIRS],
+        cell: &[T],
+        wanted: Range<usize>,
+        out: &mut [T],
+    ) {
+        let (filter, inner) = (&self.filter, self.inner);
+        let part = |rows: Range<usize>| {
+            (rows.start * inner).max(wanted.start)..(rows.end * inner).min(wanted.end)
+        };
+        for (side, blocks) in filter.edge_blocks.iter().enumerate() {
+            for block in blocks {
+                let part = part(block.points.clone());
+                if !part.is_empty() {
+                    let out = &mut out[part.start - wanted.start..];
+                    self.predict_edges::<T, PAIRS, ISA>(lines, block, cell, part, out);
+                }
+            }
+            let part = part(filter.interior.clone());
+            if side == 0 && !part.is_empty() {
+                let known = &cell[part.start - (PAIRS - 1) * inner..];
+                let out = &mut out[part.start - wanted.start..part.end - wanted.start];
+                // Short rows would leave much of their last line idle.
+                let bands = if inner >= 4 * lanes::<T>() {
+                    out.len() / (4 * inner)
+                } else {
+                    0
+                };
+                for at in (0..bands).map(|number| number * 4 * inner) {
+                    let (upper, lower) = out[at..][..4 * inner].split_at_mut(2 * inner);
+                    let ((a, b), (c, d)) = (upper.split_at_mut(inner), lower.split_at_mut(inner));
+                    band(lines, weights, &known[at..], inner, [a, b, c, d]);
+                }
+                let done = bands * 4 * inner;
+                interior(
+                    lines,
+                    weights,
+                    rows_of(&known[done..], inner),
+                    &mut out[done..],
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Finds a subband's points among the originals and among their pass's predictions.
+
+use crate::element::Float;
+use crate::machine::line::{Lines, with_lines};
+use crate::machine::simd::prefetch;
+
+/// About how early originals are asked for, so that memory and arithmetic overlap.
+const BYTES_AHEAD: usize = 6 << 10;
+const LANES: usize = 8;
+
+/// Each pair of numbers is for the originals and for the predictions.
+pub(super) struct Walk {
+    origin: [usize; 2],
+    /// The length and the pitches of each axis that is longer than 1, fastest first.
+    axes: Vec<(usize, [usize; 2])>,
+}
+
+impl Walk {
+    /// `axes` come slowest first.
+    pub(super) fn new(
+        origin: [usize; 2],
+        axes: impl DoubleEndedIterator<Item = (usize, [usize; 2])>,
+    ) -> Self {
+        let mut axes: Vec<_> = axes.rev().filter(|axis| axis.0 > 1).collect();
+        axes.resize(axes.len().max(2), (1, [1; 2]));
+        Self { origin, axes }
+    }
+
+    fn places(&self, mut index: usize) -> [usize; 2] {
+        let mut places = self.origin;
+        for (length, pitch) in &self.axes {
+            places = [0, 1].map(|side| places[side] + index % length * pitch[side]);
+            index /= length;
+        }
+        places
+    }
+
+    /// Original minus prediction, for the points from number `first` on. The predictions come with
+    /// the number of their first.
+    pub(super) fn subtract<T: Float>(
+        &self,
+        originals: &[T],
+        (predictions_at, predictions): (usize, &[f64]),
+        first: usize,
+        mut out: &mut [f64],
+    ) {
+        let ((row_len, pitch), (rows, row_pitch)) = (self.axes[0], self.axes[1]);
+        let (mut column, mut row) = (first % row_len, first / row_len % rows);
+        let (mut next, mut start) = (first - column, self.places(first - column));
+        let ahead = match row_len * pitch[0] * size_of::<T>() {
+            row_bytes if row_bytes > 4 * BYTES_AHEAD => BYTES_AHEAD / size_of::<T>(),
+            row_bytes => BYTES_AHEAD.div_ceil(row_bytes) * row_pitch[0],
+        };
+        with_lines!(|lines| {
+            while !out.is_empty() {
+                let (len, rest) = ((row_len - column).min(out.len()), std::mem::take(&mut out));
+                let [a, b] = [0, 1].map(|side| start[side] + column * pitch[side]);
+                let (a, b) = (&originals[a..], &predictions[b - predictions_at..]);
+                // Whole lines may pass the row's end, where the next row will write again.
+                let room = (len.next_multiple_of(LANES))
+                    .min(rest.len())
+                    .min(a.len() / pitch[0])
+                    .min(b.len() / pitch[1]);
+                let lined = &mut rest[..room / LANES * LANES];
+                // The finest passes' pitches are spelled out, so that they vectorize.
+                let done = match pitch {
+                    [1, 1] => subtract_every::<T, 1, 1, _>(lines, a, b, ahead, lined),
+                    [2, 1] => subtract_every::<T, 2, 1, _>(lines, a, b, ahead, lined),
+                    [2, 2] => subtract_every::<T, 2, 2, _>(lines, a, b, ahead, lined),
+                    [4, 1] => subtract_every::<T, 4, 1, _>(lines, a, b, ahead, lined),
+                    [4, 2] => subtract_every::<T, 4, 2, _>(lines, a, b, ahead, lined),
+                    _ => 0,
+                };
+                for (index, slot) in rest[..len].iter_mut().enumerate().skip(done) {
+                    prefetch(a, index * pitch[0] + ahead);
+                    *slot = a[index * pitch[0]].widen() - b[index * pitch[1]];
+                }
+                (out, column, row, next) = (&mut rest[len..], 0, row + 1, next + row_len);
+                start = [0, 1].map(|side| start[side] + row_pitch[side]);
+                if row == rows {
+                    (row, start) = (0, self.places(next));
+                }
+            }
+        })
+    }
+}
+
+/// Fills `out`, which is whole lines, and gives its length.
+#[inline(always)]
+fn subtract_every<T: Float, const A: usize, const B: usize, const ISA: u8>(
+    lines: Lines<ISA>,
+    a: &[T],
+    b: &[f64],
+    ahead: usize,
+    out: &mut [f64],
+) -> usize {
+    let sources = a.chunks_exact(A * LANES).zip(b.chunks_exact(B * LANES));
+    for (out, (a, b)) in out.chunks_exact_mut(LANES).zip(sources) {
+        for at in (0..A * LANES).step_by(64 / size_of::<T>()) {
+            prefetch(a, ahead + at);
+        }
+        (lines.every::<T, A>(a) - lines.every::<f64, B>(b)).store(out, 0);
+    }
+    out.len()
+}
