@@ -18,7 +18,13 @@ fn cases() -> Vec<(&'static str, Vec<u8>)> {
     let mut trimmed = Vec::new();
     let plan = open(&WEATHER).plan(&Target::Relative(0.05).into()).unwrap();
     plan.trim_to(&mut trimmed).unwrap();
+    let counts = shorts(field(5, 2000).into_iter().map(|it| (it * 900.0) as i16));
+    let grid = classic(
+        &[("y", 40), ("x", 50)],
+        &[("n".into(), vec![0, 1], vec![], counts)],
+    );
     vec![
+        ("v2_exact_grid", compress(&grid, &relative(1e-3))),
         ("v2_classic", compress(&weather(), &mixed)),
         ("v2_one_variable", compress(&weather(), &one)),
         ("v2_trimmed", trimmed),
@@ -82,4 +88,9 @@ fn golden_datasets_decode_as_they_always_did() {
             );
         }
     }
+    let grid = open(&std::fs::read(folder.join("v2_exact_grid.ipc")).unwrap());
+    assert_eq!(
+        bound_of(&grid.plan(&Target::Relative(0.1).into()).unwrap(), "n"),
+        0.0
+    );
 }
