@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 
 use super::descriptor::Waiting;
 use super::report::Reporter;
+use super::status::no_other_kind;
 use super::{streams, text, urls};
 
 /// A pipe is read no further than `request` needs.
@@ -60,6 +61,7 @@ pub fn array(opened: &Opened, request: &Request) -> Result<Archive> {
                     .into()),
             }
         }
+        _ => no_other_kind(),
     }
 }
 
@@ -68,6 +70,7 @@ fn counts(opened: &Opened) -> (u64, u64, bool) {
     match opened {
         Opened::Array(it) => (it.size(), it.bytes_read(), it.is_truncated()),
         Opened::Dataset(it) => (it.size(), it.bytes_read(), it.is_truncated()),
+        _ => no_other_kind(),
     }
 }
 
@@ -100,6 +103,7 @@ pub fn plan(
         (Opened::Array(it), None) => it.plan(request.for_array(it)?),
         (Opened::Dataset(it), Some(cache)) => it.plan_array_with_cache(request, cache),
         (Opened::Dataset(it), None) => it.plan_array(request),
+        _ => no_other_kind(),
     };
     let plan = plan.map_err(|error| explain(error, request, Some(opened)))?;
     if let (size, _, true) = counts(opened) {

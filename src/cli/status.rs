@@ -10,6 +10,11 @@ pub fn wrong_usage(message: impl Into<String>) -> anyhow::Error {
     Error::InvalidArgument(message.into()).into()
 }
 
+/// For the last arm of a match on what the library opens, which a later release may add to.
+pub fn no_other_kind() -> ! {
+    unreachable!("this library opens only arrays and datasets")
+}
+
 pub fn of(error: &anyhow::Error) -> ExitCode {
     match error.downcast_ref() {
         Some(Error::InvalidArgument(_)) => ExitCode::from(2),

@@ -19,6 +19,7 @@ use crate::{Archive, Bound, Effort, Order, Target};
 
 /// What an archive turns out to hold.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Opened {
     /// One array.
     Array(Archive),

@@ -10,6 +10,7 @@ use crate::formats::whole::{Found, WholeFile, quoted};
 use crate::machine::guarded;
 
 /// What a file to compress turns out to be.
+#[non_exhaustive]
 pub enum Original<'a> {
     /// Anything but netCDF and HDF5, or one variable of which `Hints` give the layout.
     Array(crate::Input<'a>),

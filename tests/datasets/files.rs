@@ -28,7 +28,7 @@ pub fn relative(fraction: f64) -> Options {
 pub fn input(file: &[u8]) -> Input {
     match Original::from_reader(file, &Hints::default()).unwrap() {
         Original::Dataset(input) => input,
-        Original::Array(_) => panic!("not a dataset"),
+        _ => panic!("not a dataset"),
     }
 }
 
@@ -65,7 +65,7 @@ impl Source for Recorded {
 pub fn dataset_of(opened: Opened) -> Dataset {
     match opened {
         Opened::Dataset(dataset) => dataset,
-        Opened::Array(_) => panic!("not a dataset"),
+        _ => panic!("not a dataset"),
     }
 }
 

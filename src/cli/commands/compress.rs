@@ -11,7 +11,7 @@ use crate::cli::arguments::{Common, Compress};
 use crate::cli::named_bound::NamedBound;
 use crate::cli::output::Output;
 use crate::cli::report::Reporter;
-use crate::cli::status::wrong_usage;
+use crate::cli::status::{no_other_kind, wrong_usage};
 use crate::cli::{streams, text, urls, variables};
 
 pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Result<()> {
@@ -67,6 +67,7 @@ pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Res
             let summary = dataset::compress_to(&input, &options, output.writer())?;
             of_dataset(&summary, &out, common.json, reporter)
         }
+        _ => no_other_kind(),
     };
     output.finish()?;
     reporter.summarize(&line, fields);

@@ -13,11 +13,6 @@ pub fn run(arguments: Trim, common: &Common, reporter: &mut Reporter) -> Result<
     let request = (arguments.fidelity).request(arguments.aim.minimize, arguments.variables);
     let opened = reading::open(&arguments.archive, &request, reporter.resources(common))?;
     let (bytes, (outcome, mut fields)) = match &opened {
-        Opened::Array(_) => {
-            let plan = reading::plan(&opened, &request, None, reporter)?;
-            plan.trim_to(output.writer())?;
-            (plan.bytes(), reading::outcome(&opened, &plan))
-        }
         Opened::Dataset(dataset) => {
             let plan = reading::plan_dataset(dataset, &request, None, reporter)?;
             let bytes = plan.trim_to(output.writer())?;
@@ -25,6 +20,11 @@ pub fn run(arguments: Trim, common: &Common, reporter: &mut Reporter) -> Result<
                 bytes,
                 reading::with_bytes_read(&opened, variables::outcome(dataset, &plan)),
             )
+        }
+        _ => {
+            let plan = reading::plan(&opened, &request, None, reporter)?;
+            plan.trim_to(output.writer())?;
+            (plan.bytes(), reading::outcome(&opened, &plan))
         }
     };
     // The larger archive is often deleted next.

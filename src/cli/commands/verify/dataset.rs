@@ -78,7 +78,7 @@ pub fn verify(
 fn open_whole(original: &Path, hints: &Hints) -> Result<Input> {
     match streams::open_original(original, hints)? {
         Original::Dataset(input) => Ok(input),
-        Original::Array(_) => bail!(
+        _ => bail!(
             "the archive holds a dataset, but ORIGINAL is not netCDF or HDF5; \
              give the file that was compressed"
         ),

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use crate::cli::arguments::{Common, Variables, Verify};
 use crate::cli::report::{Reporter, labelled};
-use crate::cli::status::wrong_usage;
+use crate::cli::status::{no_other_kind, wrong_usage};
 use crate::cli::{reading, streams, text};
 
 pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Result<()> {
@@ -49,6 +49,7 @@ pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Resul
                 dataset::warn_of_other_variables(whole, original, &hints, reporter);
             }
         }
+        _ => no_other_kind(),
     }
     let (archive, target) = (reading::array(&opened, &request)?, request.target);
     check_length(&archive, target)?;
