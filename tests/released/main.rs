@@ -4,15 +4,20 @@
 #[rustfmt::skip]
 #[allow(deprecated, clippy::all)]
 mod v0_1;
+#[rustfmt::skip]
+#[allow(deprecated, clippy::all)]
+mod v0_2;
 
 #[test]
-fn the_shell_client_of_0_1_works() {
-    let client = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/v0_1.sh");
-    let output = std::process::Command::new("bash")
-        .args([client, env!("CARGO_BIN_EXE_ipcomp")])
-        .output()
-        .unwrap();
-    let said = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success(), "{said}");
-    assert_eq!(output.stdout, b"ok\n");
+fn the_shell_clients_work() {
+    for release in ["v0_1", "v0_2"] {
+        let client = format!("{}/tests/released/{release}.sh", env!("CARGO_MANIFEST_DIR"));
+        let output = std::process::Command::new("bash")
+            .args([&client, env!("CARGO_BIN_EXE_ipcomp")])
+            .output()
+            .unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{release}: {said}");
+        assert_eq!(output.stdout, b"ok\n");
+    }
 }
