@@ -5,7 +5,8 @@ use bytemuck::{Pod, cast, cast_slice, cast_slice_mut};
 use super::line::{Line, Lines};
 use super::real::Real;
 #[cfg(target_arch = "x86_64")]
-use super::simd::{AVX2, AVX512};
+use super::simd::AVX2;
+use super::simd::AVX512;
 
 impl<const ISA: u8> Lines<ISA> {
     /// Every `PITCH`-th of the first `8 * PITCH` values, which are `f32` or `f64`.
@@ -80,34 +81,49 @@ impl<const ISA: u8> Lines<ISA> {
         Line::new(cast::<[f64; 8], _>(std::array::from_fn(widened)))
     }
 
+    /// Whether [`Lines::pick`] gives a line.
+    #[inline(always)]
+    pub(crate) fn can_pick(self) -> bool {
+        ISA == AVX512
+    }
+
+    /// The lanes of `a` and then `b` that `places` name, as integers of the same size. None where no
+    /// one instruction does that.
+    #[inline(always)]
+    pub(crate) fn pick<T>(
+        self,
+        a: Line<T, ISA>,
+        b: Line<T, ISA>,
+        places: Line<T, ISA>,
+    ) -> Option<Line<T, ISA>> {
+        #[cfg(target_arch = "x86_64")]
+        if self.can_pick() {
+            use std::arch::x86_64::*;
+            let (a, b, places) = (cast(a.bytes), cast(b.bytes), cast(places.bytes));
+            // SAFETY: `self` vouches for each instruction used.
+            return Some(Line::new(cast(unsafe {
+                match size_of::<T>() {
+                    2 => _mm512_permutex2var_epi16(a, places, b),
+                    4 => _mm512_permutex2var_epi32(a, places, b),
+                    _ => _mm512_permutex2var_epi64(a, places, b),
+                }
+            })));
+        }
+        let _ = (a, b, places);
+        None
+    }
+
     /// The first lane of `a`, the first of `b`, the second of `a`, and so on.
     #[inline(always)]
     pub(crate) fn zip<T: Real>(self, a: Line<T, ISA>, b: Line<T, ISA>) -> [Line<T, ISA>; 2] {
-        let (a, b) = (a.bytes, b.bytes);
-        #[cfg(target_arch = "x86_64")]
-        if ISA == AVX512 {
-            use std::arch::x86_64::*;
-            let ([low, high], a, b) = (const { zip_places(size_of::<T>()) }, cast(a), cast(b));
-            let (low, high) = (cast(low), cast(high));
-            // SAFETY: `self` vouches for each instruction used.
-            let [low, high] = unsafe {
-                match size_of::<T>() {
-                    2 => [
-                        _mm512_permutex2var_epi16(a, low, b),
-                        _mm512_permutex2var_epi16(a, high, b),
-                    ],
-                    4 => [
-                        _mm512_permutex2var_epi32(a, low, b),
-                        _mm512_permutex2var_epi32(a, high, b),
-                    ],
-                    _ => [
-                        _mm512_permutex2var_epi64(a, low, b),
-                        _mm512_permutex2var_epi64(a, high, b),
-                    ],
-                }
-            };
-            return [Line::new(cast(low)), Line::new(cast(high))];
+        let [low, high] = const { zip_places(size_of::<T>()) };
+        if let (Some(low), Some(high)) = (
+            self.pick(a, b, Line::new(low)),
+            self.pick(a, b, Line::new(high)),
+        ) {
+            return [low, high];
         }
+        let (a, b) = (a.bytes, b.bytes);
         #[cfg(target_arch = "x86_64")]
         if ISA == AVX2 {
             use std::arch::x86_64::*;
@@ -144,7 +160,6 @@ fn read<V: Pod>(bytes: &[u8], number: usize) -> V {
 }
 
 /// Where each lane of two zipped lines comes from, for lanes of `size` bytes.
-#[cfg(target_arch = "x86_64")]
 const fn zip_places(size: usize) -> [[u64; 8]; 2] {
     let (mut places, mut lane) = ([[0; 8]; 2], 0);
     while lane * size < 128 {

@@ -3,6 +3,7 @@
 use super::refine::Refinement;
 use crate::machine::line::{Line, Lines, lanes, with_lines};
 use crate::machine::real::Real;
+use crate::machine::scratch::Scratch;
 
 impl Refinement {
     /// Writes the merged array from place `first` on, or with `ADD` adds it, taking known and new
@@ -16,12 +17,34 @@ impl Refinement {
     ) {
         let (mut rows, inner) = (self.known + self.fresh, self.inner);
         let (mut row, mut column) = (first / inner % rows, first % inner);
+        let is_short = match inner {
+            1 => rows % 2 == 1 && rows < 2 * lanes::<T>(),
+            _ => inner < lanes::<T>(),
+        };
+        if ADD && is_short {
+            let mut merged = Scratch::new(out.len());
+            self.interleave::<T, false>(first, known, fresh, &mut merged);
+            let merged = &merged[..];
+            return with_lines!(|lines| put_row::<T, true, _>(lines, merged, out));
+        }
         // Where cells have an even number of rows, their borders do not break the pattern.
         if rows % 2 == 0 {
             rows = usize::MAX;
         }
         with_lines!(|lines| {
             while !out.is_empty() {
+                if !ADD && is_short && row % 2 == 0 && column == 0 && fresh.len() > lanes::<T>() {
+                    // Whole cells if they are short, and otherwise two rows at a time.
+                    let (period, most) = match row == 0 && rows < 2 * lanes::<T>() {
+                        true => (rows, usize::MAX),
+                        false => (2, (rows - row) / 2 * usize::from(inner > 1)),
+                    };
+                    let count = put_short(lines, [period, inner], most, known, fresh, out);
+                    known = &known[count * period.div_ceil(2) * inner..];
+                    fresh = &fresh[count * (period / 2) * inner..];
+                    out = &mut std::mem::take(&mut out)[count * period * inner..];
+                    row += if period == 2 { 2 * count } else { 0 };
+                }
                 let pairs = (rows - row).min(out.len()) / 2;
                 let done;
                 if inner == 1 && row % 2 == 0 && pairs > 0 {
@@ -47,6 +70,73 @@ impl Refinement {
             }
         })
     }
+}
+
+/// Writes and counts up to `most` runs of `rows` short rows, as long as there is room to move a whole
+/// line for each. It goes from left to right, and spoils some of the values that it leaves.
+#[inline(always)]
+fn put_short<T: Real, const ISA: u8>(
+    lines: Lines<ISA>,
+    [rows, inner]: [usize; 2],
+    most: usize,
+    known: &[T],
+    fresh: &[T],
+    out: &mut [T],
+) -> usize {
+    let (lanes, [old, new, both]) = (
+        lanes::<T>(),
+        [rows.div_ceil(2), rows / 2, rows].map(|rows| rows * inner),
+    );
+    let (mut count, mut at) = (0, [0; 3]);
+    if lines.can_pick() && both <= lanes && most > lanes && fresh.len() > 4 * lanes {
+        // As many runs as fit a line, in one step.
+        let (runs, mut places) = (lanes / both, [0; 64]);
+        let mut next = [0, lanes as u8];
+        for (lane, place) in places
+            .chunks_mut(size_of::<T>())
+            .take(runs * both)
+            .enumerate()
+        {
+            let source = &mut next[(lane as u8 % both as u8 / inner as u8) as usize % 2];
+            (place[0], *source) = (*source, *source + 1);
+        }
+        let places = lines.line(&places);
+        while count + runs <= most
+            && at[0] + lanes <= known.len()
+            && at[1] + lanes <= fresh.len()
+            && at[2] + lanes <= out.len()
+        {
+            let picked = lines.pick(lines.load(known, at[0]), lines.load(fresh, at[1]), places);
+            picked.unwrap_or(places).store(out, at[2]);
+            (count, at) = (
+                count + runs,
+                [at[0] + runs * old, at[1] + runs * new, at[2] + runs * both],
+            );
+        }
+    }
+    while count < most
+        && at[0] + old + lanes <= known.len()
+        && at[1] + new + lanes <= fresh.len()
+        && at[2] + both + 2 * lanes <= out.len()
+    {
+        if inner == 1 {
+            let [low, high] = lines.zip(lines.load(known, at[0]), lines.load(fresh, at[1]));
+            low.store(out, at[2]);
+            if rows > lanes {
+                high.store(out, at[2] + lanes);
+            }
+        } else {
+            // After an odd number of rows, the last new one is spoilt at once.
+            for pair in (0..rows.div_ceil(2)).map(|pair| pair * inner) {
+                lines.load(known, at[0] + pair).store(out, at[2] + 2 * pair);
+                lines
+                    .load(fresh, at[1] + pair)
+                    .store(out, at[2] + 2 * pair + inner);
+            }
+        }
+        (count, at) = (count + 1, [at[0] + old, at[1] + new, at[2] + both]);
+    }
+    count
 }
 
 /// What the line of `out` from `at` on becomes.

@@ -3,7 +3,7 @@
 use bytemuck::cast;
 
 use super::fixed;
-use super::stencil::{EDGE_TAPS, Edge, EdgeBlock, MAX_PAIRS, MAX_REACH};
+use super::stencil::{EDGE_TAPS, Edge, EdgeBlock, EdgeWeights, MAX_PAIRS, MAX_REACH};
 use crate::machine::line::{Line, Lines, lanes};
 use crate::machine::real::Real;
 use crate::machine::simd::{prefetch, prefetch_all};
@@ -71,17 +71,18 @@ pub(super) fn interior<'k, T: Real, const PAIRS: usize, const ISA: u8>(
     }
 }
 
-/// As [`interior`], for whole lines of points that adjoin their neighbours.
+/// As [`interior`], for whole lines.
 #[inline(always)]
 pub(super) fn interior_lines<T: Real, const PAIRS: usize, const ISA: u8>(
     lines: Lines<ISA>,
     factors: &[Line<T, ISA>; PAIRS],
     known: &[T],
+    inner: usize,
     out: &mut [T],
 ) {
     for (line, out) in out.chunks_exact_mut(lanes::<T>()).enumerate() {
         let known = &known[line * lanes::<T>()..];
-        let taps = lines.load_column::<T, { 2 * MAX_PAIRS }>(known, 1, 2 * PAIRS);
+        let taps = lines.load_column::<T, { 2 * MAX_PAIRS }>(known, inner, 2 * PAIRS);
         prefetch(known, BYTES_AHEAD / size_of::<T>());
         weighted_pairs(factors, &taps).store(out, 0);
     }
@@ -158,18 +159,42 @@ pub(super) fn edge_rows<'k, T: Real, const PAIRS: usize, const ISA: u8>(
             *line = lines.load(tap, at);
         }
         for (out, weights) in rows.iter_mut().zip(&block.rows[first..]) {
-            let mut sum = lines.splat(T::default());
-            if size_of::<T>() == 2 {
-                let weights = weights.fixed[..count].as_chunks().0;
-                sum = lines.weighted_sum::<T, { fixed::EDGE_BITS }>(weights, &column);
-            } else {
-                for (&line, &weight) in column.iter().zip(&weights.float[..count]) {
-                    sum = sum + lines.splat(T::weight(weight)) * line;
-                }
-            }
-            sum.store(out, at);
+            weighted_taps::<T, PAIRS, ISA>(lines, weights, &column).store(out, at);
         }
     }
+}
+
+/// As [`edge_rows`], for all rows of `block`, which fit a line and lie one after another.
+#[inline(always)]
+pub(super) fn narrow_edge_rows<T: Real, const PAIRS: usize, const ISA: u8>(
+    lines: Lines<ISA>,
+    block: &EdgeBlock,
+    known: &[T],
+    inner: usize,
+    out: &mut [T],
+) {
+    let column = lines.load_column(known, inner, (2 * PAIRS).max(MAX_REACH));
+    for (row, weights) in block.rows.iter().enumerate() {
+        weighted_taps::<T, PAIRS, ISA>(lines, weights, &column).store(out, row * inner);
+    }
+}
+
+#[inline(always)]
+fn weighted_taps<T: Real, const PAIRS: usize, const ISA: u8>(
+    lines: Lines<ISA>,
+    weights: &EdgeWeights,
+    taps: &[Line<T, ISA>; EDGE_TAPS],
+) -> Line<T, ISA> {
+    let count = (2 * PAIRS).max(MAX_REACH);
+    if size_of::<T>() == 2 {
+        let weights = weights.fixed[..count].as_chunks().0;
+        return lines.weighted_sum::<T, { fixed::EDGE_BITS }>(weights, taps);
+    }
+    let mut sum = lines.splat(T::default());
+    for (&line, &weight) in taps.iter().zip(&weights.float[..count]) {
+        sum = sum + lines.splat(T::weight(weight)) * line;
+    }
+    sum
 }
 
 /// As [`edge_rows`], a value at a time, for one row.

@@ -4,10 +4,11 @@
 use std::ops::Range;
 
 use super::kernels::{
-    band, edge_block, edge_points, edge_rows, interior, interior_lines, rows_of, splat_all,
+    band, edge_block, edge_points, edge_rows, interior, interior_lines, narrow_edge_rows, rows_of,
+    splat_all,
 };
 use super::refine::{Cells, Refinement};
-use super::stencil::{EDGE_TAPS, EdgeBlock, Filter};
+use super::stencil::{EDGE_TAPS, EdgeBlock, Filter, MAX_REACH};
 use crate::machine::line::{Lines, lanes, with_lines};
 use crate::machine::real::Real;
 
@@ -48,8 +49,11 @@ impl Refinement {
             let mut done = 0;
             while done < out.len() {
                 let (known, out) = (&known[cell * known_len..], &mut out[done..]);
-                if self.inner == 1 && start == 0 {
-                    let cells = self.predict_cells(lines, &weights, known, out);
+                if self.inner <= lanes::<T>() && start == 0 {
+                    let cells = match self.inner {
+                        1 => self.predict_cells(lines, &weights, known, out),
+                        _ => self.predict_narrow_cells(lines, &weights, known, out),
+                    };
                     (done, cell) = (done + cells * fresh_len, cell + cells);
                     if cells > 0 {
                         continue;
@@ -104,6 +108,7 @@ impl Refinement {
                 lines,
                 &factors,
                 known,
+                1,
                 &mut out[interior.start..][..count * lanes],
             );
             if let Some(block) = right {
@@ -118,7 +123,44 @@ impl Refinement {
         cells
     }
 
-    /// Predicts `wanted` of one such cell, wherever it lies.
+    /// The same for cells whose rows have several values, but fit a line.
+    #[inline(always)]
+    fn predict_narrow_cells<T: Real, const PAIRS: usize, const ISA: u8>(
+        &self,
+        lines: Lines<ISA>,
+        weights: &[T; PAIRS],
+        mut known: &[T],
+        mut out: &mut [T],
+    ) -> usize {
+        let (filter, inner, lanes) = (&self.filter, self.inner, lanes::<T>());
+        let (known_len, fresh_len) = (self.known_len(), self.fresh_len());
+        let (factors, mut cells) = (splat_all(lines, weights), 0);
+        let count = (filter.interior.len() * inner).next_multiple_of(lanes);
+        while known.len() >= known_len + MAX_REACH.max(2 * PAIRS) * inner + lanes
+            && out.len() >= fresh_len + lanes
+        {
+            for (side, blocks) in filter.edge_blocks.iter().enumerate() {
+                for block in blocks {
+                    let out = &mut out[block.points.start * inner..];
+                    narrow_edge_rows::<T, PAIRS, ISA>(
+                        lines,
+                        block,
+                        &known[block.first * inner..],
+                        inner,
+                        out,
+                    );
+                }
+                if side == 0 {
+                    let out = &mut out[filter.interior.start * inner..][..count];
+                    interior_lines(lines, &factors, known, inner, out);
+                }
+            }
+            (known, out, cells) = (&known[known_len..], &mut out[fresh_len..], cells + 1);
+        }
+        cells
+    }
+
+    /// Predicts `wanted` of a cell whose values along the axis adjoin, wherever it lies.
     #[inline(always)]
     fn predict_points<T: Real, const PAIRS: usize, const ISA: u8>(
         &self,

@@ -254,7 +254,11 @@ mod tests {
     #[test]
     fn the_blocked_sweeps_equal_the_plain_one_bit_for_bit() {
         let mut random = fastrand::Rng::with_seed(3);
-        let shapes: [&[usize]; 11] = [
+        let shapes: [&[usize]; 15] = [
+            &[700, 6, 5],
+            &[9, 41, 47, 3],
+            &[40, 3, 13, 7],
+            &[90, 21, 15],
             &[53, 130, 131],
             &[1],
             &[200_001],
@@ -312,9 +316,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(4);
         let mut checked = 0;
         for round in 0..300 {
-            let shape: Vec<_> = (0..=round % 3)
-                .map(|_| random.usize(2..[3000, 150, 45][round % 3]))
-                .collect();
+            let longest = [&[3000][..], &[150; 2], &[45; 3], &[500, 8, 8]][round % 4];
+            let shape = Vec::from_iter(longest.iter().map(|&most| random.usize(2..most)));
             let scheme = Scheme::random(&shape, &mut random);
             let passes = scheme.passes.len().saturating_sub(3)..scheme.passes.len();
             let known: Vec<_> = (0..scheme.known_before(passes.start))
