@@ -16,7 +16,7 @@ const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
 
 /// How far idle maps may raise the peak of memory.
-const MOST_IDLE_BYTES: usize = 96 << 20;
+const MOST_IDLE_BYTES: usize = 32 << 20;
 /// What stays idle after a job, since the next small one would spend much of its time on faults:
 /// of maps, and of the calling thread's small buffers.
 const KEPT_BYTES: [usize; 2] = [24 << 20, 12 << 20];
