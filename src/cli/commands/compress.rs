@@ -37,7 +37,7 @@ pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Res
         .collect();
     options.skips_unsupported = arguments.skip_unsupported;
     options.arrays.effort = arguments.effort;
-    options.arrays.plans = arguments.plans;
+    options.arrays.plans = arguments.cheap_reads.plans;
     options.arrays.keep = arguments.keep;
     if let Some(chunk) = arguments.chunk {
         chunk.apply_to(&mut options.arrays);

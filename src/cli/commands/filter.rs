@@ -17,7 +17,7 @@ pub fn run(arguments: &FilterArguments, reporter: &mut Reporter) -> Result<()> {
     let mut filter = Filter::new(arguments.eb);
     filter.write_once = arguments.write_once;
     filter.effort = arguments.effort;
-    filter.plans = arguments.plans.clone();
+    filter.plans = arguments.cheap_reads.plans.clone();
     filter.fill = arguments.fill;
     filter.valid_range = arguments.valid_range;
     let mut fields = json!({"arguments": [], "filter_id": Filter::ID});

@@ -1,5 +1,5 @@
 //! `ipcomp completions` and `ipcomp man`. Both are generated from the definitions in
-//! `arguments.rs`.
+//! `arguments/`.
 
 use anyhow::Result;
 use clap::{Command, CommandFactory};

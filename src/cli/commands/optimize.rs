@@ -12,7 +12,7 @@ use crate::cli::{reading, streams};
 pub fn run(arguments: Optimize, common: &Common, reporter: &mut Reporter) -> Result<()> {
     let output = Output::open_archive(&arguments.out, &[&arguments.archive], common.force)?;
     let mut options = OptimizeOptions::default();
-    (options.plans, options.effort) = (arguments.plans, arguments.effort);
+    (options.plans, options.effort) = (arguments.cheap_reads.plans, arguments.effort);
     let archive = reading::open_whole(&arguments.archive, reporter.resources(common))?;
     let summary = archive.optimize_to(&options, output.writer())?;
     // The old archive is often deleted next, so the new one must be on the disk by then.

@@ -1,0 +1,91 @@
+//! The arguments of `retrieve` and `derive`, which write values.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, ValueEnum};
+use ipcomp::{DType, Region, Target};
+
+use super::shared::{MinimizeFlag, TargetFlags, VariableFlags};
+use super::words::one_of;
+
+#[derive(Args)]
+pub struct Retrieve {
+    #[command(flatten)]
+    pub target: TargetFlags,
+    #[command(flatten)]
+    pub error: MinimizeFlag,
+    #[command(flatten)]
+    pub variables: VariableFlags,
+    /// Only this box, such as 0:64,::4,100:200 or time=0:12; a negative index counts from the end
+    #[arg(long, allow_hyphen_values = true)]
+    pub region: Option<Region>,
+    /// Keep the blocks read in FILE, and take only the missing ones from ARCHIVE
+    #[arg(long, value_name = "FILE")]
+    pub cache: Option<PathBuf>,
+    /// The format of OUT [default: npy or netcdf by its extension, raw if it names no format]
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// The archive: a file, an http or https URL, or - for standard input
+    pub archive: PathBuf,
+    /// The array or netCDF file [default: standard output or, on a terminal, a file beside ARCHIVE]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("target").required(true).args(["eb", "rel"])))]
+pub struct Derive {
+    /// The largest error of any value of the result
+    #[arg(short, long, value_name = "ABS", allow_hyphen_values = true)]
+    eb: Option<f64>,
+    /// The same, as a fraction of a range that the true result is proven to span
+    #[arg(long, value_name = "R", allow_hyphen_values = true)]
+    rel: Option<f64>,
+    /// A further field, which lies in an archive of its own; may repeat
+    #[arg(long, value_name = "NAME=ARCHIVE", value_parser = named_archive)]
+    pub with: Vec<(String, PathBuf)>,
+    /// Only this box of the result, such as 0:64,::4,100:200 or time=0:12
+    #[arg(long, allow_hyphen_values = true)]
+    pub region: Option<Region>,
+    /// The type of the result
+    #[arg(long, default_value = "f64", value_parser = one_of(&[("f32", DType::F32), ("f64", DType::F64)]))]
+    pub dtype: DType,
+    /// Keep the blocks read of ARCHIVE in FILE, and take only the missing ones from it
+    #[arg(long, value_name = "FILE")]
+    pub cache: Option<PathBuf>,
+    /// The format of OUT [default: npy or netcdf by its extension, raw if it names no format]
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// Variables, numbers, pi, + - * / ^, sqrt abs exp log sin cos min max hypot, diff(f, DIM),
+    /// mean(f, DIM...) and sum; an array without a name is x
+    #[arg(allow_hyphen_values = true)]
+    pub formula: String,
+    /// The archive: a file, an http or https URL, or - for standard input
+    pub archive: PathBuf,
+    /// The array or netCDF file [default: standard output]
+    pub out: Option<PathBuf>,
+}
+
+impl Derive {
+    pub fn target(&self) -> Target {
+        let target = (self.eb.map(Target::Absolute)).or(self.rel.map(Target::Relative));
+        target.expect("the group requires one of them")
+    }
+}
+
+/// Parses the `NAME=ARCHIVE` of `--with`.
+fn named_archive(text: &str) -> Result<(String, PathBuf), &'static str> {
+    match text.split_once('=') {
+        Some((name, path)) if !name.is_empty() && !path.is_empty() => {
+            Ok((name.into(), path.into()))
+        }
+        _ => Err("give the field's name and its archive, as in v=v.ipc"),
+    }
+}
+
+// A format that `retrieve` and `derive` write.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Raw,
+    Npy,
+    Netcdf,
+}
