@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import command
+import debian
 import plots
 import sizes
 import speed
@@ -22,13 +23,19 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "fields", type=Path, nargs="*", help=".npy fields or folders of them, for sizes"
     )
+    parser.add_argument(
+        "--debian",
+        type=Path,
+        metavar="FOLDER",
+        help="build the corpus of Debian's real fields in this folder, and compare sizes on it",
+    )
     parser.add_argument("--large", type=Path, metavar="NPY", help="a large field, for its reads")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="where to draw the figures")
     parser.add_argument("--speed", type=Path, metavar="NPY", help="a large f64 field, for times")
     parser.add_argument("--small", type=Path, metavar="FOLDER", help="fields, for times in Python")
     arguments = parser.parse_args()
-    if not (arguments.fields or arguments.speed or arguments.small):
-        parser.error("name a folder of fields, --speed or --small")
+    if not (arguments.fields or arguments.debian or arguments.speed or arguments.small):
+        parser.error("name a folder of fields, --debian, --speed or --small")
     return arguments
 
 
@@ -68,6 +75,8 @@ def _compare_sizes(arguments: argparse.Namespace, scratch: Path) -> None:
 
 def main() -> None:
     arguments = _arguments()
+    if arguments.debian:
+        arguments.fields += debian.write_corpus(arguments.debian)
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.fields:
             _compare_sizes(arguments, Path(scratch))

@@ -17,19 +17,12 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from debian import netcdf_files
+
 REL = "1e-4"
-FOLDERS = (Path("/usr/share/ferret-vis"), Path("/usr/share/ncarg"))
-MAGICS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 DEFLATE: dict[str, Any] = {"compression": "zlib", "complevel": 4, "shuffle": True}
 # Each mode, and the most bits or digits that it keeps of an f32 and of an f64.
 MODES = {"BitRound": (23, 52), "GranularBitRound": (6, 15)}
-
-
-def is_netcdf(path: Path) -> bool:
-    if path.is_symlink() or not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4) in MAGICS
 
 
 def compress(original: Path, archive: Path) -> dict[str, float]:
@@ -119,8 +112,7 @@ def measure(original: Path, folder: Path) -> dict[str, int]:
 
 
 def main() -> None:
-    found = (path for folder in FOLDERS for path in sorted(folder.rglob("*")) if is_netcdf(path))
-    originals = [Path(name) for name in sys.argv[1:]] or list(found)
+    originals = [Path(name) for name in sys.argv[1:]] or netcdf_files()
     totals: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as folder:
         for original in originals:
