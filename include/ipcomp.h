@@ -16,6 +16,16 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* The release of this header. ipcomp_version() gives that of the library, which may be later. The
+ * header of 0.2 has none of these macros, so #if takes them for 0. */
+#define IPCOMP_VERSION_MAJOR 0
+#define IPCOMP_VERSION_MINOR 2
+#define IPCOMP_VERSION_PATCH 0
+#define IPCOMP_VERSION_STRING "0.2.0"
+/* One number for comparisons: release 1.2.3 has 10203. */
+#define IPCOMP_VERSION_NUMBER \
+  (IPCOMP_VERSION_MAJOR * 10000 + IPCOMP_VERSION_MINOR * 100 + IPCOMP_VERSION_PATCH)
+
 #ifdef __cplusplus
 extern "C" {
 #endif

@@ -26,6 +26,16 @@ static int is_within(double bound) {
   return count == COUNT;
 }
 
+/* The library takes its version from Cargo.toml, so this fails until the header follows. */
+static void version(void) {
+  int major, minor, patch;
+  EXPECT(!strcmp(ipcomp_version(), IPCOMP_VERSION_STRING));
+  EXPECT(sscanf(ipcomp_version(), "%d.%d.%d", &major, &minor, &patch) == 3);
+  EXPECT(major == IPCOMP_VERSION_MAJOR && minor == IPCOMP_VERSION_MINOR);
+  EXPECT(patch == IPCOMP_VERSION_PATCH);
+  EXPECT(IPCOMP_VERSION_NUMBER == major * 10000 + minor * 100 + patch);
+}
+
 static void compress(void) {
   const size_t chunk[] = {16, 32}, empty[] = {0, 5}, huge[] = {(size_t)1 << 40, (size_t)1 << 40};
   ipcomp_options *options;
@@ -245,7 +255,8 @@ static void pointwise(void) {
 int main(void) {
   for (int at = 0; at < COUNT; at++) field[at] = (float)sin(at * 0.37);
   field[7] = -2, field[8] = 2, field[9] = -5;
-  EXPECT(!*ipcomp_message() && strchr(ipcomp_version(), '.'));
+  EXPECT(!*ipcomp_message());
+  version();
   compress();
   describe();
   retrieve();

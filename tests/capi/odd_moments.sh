@@ -12,7 +12,10 @@ cd "$scratch"
 mkdir plugin
 cp "$library" plugin
 export HDF5_PLUGIN_PATH=$scratch/plugin
-read -ra flags <<<"$(pkg-config --cflags --libs hdf5 netcdf)"
+# Where Debian has a parallel HDF5 too, the plain name means that one, but netCDF uses the serial one.
+hdf5=hdf5
+if pkg-config --exists hdf5-serial; then hdf5=hdf5-serial; fi
+read -ra flags <<<"$(pkg-config --cflags --libs $hdf5 netcdf)"
 cc -Wall -Wextra -Werror -I"$project/include" "$project/tests/capi/odd_moments.c" "${flags[@]}" \
   -pthread -ldl -lm -o odd_moments
 

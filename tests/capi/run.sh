@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the C library, then builds and runs the examples, the tests here and the code of
-# docs/c.md against that. It needs gfortran, pkg-config, valgrind, and what odd_moments.sh needs.
+# docs/c.md against that. It needs gfortran, pkg-config, valgrind, and what odd_moments.sh and
+# installation.sh need.
 # usage: tests/capi/run.sh FOLDER, after `cargo build --lib --features capi` has filled FOLDER
 set -euo pipefail
 built=$(cd "$1" && pwd)
@@ -37,7 +38,8 @@ for source in "$project/examples/roundtrip.f90" "$project/tests/capi/interface.f
   ./program
 done
 
-"$project/tests/capi/odd_moments.sh" "$built"
+"$project/tests/capi/odd_moments.sh" prefix/lib
+"$project/tests/capi/installation.sh" "$built"
 
 # As C++, and with the static library.
 rm prefix/lib/libipcomp.so
