@@ -14,6 +14,7 @@ pub const COMPRESS: &str = "Examples:
   ipcomp compress --rel 1e-5 --bound TEMP=0.01 climate.nc climate.ipc
   ipcomp compress --rel 1e-4 --var TEMP climate.nc temp.ipc
   ipcomp compress --rel 1e-4 --chunk time=1 climate.nc steps.ipc
+  ipcomp compress --rel 1e-5 --verify --into archives run/*.nc
   producer | ipcomp compress -e 1e-6 --dtype f32 --shape 100x500x500 - out.ipc";
 
 pub const RETRIEVE: &str = "Examples:
@@ -24,6 +25,7 @@ pub const RETRIEVE: &str = "Examples:
   ipcomp retrieve --eb 1e-4 --cache local.ipc /mnt/far/out.ipc finer.npy
   ipcomp retrieve --rel 1e-2 --var TEMP climate.ipc back.nc
   ipcomp retrieve --region time=0:12,lat=40:60 climate.ipc part.nc
+  ipcomp retrieve --rel 1e-2 --into coarse archives/*.ipc
   ssh host cat out.ipc | ipcomp retrieve --eb 1e-2 - coarse.npy";
 
 pub const DERIVE: &str = "Examples:
@@ -39,7 +41,8 @@ pub const TRIM: &str = "Examples:
 pub const OPTIMIZE: &str = "Examples:
   ipcomp optimize out.ipc better.ipc
   ipcomp optimize --effort max out.ipc published.ipc
-  ipcomp optimize --plans 0.042,rel:3e-3 out.ipc tailored.ipc";
+  ipcomp optimize --plans 0.042,rel:3e-3 out.ipc tailored.ipc
+  ipcomp optimize --effort max --into published archives/*.ipc";
 
 pub const INFO: &str = "Examples:
   ipcomp info out.ipc

@@ -1,9 +1,11 @@
 //! Recognizes the format that the extension of OUT stands for, so that no file is written under a
 //! misleading name.
 
+use std::ffi::OsString;
 use std::path::Path;
 
 use anyhow::Result;
+use ipcomp::DType;
 
 use super::arguments::Format;
 use super::status::wrong_usage;
@@ -75,5 +77,43 @@ pub fn format_of(out: &Path) -> Result<Format> {
         None if is_among("npy") => Ok(Format::Npy),
         None if is_among(NETCDF) => Ok(Format::Netcdf),
         None => Ok(Format::Raw),
+    }
+}
+
+/// Whether `path` is named as an archive.
+pub fn is_archive(path: &Path) -> bool {
+    has_extension(path, "ipc")
+}
+
+/// The name of the file that `archive` was made from, if the archive got its usual name.
+pub fn original_name(archive: &Path) -> &Path {
+    let name = match is_archive(archive) {
+        true => archive.file_stem(),
+        false => archive.file_name(),
+    };
+    name.unwrap_or_default().as_ref()
+}
+
+/// The `original` name, changed if need be to suit a file in `format`. An extension that stands for
+/// another format is replaced, and any other is kept. A raw file is named for its `dtype`.
+pub fn name_for(original: &Path, format: Format, dtype: Option<DType>) -> OsString {
+    let named = format_of(original).ok();
+    if named == Some(format) && original.extension().is_some() {
+        return original.into();
+    }
+    let mut name = match named {
+        Some(Format::Raw) => original.as_os_str().to_owned(),
+        _ => original.with_extension("").into(),
+    };
+    name.push(format!(".{}", of(format, dtype)));
+    name
+}
+
+/// The usual extension of a file in `format`. That of a raw file is its `dtype`, if that is known.
+pub fn of(format: Format, dtype: Option<DType>) -> String {
+    match format {
+        Format::Netcdf => "nc".into(),
+        Format::Npy => "npy".into(),
+        Format::Raw => dtype.map_or("raw".into(), |dtype| dtype.to_string()),
     }
 }

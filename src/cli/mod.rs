@@ -4,7 +4,9 @@
 // Imports run one way, down this list.
 mod commands;
 
+mod batch;
 mod compressing;
+
 mod reading;
 
 mod extension;
@@ -48,6 +50,8 @@ pub fn main() -> ExitCode {
     if status::is_closed_pipe(&error) {
         return ExitCode::SUCCESS;
     }
-    reporter.fail(&error);
+    if !error.is::<status::AlreadyReported>() {
+        reporter.fail(&error);
+    }
     status::of(&error)
 }

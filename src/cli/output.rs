@@ -30,6 +30,19 @@ pub enum Output {
     Direct(File),
 }
 
+/// The refusal to replace a file without `--force`.
+#[derive(Debug, thiserror::Error)]
+#[error("{0:?} exists; give -f to replace it")]
+pub struct Taken(PathBuf);
+
+/// An open output, by how it may be written.
+pub enum Sink<'a> {
+    /// A regular file that threads may write to in any order.
+    File(&'a File),
+    /// Anything else, which takes its bytes in order.
+    Stream(Waiting<&'a File>),
+}
+
 impl Output {
     /// Opens `path` for writing. It refuses to replace any of `inputs`, and any other file unless
     /// `force` is set.
@@ -107,20 +120,29 @@ impl Output {
         })
     }
 
-    /// Calls `write` with a regular file, for a format that is written out of order. If the output
-    /// is not staged, that is a temporary file, which is then copied to it.
-    pub fn write_with_seeks(&self, write: impl FnOnce(&File) -> ipcomp::Result<()>) -> Result<()> {
+    pub fn sink(&self) -> Sink<'_> {
+        match self {
+            Self::Staged { file, .. } => Sink::File(file.file()),
+            Self::Direct(_) => Sink::Stream(self.writer()),
+        }
+    }
+
+    /// Calls `write` with a regular file, for output that is written out of order or read back. If
+    /// the output is not staged, that is a temporary file, which is then copied to it.
+    pub fn write_with_seeks<T, E>(&self, write: impl FnOnce(&File) -> Result<T, E>) -> Result<T>
+    where
+        anyhow::Error: From<E>,
+    {
         if let Self::Staged { file, .. } = self {
             return Ok(write(file.file())?);
         }
         let spooling = "cannot write a temporary file (TMPDIR sets the place)";
         let mut spool = tempfile::tempfile().context(spooling)?;
-        write(&spool)?;
+        let result = write(&spool)?;
         spool.rewind().context(spooling)?;
         let mut spool = BufReader::with_capacity(1 << 20, spool);
-        io::copy(&mut spool, &mut self.writer())
-            .map(drop)
-            .context(WRITING)
+        io::copy(&mut spool, &mut self.writer()).context(WRITING)?;
+        Ok(result)
     }
 
     /// Waits until a regular file is on the disk.
@@ -156,7 +178,7 @@ impl Output {
 fn check_free(path: &Path, force: bool) -> Result<()> {
     ensure!(
         force || path.symlink_metadata().is_err(),
-        "{path:?} exists; give -f to replace it"
+        Taken(path.into())
     );
     Ok(())
 }

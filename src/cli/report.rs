@@ -1,6 +1,7 @@
 //! Everything that a command says to the user: notes, warnings, progress, summaries and errors.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -9,7 +10,7 @@ use serde_json::Value;
 
 use super::arguments::Common;
 use super::descriptor::Waiting;
-use super::{streams, text};
+use super::{streams, text, urls};
 
 /// The terminal codes that clear the progress bar's line.
 const ERASE_LINE: &str = "\r\x1b[K";
@@ -36,7 +37,10 @@ impl Report {
 
 /// Prints messages as `--quiet` and `--json` ask. With `--json`, it collects notes and warnings, to
 /// put them inside the one line of JSON.
+#[derive(Clone)]
 pub struct Reporter {
+    /// The start of each line, which in a batch names the input.
+    subject: String,
     json: bool,
     quiet: bool,
     shows_progress: bool,
@@ -47,11 +51,23 @@ pub struct Reporter {
 impl Reporter {
     pub fn new(common: &Common) -> Self {
         Self {
+            subject: String::new(),
             json: common.json,
             quiet: common.quiet,
             shows_progress: !common.json && !common.quiet && io::stderr().is_terminal(),
             notes: Vec::new(),
             warnings: Vec::new(),
+        }
+    }
+
+    /// A reporter for one `input` of many, whose lines name that input.
+    pub fn about(&self, input: &Path) -> Self {
+        let name = urls::hidden(input.into());
+        Self {
+            subject: text::printable(&name.to_string_lossy()) + ": ",
+            notes: Vec::new(),
+            warnings: Vec::new(),
+            ..*self
         }
     }
 
@@ -61,9 +77,16 @@ impl Reporter {
         resources.threads = common.threads;
         resources.memory = common.memory;
         if self.shows_progress {
-            resources.progress = Some(Arc::new(draw_progress));
+            resources.progress = Some(Arc::new(draw_chunks_done));
         }
         resources
+    }
+
+    /// Draws the progress bar with a `label` after it, if one is to be shown. 100% erases it.
+    pub fn draw_progress(&self, percent: usize, label: &str) {
+        if self.shows_progress {
+            draw_bar(percent, &format!(" {label}"));
+        }
     }
 
     /// Whether the user asked for `--json`.
@@ -112,19 +135,29 @@ impl Reporter {
 
     /// Prints the error that ends a command, as plain text even with `--json`.
     pub fn fail(&self, error: &anyhow::Error) {
-        self.say(&Interface::CommandLine.reword(&format!("error: {error:#}")));
+        self.say(&format!("error: {}", error_text(error)));
     }
 
-    fn json_line(&self, mut fields: Value) -> String {
+    /// The JSON object `fields`, with the notes and warnings that have been collected.
+    pub fn with_messages(&self, mut fields: Value) -> Value {
         fields["notes"] = self.notes.clone().into();
         fields["warnings"] = self.warnings.clone().into();
-        text::json_line(&fields)
+        fields
+    }
+
+    fn json_line(&self, fields: Value) -> String {
+        text::json_line(&self.with_messages(fields))
     }
 
     fn say(&self, line: &str) {
         let erase = if self.shows_progress { ERASE_LINE } else { "" };
-        write_standard_error(&format!("{erase}{line}\n"));
+        write_standard_error(&format!("{erase}{}{line}\n", self.subject));
     }
+}
+
+/// An error with its causes, in the command line's words.
+pub fn error_text(error: &anyhow::Error) -> String {
+    Interface::CommandLine.reword(&format!("{error:#}"))
 }
 
 /// One line for each label and value, with the values aligned.
@@ -134,17 +167,20 @@ pub fn labelled(rows: &[(&str, String)]) -> String {
 }
 
 /// Redraws the progress bar if its percentage has changed, and erases it when all is done.
-fn draw_progress(done: usize, total: usize) {
-    const WIDTH: usize = 30;
+fn draw_chunks_done(done: usize, total: usize) {
     let percent = |done: usize| done * 100 / total;
-    if done == total {
-        write_standard_error(ERASE_LINE);
-    } else if done <= 1 || percent(done) > percent(done - 1) {
-        let bar = "#".repeat(done * WIDTH / total);
-        write_standard_error(&format!(
-            "{ERASE_LINE}[{bar:<WIDTH$}] {:>2}%",
-            percent(done)
-        ));
+    if done <= 1 || percent(done) > percent(done - 1) {
+        draw_bar(percent(done), "");
+    }
+}
+
+/// Draws the progress bar with a `label` after it, or erases it at 100%.
+fn draw_bar(percent: usize, label: &str) {
+    const WIDTH: usize = 30;
+    let bar = "#".repeat(percent * WIDTH / 100);
+    match percent {
+        100 => write_standard_error(ERASE_LINE),
+        _ => write_standard_error(&format!("{ERASE_LINE}[{bar:<WIDTH$}] {percent:>2}%{label}")),
     }
 }
 

@@ -5,6 +5,11 @@ use std::process::ExitCode;
 
 use ipcomp::Error;
 
+/// The failure of a command that has told the user of its errors itself.
+#[derive(Debug, thiserror::Error)]
+#[error("some inputs have failed")]
+pub struct AlreadyReported;
+
 /// An error in the arguments that the user gave, which has exit status 2.
 pub fn wrong_usage(message: impl Into<String>) -> anyhow::Error {
     Error::InvalidArgument(message.into()).into()

@@ -75,6 +75,17 @@ pub fn open_original(path: &Path, hints: &Hints) -> Result<Original<'static>> {
     })
 }
 
+/// Opens `path` if it can be read only once, as standard input and a FIFO can.
+pub fn open_pipe(path: &Path) -> Result<Option<Waiting<File>>> {
+    match as_stream(path)? {
+        None if path.exists() && !path.is_file() && !path.is_dir() => {
+            let file = File::open(path).with_context(|| format!("cannot open {path:?}"))?;
+            Ok(Some(Waiting(with_large_pipe(file))))
+        }
+        stream => Ok(stream),
+    }
+}
+
 /// Standard input, if `path` stands for it and it must be read as a stream. `None` means that
 /// `path` is to be opened by its name.
 fn as_stream(path: &Path) -> Result<Option<Waiting<File>>> {

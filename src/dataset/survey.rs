@@ -6,8 +6,9 @@
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 
+use super::input::Input;
 use crate::element::DType;
-use crate::error::{During, Result};
+use crate::error::{During, Error, Result};
 use crate::files::input::InputValues;
 use crate::formats::{Role, Schema, split_path};
 use crate::machine::locks::lock;
@@ -212,5 +213,18 @@ impl Read for Watched {
         let len = self.0.read(buffer)?;
         lock(&self.1).watch(&buffer[..len]);
         Ok(len)
+    }
+}
+
+impl Input {
+    /// Whether `name` is the path or the name of some variable of the file, or of several.
+    pub fn has_variable(&self, name: &str) -> bool {
+        !matches!(self.whole.schema.find(name), Err(Error::InvalidInput(_)))
+    }
+
+    /// The number of values in each variable.
+    pub fn value_counts(&self) -> Vec<u64> {
+        let schema = &self.whole.schema;
+        Vec::from_iter((0..schema.variables.len()).map(|variable| schema.value_count(variable)))
     }
 }

@@ -1,6 +1,7 @@
 //! The command line as users meet it: the real binary, in a real shell, with real pipes.
 
 mod bad_input;
+mod batches;
 mod datasets;
 mod descriptors;
 mod determinism;
@@ -20,6 +21,7 @@ mod reports;
 mod roles;
 mod round_trips;
 mod terminal;
+mod verifying;
 
 mod field;
 #[path = "../support/server.rs"]

@@ -74,3 +74,12 @@ fn progress_shows_on_a_terminal_only() {
     assert!(screen(&shell, 0, &format!("{compress} --json")).starts_with('{'));
     assert!(!shell.ok(compress).stderr.contains(['\r', '%']));
 }
+
+#[test]
+fn a_batch_has_one_progress_bar() {
+    let shell = Shell::with_archive("--chunk 10x48x56");
+    shell.ok("cp out.ipc copy.ipc");
+    let shown = screen(&shell, 0, "ipcomp retrieve --threads 1 --into back *.ipc");
+    assert!(shown.contains("] 25% 0 of 2 files") && shown.contains("] 75% 1 of 2 files"));
+    assert!(shown.ends_with("\x1b[K2 inputs into back: 2 written\r\n"));
+}

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use ipcomp::{Bound, DType, Effort, Endian, Order};
 
-use super::shared::PlansFlag;
+use super::shared::{BatchFlags, PlansFlag};
 use super::words::{EFFORTS, dtypes, one_of};
 use crate::cli::chunk::{self, ChunkFlag};
 use crate::cli::named_bound::{self, NamedBound};
@@ -16,6 +16,9 @@ use crate::cli::size;
 type Shape = Vec<usize>;
 
 #[derive(Args)]
+#[command(override_usage = "\
+ipcomp compress [OPTIONS] <--eb <ABS>|--rel <R>|--pointwise <R>> <IN> [OUT]
+       ipcomp compress [OPTIONS] <--eb <ABS>|--rel <R>|--pointwise <R>> --into <FOLDER> <IN>...")]
 pub struct Compress {
     #[command(flatten)]
     pub general_bound: BoundFlags,
@@ -60,11 +63,16 @@ pub struct Compress {
     pub effort: Effort,
     #[command(flatten)]
     pub cheap_reads: PlansFlag,
+    /// Read the archive back and compare it with IN, before it appears
+    #[arg(long)]
+    pub verify: bool,
     /// Raw values, .npy, Fortran records, netCDF or HDF5; - is standard input
     #[arg(value_name = "IN")]
     pub input: PathBuf,
     /// The archive; - is standard output [default: IN.ipc, or - if IN is -]
     pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub batch: BatchFlags,
 }
 
 // The three ways to give the bound of a compression, of which exactly one is required.

@@ -5,10 +5,13 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, ValueEnum};
 use ipcomp::{DType, Region, Target};
 
-use super::shared::{MinimizeFlag, TargetFlags, VariableFlags};
+use super::shared::{BatchFlags, MinimizeFlag, TargetFlags, VariableFlags};
 use super::words::one_of;
 
 #[derive(Args)]
+#[command(override_usage = "\
+ipcomp retrieve [OPTIONS] <ARCHIVE> [OUT]
+       ipcomp retrieve [OPTIONS] --into <FOLDER> <ARCHIVE>...")]
 pub struct Retrieve {
     #[command(flatten)]
     pub target: TargetFlags,
@@ -20,7 +23,7 @@ pub struct Retrieve {
     #[arg(long, allow_hyphen_values = true)]
     pub region: Option<Region>,
     /// Keep the blocks read in FILE, and take only the missing ones from ARCHIVE
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "into")]
     pub cache: Option<PathBuf>,
     /// The format of OUT [default: npy or netcdf by its extension, raw if it names no format]
     #[arg(long)]
@@ -29,6 +32,8 @@ pub struct Retrieve {
     pub archive: PathBuf,
     /// The array or netCDF file [default: standard output or, on a terminal, a file beside ARCHIVE]
     pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub batch: BatchFlags,
 }
 
 #[derive(Args)]
@@ -83,7 +88,7 @@ fn named_archive(text: &str) -> Result<(String, PathBuf), &'static str> {
 }
 
 // A format that `retrieve` and `derive` write.
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Format {
     Raw,
     Npy,

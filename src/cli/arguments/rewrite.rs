@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args};
 use ipcomp::Effort;
 
-use super::shared::{MinimizeFlag, PlansFlag, TargetFlags, VariableFlags};
+use super::shared::{BatchFlags, MinimizeFlag, PlansFlag, TargetFlags, VariableFlags};
 use super::words::{EFFORTS, one_of};
 
 #[derive(Args)]
@@ -25,6 +25,9 @@ pub struct Trim {
 }
 
 #[derive(Args)]
+#[command(override_usage = "\
+ipcomp optimize [OPTIONS] <ARCHIVE> <OUT>
+       ipcomp optimize [OPTIONS] --into <FOLDER> <ARCHIVE>...")]
 pub struct Optimize {
     #[command(flatten)]
     pub cheap_reads: PlansFlag,
@@ -34,5 +37,8 @@ pub struct Optimize {
     /// The archive: a file, an http or https URL, or - for standard input
     pub archive: PathBuf,
     /// The new archive; - is standard output
-    pub out: PathBuf,
+    #[arg(required_unless_present = "into")]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub batch: BatchFlags,
 }

@@ -1,5 +1,7 @@
 //! The flags that several subcommands take.
 
+use std::path::{Path, PathBuf};
+
 use clap::Args;
 use ipcomp::dataset::Request;
 use ipcomp::{Minimize, Plans, Target};
@@ -79,4 +81,26 @@ pub struct PlansFlag {
     #[arg(long, default_value = "auto", value_name = "none|auto|BOUND,...")]
     #[arg(allow_hyphen_values = true)]
     pub plans: Plans,
+}
+
+// `--into`, and the names that follow the second. It must come after OUT in a command's arguments.
+#[derive(Args)]
+pub struct BatchFlags {
+    /// Take every name as an input, and write each one's output into FOLDER, unless it is complete
+    #[arg(long, value_name = "FOLDER")]
+    into: Option<PathBuf>,
+    #[arg(hide = true)]
+    pub more: Vec<PathBuf>,
+}
+
+impl BatchFlags {
+    /// With `--into`, all inputs and the folder. The `first` and `second` names are those that
+    /// would otherwise be the input and OUT.
+    pub fn inputs(&self, first: &Path, second: Option<&Path>) -> Option<(Vec<PathBuf>, &Path)> {
+        let names = [first].into_iter().chain(second).map(PathBuf::from);
+        Some((
+            names.chain(self.more.clone()).collect(),
+            self.into.as_ref()?,
+        ))
+    }
 }

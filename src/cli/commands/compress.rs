@@ -1,50 +1,34 @@
 //! `ipcomp compress`: writes an archive of an array, or of a whole netCDF or HDF5 file.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
-use ipcomp::{Hints, dataset};
+use anyhow::{Context, Result};
+use ipcomp::dataset::{self, Original};
+use ipcomp::{Hints, Resources};
 
 use crate::cli::arguments::{Common, Compress};
+use crate::cli::batch::{self, Job, Survey};
+use crate::cli::compressing::{self, PipeCopy};
 use crate::cli::named_bound::NamedBound;
-use crate::cli::output::Output;
-use crate::cli::report::Reporter;
-use crate::cli::{compressing, extension, streams, urls};
+use crate::cli::output::{Output, Sink};
+use crate::cli::report::{Report, Reporter};
+use crate::cli::status::unknown_kind;
+use crate::cli::{extension, streams, urls};
 
 pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Result<()> {
-    urls::refuse(&arguments.input)?;
-    let out = arguments
-        .out
-        .unwrap_or_else(|| default_out(&arguments.input));
-    let output = Output::open_archive(&out, &[&arguments.input], common.force)?;
-
-    let mut hints = Hints::default();
-    hints.shape = arguments.shape;
-    hints.dtype = arguments.dtype;
-    hints.endian = arguments.endian;
-    hints.order = arguments.order;
-    hints.fills = arguments.fill;
-    hints.variable = arguments.var.first().cloned();
-    hints.offset = arguments.offset;
-    hints.memory = common.memory;
-
-    let mut options = dataset::Options::new(arguments.general_bound.bound());
-    options.variables = arguments.var;
-    options.bounds = arguments
-        .bound
-        .into_iter()
-        .map(NamedBound::for_compressing)
-        .collect();
-    options.skips_unsupported = arguments.skip_unsupported;
-    options.arrays.effort = arguments.effort;
-    options.arrays.plans = arguments.cheap_reads.plans;
-    options.arrays.keep = arguments.keep;
-    if let Some(chunk) = arguments.chunk {
-        chunk.apply_to(&mut options.arrays);
+    let compression = Compression::new(&arguments);
+    let (input, out) = (arguments.input, arguments.out);
+    if let Some((inputs, folder)) = arguments.batch.inputs(&input, out.as_deref()) {
+        return batch::run(&compression, &inputs, folder, common, reporter);
     }
-    options.arrays.resources = reporter.resources(common);
-    let original = streams::open_original(&arguments.input, &hints)?;
-    let summary = compressing::compress(original, &options, &output, &out, reporter)?;
+    batch::refuse_third_name(&arguments.batch.more)?;
+    urls::refuse(&input)?;
+    let out = out.unwrap_or_else(|| default_out(&input));
+    let output = (compression.open_output(&input, &out, common.force))
+        .map_err(|error| batch::advise_of_into(error, &input, &out))?;
+    let resources = reporter.resources(common);
+    let summary = compression.compress(&input, (&output, &out), resources, reporter)?;
     output.finish()?;
     if let Some(format) = extension::mistaken_for(&out) {
         reporter.warn(format!(
@@ -64,4 +48,144 @@ fn default_out(input: &Path) -> PathBuf {
     let mut name = input.as_os_str().to_owned();
     name.push(".ipc");
     name.into()
+}
+
+/// How the flags say to read and compress an input.
+#[derive(Clone)]
+struct Compression {
+    hints: Hints,
+    options: dataset::Options,
+    verifies: bool,
+}
+
+impl Compression {
+    fn new(arguments: &Compress) -> Self {
+        let mut hints = Hints::default();
+        hints.shape = arguments.shape.clone();
+        hints.dtype = arguments.dtype;
+        hints.endian = arguments.endian;
+        hints.order = arguments.order;
+        hints.fills = arguments.fill.clone();
+        hints.offset = arguments.offset;
+
+        let mut options = dataset::Options::new(arguments.general_bound.bound());
+        options.variables = arguments.var.clone();
+        let bounds = arguments.bound.iter().cloned();
+        options.bounds = bounds.map(NamedBound::for_compressing).collect();
+        options.skips_unsupported = arguments.skip_unsupported;
+        options.arrays.effort = arguments.effort;
+        options.arrays.plans = arguments.cheap_reads.plans.clone();
+        options.arrays.keep = arguments.keep.clone();
+        if let Some(chunk) = arguments.chunk.clone() {
+            chunk.apply_to(&mut options.arrays);
+        }
+        Self {
+            hints,
+            options,
+            verifies: arguments.verify,
+        }
+    }
+
+    fn open(&self, input: &Path, resources: &Resources) -> Result<Original<'static>> {
+        let mut hints = self.hints.clone();
+        hints.variable = self.options.variables.first().cloned();
+        hints.memory = resources.memory;
+        streams::open_original(input, &hints)
+    }
+
+    /// Writes the archive of `input` to `output`, which the user knows as `out`, and returns the
+    /// summary. With `--verify`, no byte of an archive that fails reaches a pipe.
+    fn compress(
+        &self,
+        input: &Path,
+        (output, out): (&Output, &Path),
+        resources: Resources,
+        reporter: &mut Reporter,
+    ) -> Result<Report> {
+        let mut options = self.options.clone();
+        options.arrays.resources = resources.clone();
+        if !self.verifies {
+            let original = self.open(input, &resources)?;
+            return compressing::compress(original, &options, output.sink(), out, reporter);
+        }
+        let copy = PipeCopy::of(input)?;
+        let input = copy.as_ref().map_or(input, |copy| &copy.path);
+        let mut summary = output.write_with_seeks(|file| {
+            let original = self.open(input, &resources)?;
+            let summary =
+                compressing::compress(original, &options, Sink::File(file), out, reporter)?;
+            compressing::verify(file, self.open(input, &resources)?, resources)?;
+            anyhow::Ok(summary)
+        })?;
+        // The input is often deleted next, so the archive must be on the disk by then.
+        output.sync()?;
+        summary.text += ", verified";
+        summary.fields["verified"] = true.into();
+        Ok(summary)
+    }
+
+    /// This compression without the variables that the input of `survey` lacks.
+    fn narrowed(&self, survey: &Survey) -> Self {
+        let mut narrowed = self.clone();
+        survey.narrow(
+            &mut narrowed.options.variables,
+            &mut narrowed.options.bounds,
+        );
+        narrowed
+    }
+}
+
+impl Job for Compression {
+    fn settings(&self) -> String {
+        format!("compress {:?} {:?}", self.hints, self.options)
+    }
+
+    fn survey(&self, input: &Path, resources: Resources) -> Result<Survey> {
+        let name = default_out(input).file_name().unwrap_or_default().into();
+        let (variables, bounds) = (&self.options.variables, &self.options.bounds);
+        match self.open(input, &resources)? {
+            Original::Array(array) => {
+                let survey = Survey::new(name, &[array.description().value_count()]);
+                // An array that opens despite --var is that variable of its file.
+                let has = |name: &str| variables.iter().any(|chosen| chosen == name);
+                Ok(survey.with_names(variables, bounds, has))
+            }
+            Original::Dataset(file) => {
+                let survey = Survey::new(name, &file.value_counts());
+                Ok(survey.with_names(variables, bounds, |name| file.has_variable(name)))
+            }
+            _ => Err(unknown_kind("input")),
+        }
+    }
+
+    fn open_output(&self, input: &Path, out: &Path, force: bool) -> Result<Output> {
+        Output::open_archive(out, &[input], force)
+    }
+
+    fn write(
+        &self,
+        input: &Path,
+        survey: &Survey,
+        destination: (&Output, &Path),
+        resources: Resources,
+        reporter: &mut Reporter,
+    ) -> Result<Report> {
+        (self.narrowed(survey)).compress(input, destination, resources, reporter)
+    }
+
+    fn verifies(&self) -> bool {
+        self.verifies
+    }
+
+    fn verify(
+        &self,
+        input: &Path,
+        survey: &Survey,
+        out: &Path,
+        resources: Resources,
+    ) -> Result<()> {
+        let archive = File::open(out).context("it cannot be opened")?;
+        let original = self.narrowed(survey).open(input, &resources)?;
+        compressing::verify(&archive, original, resources)
+    }
 }

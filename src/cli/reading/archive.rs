@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use ipcomp::dataset::{Dataset, Opened, Request, Role};
-use ipcomp::{Archive, Plan, Region};
+use ipcomp::{Archive, Error, Plan, Region};
 
 use crate::cli::report::Report;
 use crate::cli::status::unknown_kind;
@@ -90,6 +90,59 @@ impl OpenArchive {
             Holds::Array(archive) => archive.verify_checksums(),
             Holds::Dataset(dataset) => dataset.verify_checksums(),
         }
+    }
+
+    /// The number of values in each of the archive's arrays.
+    pub fn value_counts(&self) -> Vec<u64> {
+        let count = |shape: &[usize]| shape.iter().map(|&length| length as u64).product();
+        match &self.0 {
+            Holds::Array(archive) => vec![count(&archive.description().shape)],
+            Holds::Dataset(dataset) => {
+                Vec::from_iter((dataset.variables().iter()).map(|variable| count(&variable.shape)))
+            }
+        }
+    }
+
+    /// Whether a request may give this `name` for a variable. One that several groups have counts,
+    /// so that the request is refused with the choices.
+    pub fn has_variable(&self, name: &str) -> bool {
+        match &self.0 {
+            Holds::Array(archive) => {
+                let mut request = Request::default();
+                request.variables.push(name.into());
+                request.for_array(archive).is_ok()
+            }
+            Holds::Dataset(dataset) => {
+                !matches!(dataset.variable(name), Err(Error::InvalidInput(_)))
+            }
+        }
+    }
+
+    /// Whether this archive seems to hold all that `other` does: their arrays have the same sizes
+    /// and the same least and greatest values, and no bound of `other` is tighter.
+    pub fn seems_to_cover(&self, other: &Self) -> bool {
+        let (ours, theirs) = (self.arrays(), other.arrays());
+        let covers = |(ours, theirs): (&Archive, &Archive)| {
+            ours.value_range() == theirs.value_range() && ours.error_bound() <= theirs.error_bound()
+        };
+        self.value_counts() == other.value_counts()
+            && ours.len() == theirs.len()
+            && ours.iter().zip(&theirs).all(covers)
+    }
+
+    /// The progressive arrays that can be read.
+    fn arrays(&self) -> Vec<Archive> {
+        match &self.0 {
+            Holds::Array(archive) => vec![archive.clone()],
+            Holds::Dataset(dataset) => (dataset.variables().iter())
+                .filter(|variable| variable.is_progressive)
+                .filter_map(|variable| dataset.array(&variable.name).ok())
+                .collect(),
+        }
+    }
+
+    pub fn is_dataset(&self) -> bool {
+        self.dataset().is_some()
     }
 
     pub(super) fn dataset(&self) -> Option<&Dataset> {

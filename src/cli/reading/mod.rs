@@ -12,5 +12,5 @@ mod retrieval;
 mod archive;
 
 pub use archive::{ChosenArray, OpenArchive, Subject, half_range, partial};
-pub use opening::{open, open_all, open_whole};
+pub use opening::{open, open_all, open_existing, open_file};
 pub use retrieval::array_guarantee;

@@ -23,16 +23,22 @@ pub fn open(path: &Path, request: &Request, resources: Resources) -> Result<Open
 /// Opens the archive for a command that reads every block: a pipe is read to its end, and a URL in
 /// one request.
 pub fn open_all(path: &Path, resources: Resources) -> Result<OpenArchive> {
-    OpenArchive::new(open_whole(path, resources)?)
+    let everything = &Request::default();
+    OpenArchive::new(match urls::of_archive(path)? {
+        Some(url) => Opened::from_stream(url.download()?, everything, resources)?,
+        None => open_for(path, everything, resources)?,
+    })
 }
 
-/// As [`open_all`], for a command that hands the archive to the library whatever it holds.
-pub fn open_whole(path: &Path, resources: Resources) -> Result<Opened> {
-    let everything = &Request::default();
-    match urls::of_archive(path)? {
-        Some(url) => Ok(Opened::from_stream(url.download()?, everything, resources)?),
-        None => open_for(path, everything, resources),
-    }
+/// The archive that an output at `out` would replace, if there is one.
+pub fn open_existing(out: &Path) -> Option<OpenArchive> {
+    let is_file = out.is_file() && !streams::is_standard(out);
+    OpenArchive::new(is_file.then(|| Opened::open(out))?.ok()?).ok()
+}
+
+/// Opens the archive that begins at the offset `start` of a regular `file`.
+pub fn open_file(file: File, start: u64) -> ipcomp::Result<Opened> {
+    Opened::from_source(OpenFile { file, start })
 }
 
 fn open_for(path: &Path, request: &Request, resources: Resources) -> Result<Opened> {
@@ -50,21 +56,21 @@ fn open_for(path: &Path, request: &Request, resources: Resources) -> Result<Open
     };
     match file.stream_position() {
         Ok(start) if file.metadata().is_ok_and(|file| file.is_file()) => {
-            Ok(Opened::from_source(Redirected { file, start })?.with_resources(resources))
+            Ok(open_file(file, start)?.with_resources(resources))
         }
         _ => Opened::from_stream(Waiting(file), request, resources).map_err(explained),
     }
 }
 
-/// A regular file that the shell has redirected to standard input. Unlike a pipe, it can be read at
-/// any offset.
-struct Redirected {
+/// A regular file that is open already, such as one that the shell has redirected to standard
+/// input. Unlike a pipe, it can be read at any offset.
+struct OpenFile {
     file: File,
-    /// Where the archive starts: the position at which the shell left the file.
+    /// Where the archive starts, such as the position at which the shell left the file.
     start: u64,
 }
 
-impl Source for Redirected {
+impl Source for OpenFile {
     fn size(&self) -> io::Result<u64> {
         Ok(self.file.metadata()?.len().saturating_sub(self.start))
     }
