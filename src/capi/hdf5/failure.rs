@@ -37,6 +37,12 @@ pub(super) fn say(message: &str) {
 
 /// Tells what becomes of a chunk that the filter could not compress.
 pub(super) fn report_uncompressed_chunk(is_filter_optional: bool) {
+    if is_filter_optional && Library::calling().is_under_mpi() {
+        return say(
+            "HDF5 stores this chunk uncompressed instead, but in a file that ranks share it may \
+             then be UNREADABLE; mend the cause above and write the dataset again",
+        );
+    }
     if is_filter_optional {
         return say("HDF5 stores this chunk uncompressed instead, so no value is lost");
     }

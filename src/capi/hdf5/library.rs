@@ -85,6 +85,22 @@ impl Library {
         self.symbol(c"H5Fstart_swmr_write").map(drop)
     }
 
+    /// Whether this is a parallel HDF5 in a program that has started MPI. A filter cannot learn
+    /// whether the file at hand is one that the ranks share.
+    pub(super) fn is_under_mpi(&self) -> bool {
+        type Initialized = unsafe extern "C" fn(&mut c_int) -> c_int;
+        let mut has_started = 0;
+        if self.symbol(c"H5Pset_fapl_mpio").is_ok() {
+            // SAFETY: the types match the declaration in MPI, which allows this call at any time.
+            unsafe {
+                if let Ok(initialized) = self.function::<Initialized>(c"MPI_Initialized") {
+                    initialized(&mut has_started);
+                }
+            }
+        }
+        has_started != 0
+    }
+
     /// Memory that HDF5 can take over and free.
     pub(super) fn allocate(&self, size: usize) -> Result<NonNull<u8>> {
         type Allocate = unsafe extern "C" fn(usize, bool) -> *mut c_void;

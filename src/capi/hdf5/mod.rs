@@ -145,7 +145,13 @@ extern "C" fn set_local(properties: Id, datatype: Id, _space: Id) -> c_int {
         };
         parameters.inherit_fill(&ours.parameters)?;
         thread_count()?;
-        library.set_parameters(properties, ours.flags, &parameters.to_words()?)
+        // When an optional filter fails in a collective write, HDF5 1.10 stores the plain chunk but
+        // records it as filtered. The write then succeeds, and the chunk can never be read.
+        let flags = match library.is_under_mpi() {
+            true => ours.flags & !FLAG_OPTIONAL,
+            false => ours.flags,
+        };
+        library.set_parameters(properties, flags, &parameters.to_words()?)
     };
     reporting(extend).map_or(-1, |()| 1)
 }
