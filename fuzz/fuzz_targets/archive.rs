@@ -1,4 +1,4 @@
-//! Array and dataset archives, with their checksums made valid. Seed it with tests/golden.
+//! Array and dataset archives, with their checksums made valid.
 
 #![no_main]
 

@@ -1,4 +1,4 @@
-//! .npy files, Fortran records, classic netCDF and raw data. Seed it with tests/fixtures.
+//! .npy files, Fortran records, classic netCDF and raw data.
 
 #![no_main]
 
@@ -33,7 +33,7 @@ fn compress(bytes: &[u8], hints: &Hints) -> ipcomp::Result<()> {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    // Another crate parses HDF5. Its panics are caught, but would stop the fuzzer.
+    // HDF5 has a target of its own, which allows for the panics of the crate that parses it.
     if bytes.windows(4).any(|word| word == b"\x89HDF") {
         return;
     }

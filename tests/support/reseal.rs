@@ -60,6 +60,19 @@ fn blocks(archive: &Archive, source: &Watched) {
     }
 }
 
+/// Gives valid checksums to the archive of an array, if it opens.
+#[allow(dead_code)]
+pub fn archive(bytes: &mut [u8]) {
+    header(bytes);
+    let source = Watched(Arc::new(Mutex::new((bytes.to_vec(), 0..0))));
+    let mut resources = Resources::default();
+    resources.threads = Some(1);
+    if let Ok(archive) = Archive::from_source(source.clone()) {
+        blocks(&archive.with_resources(resources), &source);
+        bytes.copy_from_slice(&source.0.lock().unwrap().0);
+    }
+}
+
 /// Reseals `bytes`, then reads them in every way.
 pub fn exercise(bytes: &mut [u8]) -> Result<(), Error> {
     if bytes.get(4) == Some(&DATASET_VERSION) {
