@@ -8,13 +8,15 @@ use crate::formats::hdf5::error::damaged;
 /// on.
 pub(super) fn unshuffle(stage: &mut FilterStage) -> Result<()> {
     let size = match stage.parameters {
-        &[size @ 1..=8, ..] => u64::from(size),
+        &[size, ..] if size > 0 => u64::from(size),
         _ => return Err(damaged("the shuffle filter has the wrong size of value")),
     };
     let length = stage.input.length();
     let count = length / size;
-    for start in (0..count).step_by(FILTER_BLOCK_BYTES) {
-        let end = count.min(start + FILTER_BLOCK_BYTES as u64);
+    // Wide values, such as strings, are taken fewer at a time.
+    let at_once = (FILTER_BLOCK_BYTES / (size as usize).div_ceil(8)).max(1);
+    for start in (0..count).step_by(at_once) {
+        let end = count.min(start + at_once as u64);
         let mut values = vec![0; ((end - start) * size) as usize];
         for lane in 0..size {
             let bytes = stage
