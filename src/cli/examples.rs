@@ -25,6 +25,7 @@ pub const RETRIEVE: &str = "Examples:
   ipcomp retrieve --eb 1e-4 --cache local.ipc /mnt/far/out.ipc finer.npy
   ipcomp retrieve --rel 1e-2 --var TEMP climate.ipc back.nc
   ipcomp retrieve --region time=0:12,lat=40:60 climate.ipc part.nc
+  ipcomp retrieve --deflate 1 climate.ipc small.nc
   ipcomp retrieve --rel 1e-2 --into coarse archives/*.ipc
   ssh host cat out.ipc | ipcomp retrieve --eb 1e-2 - coarse.npy";
 

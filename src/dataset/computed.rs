@@ -66,7 +66,7 @@ impl Computed<'_> {
             None => values(out),
             Some(place) => coordinates[place].1.write(&coordinates[place].0, out),
         };
-        write_netcdf(&schema, &write, file)
+        write_netcdf(&schema, &write, file, (0, &Default::default()))
     }
 
     /// Adds to `schema` the coordinates of the variable `source` that still apply and that it lacks.

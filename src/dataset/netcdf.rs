@@ -12,6 +12,7 @@ use crate::formats::{
     Attribute, Dimension, FileVariable, Flavor, Group, Schema, ValueType, swap_words, write_netcdf,
 };
 use crate::machine::guarded;
+use crate::machine::resources::Resources;
 
 /// The attribute in which netCDF output states a variable's absolute error bound.
 pub(super) const ERROR_BOUND: &str = "ipcomp_error_bound";
@@ -34,6 +35,22 @@ impl Plan {
     /// - [`Error::Damaged`] if a block fails its checksum.
     /// - [`Error::Io`] if the archive cannot be read, or `file` cannot be written.
     pub fn write_netcdf(&self, file: &File) -> Result<()> {
+        self.write_netcdf_deflated(file, 0, &Resources::default())
+    }
+
+    /// As [`Plan::write_netcdf`], but shuffles and deflates the variables at a `level` from 1, the
+    /// quickest, to 9. The format is then netCDF-4, whatever the original's was. Level 0 deflates
+    /// nothing. `resources` limits the threads and the memory for deflating.
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`Plan::write_netcdf`], and [`Error::InvalidArgument`] if `level` is above 9.
+    pub fn write_netcdf_deflated(
+        &self,
+        file: &File,
+        level: u32,
+        resources: &Resources,
+    ) -> Result<()> {
         guarded(|| {
             let (mut schema, mut parts) = (self.schema.clone(), self.parts.clone());
             for (variable, part) in schema.variables.iter_mut().zip(&parts) {
@@ -44,6 +61,7 @@ impl Plan {
                 &schema,
                 &|place, out| parts[place].write(&dataset, out),
                 file,
+                (level, resources),
             )
         })
     }
@@ -85,6 +103,22 @@ impl crate::Plan {
     ///   type.
     /// - The errors of [`Plan::write_to`](crate::Plan::write_to).
     pub fn write_netcdf(&self, file: &File) -> Result<()> {
+        self.write_netcdf_deflated(file, 0, &Resources::default())
+    }
+
+    /// As [`write_netcdf`](Self::write_netcdf), but deflates as
+    /// [a dataset's plan does](Plan::write_netcdf_deflated).
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`write_netcdf`](Self::write_netcdf), and [`Error::InvalidArgument`] if `level`
+    /// is above 9.
+    pub fn write_netcdf_deflated(
+        &self,
+        file: &File,
+        level: u32,
+        resources: &Resources,
+    ) -> Result<()> {
         guarded(|| {
             let array = self.description();
             let schema = array_schema(&array, self.error_bound(), self.pointwise_bound())?;
@@ -92,7 +126,7 @@ impl crate::Plan {
                 Endian::Little => self.write_to(out),
                 Endian::Big => self.write_to(Swapped(out, array.dtype.size())),
             };
-            write_netcdf(&schema, &values, file)
+            write_netcdf(&schema, &values, file, (level, resources))
         })
     }
 }

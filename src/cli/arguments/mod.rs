@@ -22,7 +22,7 @@ use super::{examples, size};
 pub use compress::Compress;
 pub use filter::{FilterArguments, Tool};
 pub use inspect::{Info, Preview, Verify};
-pub use retrieve::{Derive, Format, Retrieve};
+pub use retrieve::{Derive, Format, FormatFlags, Retrieve};
 pub use rewrite::{Optimize, Trim};
 pub use shared::VariableFlags;
 

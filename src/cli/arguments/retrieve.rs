@@ -2,11 +2,13 @@
 
 use std::path::PathBuf;
 
+use anyhow::Result;
 use clap::{ArgGroup, Args, ValueEnum};
 use ipcomp::{DType, Region, Target};
 
 use super::shared::{BatchFlags, MinimizeFlag, TargetFlags, VariableFlags};
 use super::words::one_of;
+use crate::cli::status::wrong_usage;
 
 #[derive(Args)]
 #[command(override_usage = "\
@@ -25,9 +27,8 @@ pub struct Retrieve {
     /// Keep the blocks read in FILE, and take only the missing ones from ARCHIVE
     #[arg(long, value_name = "FILE", conflicts_with = "into")]
     pub cache: Option<PathBuf>,
-    /// The format of OUT [default: npy or netcdf by its extension, raw if it names no format]
-    #[arg(long)]
-    pub format: Option<Format>,
+    #[command(flatten)]
+    pub file: FormatFlags,
     /// The archive: a file, an http or https URL, or - for standard input
     pub archive: PathBuf,
     /// The array or netCDF file [default: standard output or, on a terminal, a file beside ARCHIVE]
@@ -84,6 +85,41 @@ fn named_archive(text: &str) -> Result<(String, PathBuf), &'static str> {
             Ok((name.into(), path.into()))
         }
         _ => Err("give the field's name and its archive, as in v=v.ipc"),
+    }
+}
+
+// The flags that say how OUT is written.
+#[derive(Args, Clone, Copy, Debug)]
+pub struct FormatFlags {
+    /// The format of OUT [default: npy or netcdf by its extension, raw if it names no format]
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// Write netCDF-4 that is shuffled and deflated, from 1 (quickest) to 9 (smallest); 0 is off
+    #[arg(
+        long,
+        value_name = "LEVEL",
+        default_value_t = 0,
+        hide_default_value = true
+    )]
+    #[arg(value_parser = clap::value_parser!(u32).range(..=9))]
+    pub deflate: u32,
+}
+
+impl FormatFlags {
+    /// The format that the flags ask for, if they do. `--deflate` stands for netCDF where the output
+    /// has no name that could tell its format.
+    pub fn asked(self, is_unnamed: bool) -> Option<Format> {
+        (self.format).or((is_unnamed && self.deflate > 0).then_some(Format::Netcdf))
+    }
+
+    /// Fails if the output is to be deflated, but has a `format` that cannot be.
+    pub fn check(self, format: Format) -> Result<()> {
+        match self.deflate > 0 && format != Format::Netcdf {
+            true => Err(wrong_usage(
+                "only netCDF can be deflated; name a .nc file or give --format netcdf, or drop --deflate",
+            )),
+            false => Ok(()),
+        }
     }
 }
 

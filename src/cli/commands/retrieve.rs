@@ -7,10 +7,10 @@ use anyhow::{Result, ensure};
 use ipcomp::dataset::Request;
 use ipcomp::{DType, Resources};
 
-use crate::cli::arguments::{Common, Format, Retrieve};
+use crate::cli::arguments::{Common, Format, FormatFlags, Retrieve};
 use crate::cli::batch::{self, Job, Survey};
 use crate::cli::output::{self, Output};
-use crate::cli::reading::{self, OpenArchive};
+use crate::cli::reading::{self, Encoding, OpenArchive};
 use crate::cli::report::{Report, Reporter};
 use crate::cli::status::wrong_usage;
 use crate::cli::{extension, streams, urls};
@@ -20,8 +20,9 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
     let mut request = (arguments.target).request(arguments.error.minimize, arguments.variables);
     request.region = arguments.region.unwrap_or_default();
     if let Some((inputs, folder)) = arguments.batch.inputs(source, arguments.out.as_deref()) {
-        let format = arguments.format;
-        let job = Retrievals { request, format };
+        let file = arguments.file;
+        file.format.map_or(Ok(()), |format| file.check(format))?;
+        let job = Retrievals { request, file };
         return batch::run(&job, &inputs, folder, common, reporter);
     }
     batch::refuse_third_name(&arguments.batch.more)?;
@@ -38,17 +39,20 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
         && !streams::is_standard_input(source);
     let named = (!goes_beside).then(|| open_output(arguments.out.unwrap_or("-".into())));
     let named = named.transpose()?;
-    let mut format = match (arguments.format, &named) {
+    let is_unnamed = (named.as_ref()).is_none_or(|(out, _)| streams::is_standard(out));
+    let asked = arguments.file.asked(is_unnamed);
+    let mut format = match (asked, &named) {
         (Some(format), _) => format,
         (None, Some((out, _))) => extension::format_of(out)?,
         (None, None) => Format::Raw,
     };
+    arguments.file.check(format)?;
     request.is_array = format != Format::Netcdf;
-    let archive = reading::open(source, &request, reporter.resources(common))?;
+    let resources = reporter.resources(common);
+    let archive = reading::open(source, &request, resources.clone())?;
     // If neither OUT nor --format names a format, several variables go out as netCDF, which is the
     // only one that holds them.
-    let is_unnamed = (named.as_ref()).is_none_or(|(out, _)| streams::is_standard(out));
-    if is_unnamed && arguments.format.is_none() && !archive.has_array_for(&request) {
+    if is_unnamed && asked.is_none() && !archive.has_array_for(&request) {
         (format, request.is_array) = (Format::Netcdf, false);
     }
     let (out, output) = match named {
@@ -64,7 +68,15 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
         }
     };
 
-    let summary = write(&archive, &request, cache, format, (&output, &out), reporter)?;
+    let encoding = Encoding::new(format, arguments.file, resources);
+    let summary = write(
+        &archive,
+        &request,
+        cache,
+        &encoding,
+        (&output, &out),
+        reporter,
+    )?;
     output.finish()?;
     reporter.summarize(summary);
     Ok(())
@@ -76,12 +88,12 @@ fn write(
     archive: &OpenArchive,
     request: &Request,
     cache: Option<&Path>,
-    format: Format,
+    encoding: &Encoding,
     (output, out): (&Output, &Path),
     reporter: &mut Reporter,
 ) -> Result<Report> {
     let retrieval = archive.plan(request, cache, reporter)?;
-    retrieval.write(format, output, reporter)?;
+    retrieval.write(encoding, output, reporter)?;
     let (contents, out) = (retrieval.contents(), streams::destination(out));
     let done = format!("retrieved {} to {out}", contents.text);
     let summary = archive.with_bytes_read(retrieval.guarantee());
@@ -111,15 +123,15 @@ fn check_no_second_archive(out: &Path, inputs: &[&Path]) -> Result<()> {
 #[derive(Debug)]
 struct Retrievals {
     request: Request,
-    format: Option<Format>,
+    file: FormatFlags,
 }
 
 impl Retrievals {
-    /// The format for the output of `archive`, which is at `input`: that of `--format`, or else the
+    /// The format for the output of `archive`, which is at `input`: that of the flags, or else the
     /// original's, as far as the archive's name and contents tell it.
     fn format(&self, input: &Path, archive: &OpenArchive) -> Format {
         let named = extension::format_of(extension::original_name(input));
-        self.format.unwrap_or(match archive.is_dataset() {
+        self.file.asked(true).unwrap_or(match archive.is_dataset() {
             true => Format::Netcdf,
             false => named.unwrap_or(Format::Raw),
         })
@@ -164,10 +176,11 @@ impl Job for Retrievals {
         resources: Resources,
         reporter: &mut Reporter,
     ) -> Result<Report> {
-        let archive = reading::open_all(input, resources)?;
+        let archive = reading::open_all(input, resources.clone())?;
         let (format, mut request) = (self.format(input, &archive), self.narrowed(survey));
         request.is_array = format != Format::Netcdf;
-        write(&archive, &request, None, format, destination, reporter)
+        let encoding = Encoding::new(format, self.file, resources);
+        write(&archive, &request, None, &encoding, destination, reporter)
     }
 }
 

@@ -13,4 +13,4 @@ mod archive;
 
 pub use archive::{ChosenArray, OpenArchive, Subject, half_range, partial};
 pub use opening::{open, open_all, open_existing, open_file};
-pub use retrieval::array_guarantee;
+pub use retrieval::{Encoding, array_guarantee};

@@ -4,13 +4,32 @@ use std::io::Write;
 
 use anyhow::{Context, Result};
 use ipcomp::dataset::{self, Dataset};
-use ipcomp::{Order, Plan};
+use ipcomp::{Order, Plan, Resources};
 use serde_json::json;
 
-use crate::cli::arguments::Format;
+use crate::cli::arguments::{Format, FormatFlags};
 use crate::cli::output::Output;
 use crate::cli::report::{Report, Reporter};
 use crate::cli::{text, variable_text};
+
+/// How values are written to a file.
+pub struct Encoding {
+    pub format: Format,
+    /// The level at which netCDF is deflated, or 0.
+    pub deflate: u32,
+    /// The threads and memory for deflating.
+    pub resources: Resources,
+}
+
+impl Encoding {
+    pub fn new(format: Format, flags: FormatFlags, resources: Resources) -> Self {
+        Self {
+            format,
+            deflate: flags.deflate,
+            resources,
+        }
+    }
+}
 
 /// A planned read of an archive.
 pub trait Retrieval {
@@ -20,8 +39,8 @@ pub trait Retrieval {
     /// The error bounds that the result meets.
     fn guarantee(&self) -> Report;
 
-    /// Reads the planned blocks, and writes their values to `output` in `format`.
-    fn write(&self, format: Format, output: &Output, reporter: &mut Reporter) -> Result<()>;
+    /// Reads the planned blocks, and writes their values to `output`.
+    fn write(&self, encoding: &Encoding, output: &Output, reporter: &mut Reporter) -> Result<()>;
 
     /// Writes the planned blocks to `output` as an archive of their own, and returns its size.
     fn write_trimmed(&self, output: &Output) -> Result<u64>;
@@ -40,13 +59,15 @@ impl Retrieval for Plan {
         array_guarantee(self)
     }
 
-    fn write(&self, format: Format, output: &Output, reporter: &mut Reporter) -> Result<()> {
-        let array = self.description();
+    fn write(&self, encoding: &Encoding, output: &Output, reporter: &mut Reporter) -> Result<()> {
+        let (array, format) = (self.description(), encoding.format);
         if format == Format::Netcdf {
             if array.order == Order::Fortran && array.shape.len() > 1 {
                 reporter.note("the array is in Fortran order, so netCDF lists its axes in reverse");
             }
-            return output.write_with_seeks(|file| self.write_netcdf(file));
+            return output.write_with_seeks(|file| {
+                self.write_netcdf_deflated(file, encoding.deflate, &encoding.resources)
+            });
         }
         if format == Format::Npy {
             let header = ipcomp::npy_header(&array);
@@ -95,8 +116,10 @@ impl Retrieval for VariablesRetrieval<'_> {
 
     /// Writes netCDF, the only format that holds several variables. A request for another format
     /// is planned as an array, and never comes here.
-    fn write(&self, _: Format, output: &Output, _: &mut Reporter) -> Result<()> {
-        output.write_with_seeks(|file| self.plan.write_netcdf(file))
+    fn write(&self, encoding: &Encoding, output: &Output, _: &mut Reporter) -> Result<()> {
+        output.write_with_seeks(|file| {
+            (self.plan).write_netcdf_deflated(file, encoding.deflate, &encoding.resources)
+        })
     }
 
     fn write_trimmed(&self, output: &Output) -> Result<u64> {

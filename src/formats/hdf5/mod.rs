@@ -28,7 +28,5 @@ mod values;
 mod whole;
 
 pub(super) use array::open_array;
-#[cfg(feature = "python")]
-pub(super) use netcdf4::is_hidden;
-pub(super) use netcdf4::{BARE_DIMENSION, CLASH_PREFIX};
+pub(super) use netcdf4::{BARE_DIMENSION, CLASH_PREFIX, is_hidden};
 pub(super) use whole::open_whole;

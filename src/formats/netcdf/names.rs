@@ -15,7 +15,7 @@ use crate::formats::model::{Attribute, Schema, split_path};
 const MAX_NAME_BYTES: usize = 255;
 
 impl Schema {
-    /// Checks the names in a schema that a program has put together, rather than read from a file.
+    /// Checks the names in a schema that was not read from a netCDF-4 or HDF5 file.
     pub(crate) fn check_names(&self) -> Result<()> {
         let groups: HashSet<_> = self.groups.iter().map(|group| &group.path).collect();
         let dimensions: HashSet<_> = (self.dimensions.iter().map(|own| &own.path)).collect();

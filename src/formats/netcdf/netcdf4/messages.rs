@@ -6,6 +6,7 @@
 
 use hdf5_reader::checksum::jenkins_lookup3;
 use hdf5_reader::messages as kinds;
+use hdf5_reader::messages::filter_pipeline::{FILTER_DEFLATE, FILTER_SHUFFLE};
 
 use crate::formats::model::ValueType;
 
@@ -184,6 +185,26 @@ impl ObjectHeader {
         object.put_short(kinds::MSG_FILL_VALUE, &fill);
         object.put_short(kinds::MSG_DATA_LAYOUT, layout);
         object
+    }
+
+    /// Says that a dataset's chunks have been shuffled, in values of `size` bytes, and then deflated
+    /// at `level`.
+    pub(super) fn deflated(&mut self, size: usize, level: u32) {
+        const IS_OPTIONAL: u16 = 1;
+        // A filter of HDF5's own has no name. Each of these two has one parameter.
+        let filter = |id: u16, parameter: u32| {
+            let head = [id, IS_OPTIONAL, 1].map(u16::to_le_bytes);
+            [head.as_flattened(), &parameter.to_le_bytes()].concat()
+        };
+        let (shuffle, deflate) = (
+            filter(FILTER_SHUFFLE, size as u32),
+            filter(FILTER_DEFLATE, level),
+        );
+        let version_and_count = vec![2, 2];
+        self.put_short(
+            kinds::MSG_FILTER_PIPELINE,
+            &[version_and_count, shuffle, deflate].concat(),
+        );
     }
 
     /// Adds an attribute with the datatype message `kind` and the dataspace message `space`. Says

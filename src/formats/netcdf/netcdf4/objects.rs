@@ -49,6 +49,8 @@ pub(super) struct Objects<'a> {
     users: Vec<Vec<(usize, usize)>>,
     /// For each variable, the layout message that says where its values are.
     pub layouts: Vec<Vec<u8>>,
+    /// For each variable, the level at which it is deflated, if it is.
+    pub levels: Vec<Option<u32>>,
     /// For each variable, how many paths lead to it: its own and its aliases.
     link_counts: Vec<u32>,
     /// For each object, the address of its header, which is 0 until that is known.
@@ -85,6 +87,7 @@ impl<'a> Objects<'a> {
             scales: scales.into_iter().flatten().collect(),
             users,
             layouts: vec![storage::no_values(&[], 1); count],
+            levels: vec![None; count],
             addresses: vec![0; count + bare.len() + schema.groups.len()],
             bare,
         })
@@ -123,6 +126,9 @@ impl<'a> Objects<'a> {
         });
         let axes = axes(self.schema, dimensions);
         let mut object = ObjectHeader::dataset(variable.kind, &axes, fill.as_deref(), layout);
+        if let Some(level) = self.levels[place] {
+            object.deflated(variable.kind.size(), level);
+        }
         if let Some(&first) = dimensions.first() {
             let ids = dimensions.iter().flat_map(|&id| (id as i32).to_le_bytes());
             let ids = Attribute::new("_Netcdf4Coordinates", ValueType::I32, Vec::from_iter(ids));

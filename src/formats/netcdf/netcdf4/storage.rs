@@ -1,48 +1,29 @@
 //! Writes a variable's values into an HDF5 file.
 //!
 //! A variable of fixed size is one contiguous run. HDF5 requires chunks, with an index, for one
-//! that has an unlimited dimension. Here `axes` are the length and the greatest length of each
+//! that has an unlimited dimension or is deflated. Here `axes` are the length and the greatest length of each
 //! axis, and `size` is the bytes of one value.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
+use super::appender::Appender;
+use super::chunks::{StoredChunk, append_index, chunk_shape, chunked};
+use super::deflate::Deflater;
 use super::heap::HeapWriter;
 use super::messages::{UNDEFINED, words};
 use crate::error::{During, Result};
 use crate::formats::model::{Schema, ValueType};
 use crate::formats::netcdf::output::{WRITING_OUTPUT, WriteValues};
 
-/// Chunks grow to about this size.
-const CHUNK_BYTES: u64 = 1 << 20;
-/// To avoid padding, a chunk may be up to this many times smaller.
-const MOST_SHRINKING: u64 = 8;
-/// How many children a node of the chunk index has room for. The superblock's version implies it.
-const NODE_CHILDREN: usize = 64;
+/// A variable of fixed size with fewer bytes is not deflated, since the index of its chunks would
+/// take about as many.
+const LEAST_DEFLATED_BYTES: u64 = 4 << 10;
 /// The size of a pointer into the global heap, which stands for a string.
 const POINTER_BYTES: usize = 16;
 
-/// Appends to a file, and knows the address that it has reached.
-pub(super) struct Appender<W: Write> {
-    pub(super) out: BufWriter<W>,
-    /// The address at which the next byte will be written.
-    pub(super) end: u64,
-}
-
-impl<W: Write> Write for Appender<W> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let len = self.out.write(bytes)?;
-        self.end += len as u64;
-        Ok(len)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.out.flush()
-    }
-}
-
 /// The layout message of a dataset for which no values are stored.
 pub(super) fn no_values(axes: &[(u64, u64)], size: u64) -> Vec<u8> {
-    if axes.iter().any(|axis| axis.1 == UNDEFINED) {
+    if is_unlimited(axes) {
         return chunked(UNDEFINED, &chunk_shape(axes, size), size);
     }
     let bytes = (axes.iter().map(|axis| axis.0)).fold(size, u64::saturating_mul);
@@ -50,9 +31,6 @@ pub(super) fn no_values(axes: &[(u64, u64)], size: u64) -> Vec<u8> {
 }
 
 /// Appends a variable's values, and gives its layout message.
-///
-/// Where chunks reach past the values they hold the fill value, since a program that appends to the
-/// file uncovers those places.
 pub(super) fn append(
     schema: &Schema,
     variable: usize,
@@ -60,10 +38,7 @@ pub(super) fn append(
     values: &WriteValues,
     out: &mut Appender<impl Write + Send>,
 ) -> Result<Vec<u8>> {
-    let (kind, fill) = (
-        schema.variables[variable].kind,
-        schema.variables[variable].fill_bytes(),
-    );
+    let kind = schema.variables[variable].kind;
     let size = match kind {
         ValueType::String => POINTER_BYTES,
         _ => kind.size(),
@@ -71,34 +46,79 @@ pub(super) fn append(
     if schema.value_count(variable) == 0 {
         return Ok(no_values(axes, size));
     }
-    let is_chunked = axes.iter().any(|axis| axis.1 == UNDEFINED);
-    let chunk = is_chunked.then(|| chunk_shape(axes, size));
+    let chunk = is_unlimited(axes).then(|| chunk_shape(axes, size));
     let rows = chunk.as_ref().and_then(|chunk| Rows::of(axes, chunk));
     let mut start = out.end;
     if kind == ValueType::String {
         let (mut strings, mut heap) = (Vec::new(), HeapWriter::at(start));
         values(variable, &mut strings)?;
+        let fill = schema.variables[variable].fill_bytes();
         let pointers = point_to_strings(&strings, rows, fill.as_deref(), &mut heap);
         out.write_all(&heap.finish()).during(WRITING_OUTPUT)?;
         start = out.end;
         out.write_all(&pointers).during(WRITING_OUTPUT)?;
-    } else if let Some(rows) = rows {
-        let fill = fill.unwrap_or_else(|| vec![0; kind.size()]);
-        let mut padded = Padded {
-            out: &mut *out,
-            row_bytes: rows.values * size,
-            padding: fill.repeat(rows.padding as usize),
-            written: 0,
-        };
-        values(variable, &mut padded)?;
     } else {
-        values(variable, out)?;
+        write_padded(schema, variable, rows, values, out)?;
     }
     let Some(chunk) = chunk else {
         return Ok([vec![3, 1], words([start, out.end - start])].concat());
     };
-    let index = append_index(axes, &chunk, size, start, out).during(WRITING_OUTPUT)?;
-    Ok(chunked(index, &chunk, size))
+    let bytes = chunk.iter().product::<u64>() * size;
+    let addresses = (start..out.end).step_by(bytes as usize);
+    let stored = Vec::from_iter(addresses.map(|address| StoredChunk { address, bytes }));
+    append_index(axes, &chunk, size, &stored, out).during(WRITING_OUTPUT)
+}
+
+/// Whether a variable is worth deflating. HDF5 cannot filter a scalar, or the text of strings.
+pub(super) fn is_deflatable(schema: &Schema, variable: usize, axes: &[(u64, u64)]) -> bool {
+    schema.variables[variable].kind != ValueType::String
+        && schema.value_count(variable) > 0
+        && (is_unlimited(axes) || schema.byte_count(variable) >= LEAST_DEFLATED_BYTES)
+}
+
+/// Passes a variable's values to `deflater`, and gives the shape of its chunks.
+pub(super) fn deflate(
+    schema: &Schema,
+    variable: usize,
+    axes: &[(u64, u64)],
+    values: &WriteValues,
+    deflater: &mut Deflater<impl Write + Send>,
+) -> Result<Vec<u64>> {
+    let size = schema.variables[variable].kind.size();
+    let chunk = chunk_shape(axes, size as u64);
+    let chunk_bytes = chunk.iter().product::<u64>() as usize * size;
+    let mut out = deflater.writer(variable, chunk_bytes, size);
+    write_padded(schema, variable, Rows::of(axes, &chunk), values, &mut out)?;
+    Ok(chunk)
+}
+
+fn is_unlimited(axes: &[(u64, u64)]) -> bool {
+    axes.iter().any(|axis| axis.1 == UNDEFINED)
+}
+
+/// Writes the values of a variable that has no strings, with the padding of any `rows`.
+///
+/// Where chunks reach past the values they hold the fill value, since a program that appends to the
+/// file uncovers those places.
+fn write_padded(
+    schema: &Schema,
+    variable: usize,
+    rows: Option<Rows>,
+    values: &WriteValues,
+    out: &mut (impl Write + Send),
+) -> Result<()> {
+    let Some(rows) = rows else {
+        return values(variable, out);
+    };
+    let own = &schema.variables[variable];
+    let fill = own.fill_bytes().unwrap_or_else(|| vec![0; own.kind.size()]);
+    let mut padded = Padded {
+        out,
+        row_bytes: rows.values * own.kind.size() as u64,
+        padding: fill.repeat(rows.padding as usize),
+        written: 0,
+    };
+    values(variable, &mut padded)
 }
 
 /// The padding that chunks need when their side does not divide an axis.
@@ -164,88 +184,4 @@ fn point_to_strings(
         }
     }
     pointers
-}
-
-/// The layout message of a chunked dataset whose chunk index is at the address `index`.
-fn chunked(index: u64, chunk: &[u64], size: u64) -> Vec<u8> {
-    let sides = (chunk.iter().chain([&size])).flat_map(|&side| (side as u32).to_le_bytes());
-    [
-        vec![3, 2, chunk.len() as u8 + 1],
-        words([index]),
-        sides.collect(),
-    ]
-    .concat()
-}
-
-/// Chooses a shape for chunks that follow each other in C order, so that values can be written as
-/// they arrive. A chunk spans all of the last axes, a part of the one before them, and one index of
-/// the rest.
-fn chunk_shape(axes: &[(u64, u64)], size: u64) -> Vec<u64> {
-    let (mut chunk, mut room) = (vec![1; axes.len()], CHUNK_BYTES / size);
-    for (axis, &(length, _)) in axes.iter().enumerate().rev() {
-        let length = length.max(1);
-        if length > room {
-            let even = length.div_ceil(length.div_ceil(room));
-            // An inner axis is padded again and again, so a side that divides it is preferred.
-            let mut sides = room.div_ceil(MOST_SHRINKING)..=room;
-            let divisor = sides.rfind(|&side| length.is_multiple_of(side));
-            chunk[axis] = divisor.filter(|_| axis > 0).unwrap_or(even);
-            break;
-        }
-        (chunk[axis], room) = (length, room / length);
-    }
-    chunk
-}
-
-/// Appends a B-tree of the chunks that were written from `start` on, and gives its address.
-fn append_index(
-    axes: &[(u64, u64)],
-    chunk: &[u64],
-    size: u64,
-    start: u64,
-    out: &mut Appender<impl Write>,
-) -> io::Result<u64> {
-    let chunk_bytes = chunk.iter().product::<u64>() * size;
-    let count = (out.end - start) / chunk_bytes;
-    // A key is a chunk's size and first corner. The one after the last closes the tree.
-    let key = |mut number: u64| {
-        let mut corner = vec![0; chunk.len() + 1];
-        for axis in (1..chunk.len()).rev() {
-            let across = axes[axis].0.div_ceil(chunk[axis]);
-            (corner[axis], number) = (number % across * chunk[axis], number / across);
-        }
-        corner[0] = number * chunk[0];
-        words([chunk_bytes].into_iter().chain(corner))
-    };
-    let node_bytes = 24 + (NODE_CHILDREN + 1) * key(0).len() + NODE_CHILDREN * 8;
-    // Each child is the number of its first chunk, and its address.
-    let mut children: Vec<_> = (0..count)
-        .map(|number| (number, start + number * chunk_bytes))
-        .collect();
-    for level in 0.. {
-        let mut parents = Vec::new();
-        for (place, own) in children.chunks(NODE_CHILDREN).enumerate() {
-            let next = children.get((place + 1) * NODE_CHILDREN);
-            let left = if place > 0 {
-                out.end - node_bytes as u64
-            } else {
-                UNDEFINED
-            };
-            let right = next.map_or(UNDEFINED, |_| out.end + node_bytes as u64);
-            let mut node = [&b"TREE"[..], &[1, level, own.len() as u8, 0]].concat();
-            node.extend(words([left, right]));
-            for &(first, address) in own {
-                node.extend([key(first), words([address])].concat());
-            }
-            node.extend(key(next.map_or(count, |next| next.0)));
-            node.resize(node_bytes, 0);
-            parents.push((own[0].0, out.end));
-            out.write_all(&node)?;
-        }
-        children = parents;
-        if children.len() == 1 {
-            break;
-        }
-    }
-    Ok(children[0].1)
 }
