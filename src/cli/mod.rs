@@ -28,6 +28,7 @@ mod size;
 mod status;
 mod text;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -35,11 +36,12 @@ use clap::Parser;
 use arguments::Arguments;
 use report::Reporter;
 
-/// Runs the subcommand that the process's arguments name, and returns its exit status.
-pub fn main() -> ExitCode {
-    let Arguments { command, common } = Arguments::try_parse().unwrap_or_else(|error| {
+/// Runs the subcommand that the process's `arguments` name, and returns its exit status.
+pub fn main(arguments: &[OsString]) -> ExitCode {
+    let parsed = Arguments::try_parse_from(arguments);
+    let Arguments { command, common } = parsed.unwrap_or_else(|error| {
         // The parser's messages quote the arguments, and a URL among them may hold a password.
-        let discreet = Arguments::try_parse_from(std::env::args_os().map(urls::hidden));
+        let discreet = Arguments::try_parse_from(arguments.iter().cloned().map(urls::hidden));
         discreet.err().unwrap_or(error).exit()
     });
     address_space::economize();
