@@ -26,6 +26,15 @@ fn field<T: Float>(shape: &[usize], offset: f64, noise: f64) -> Vec<T> {
     (0..count).map(value).collect()
 }
 
+/// Runs random `cases` with each of 150 seeds, or of as many as `IPCOMP_CASES` says.
+fn run_seeded(cases: [fn(&mut fastrand::Rng); 2]) {
+    let seeds = std::env::var("IPCOMP_CASES").map_or(150, |seeds| seeds.parse().unwrap());
+    for seed in 0..seeds {
+        let mut random = fastrand::Rng::with_seed(seed);
+        cases.iter().for_each(|case| case(&mut random));
+    }
+}
+
 fn write<T: Element + Float>(values: &[T], shape: &[usize], filter: &Filter) -> Vec<u8> {
     encode(values, shape, filter, None, &Resources::default()).unwrap()
 }

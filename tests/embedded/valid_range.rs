@@ -96,12 +96,7 @@ fn rewrite<T: Element + Float>(random: &mut fastrand::Rng) {
 
 #[test]
 fn random_rewrites_keep_values_on_their_side_of_each_limit() {
-    let cases = std::env::var("IPCOMP_CASES").map_or(150, |cases| cases.parse().unwrap());
-    for seed in 0..cases {
-        let random = &mut fastrand::Rng::with_seed(seed);
-        rewrite::<f32>(random);
-        rewrite::<f64>(random);
-    }
+    run_seeded([rewrite::<f32>, rewrite::<f64>]);
 }
 
 #[test]
