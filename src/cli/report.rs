@@ -28,6 +28,16 @@ impl Report {
     /// JSON object `more` follow its own fields.
     pub fn headed(mut self, done: &str, more: Value) -> Self {
         self.text = format!("{done}: {}", self.text);
+        self.with_fields(more)
+    }
+
+    /// This report, followed by the `next`.
+    pub fn joined(mut self, next: Self) -> Self {
+        self.text = format!("{}; {}", self.text, next.text);
+        self.with_fields(next.fields)
+    }
+
+    fn with_fields(mut self, more: Value) -> Self {
         if let (Value::Object(fields), Value::Object(more)) = (&mut self.fields, more) {
             fields.extend(more);
         }

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use ipcomp::dataset::Original;
-use ipcomp::{Hints, Input};
+use ipcomp::{Description, Hints, Input};
 
 use super::descriptor::{self, Waiting};
 use super::status::wrong_usage;
@@ -24,6 +24,16 @@ pub fn is_standard(path: &Path) -> bool {
 /// Whether `path` is `-`, `/dev/stdin`, or another name for standard input.
 pub fn is_standard_input(path: &Path) -> bool {
     is_standard(path) || descriptor::named_by(path) == Some(0)
+}
+
+/// Fails if both ARCHIVE and ORIGINAL are standard input.
+pub fn check_one_standard_input(archive: &Path, original: Option<&Path>) -> Result<()> {
+    match is_standard_input(archive) && original.is_some_and(is_standard_input) {
+        true => Err(wrong_usage(
+            "ARCHIVE and ORIGINAL cannot both be standard input; name a file",
+        )),
+        false => Ok(()),
+    }
 }
 
 /// What to call OUT in a summary.
@@ -59,15 +69,24 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
         .context(WRITING)
 }
 
-/// Opens the array in a file, or on standard input.
-pub fn open_array(path: &Path, hints: &Hints) -> Result<Input<'static>> {
-    Ok(match as_stream(path)? {
-        Some(stream) => Input::from_reader(stream, hints)?,
-        None => Input::open(path, hints)?,
+/// Opens ORIGINAL, which is a file or standard input, as the array that an archive holds.
+pub fn open_array(path: &Path, array: &Description, mut hints: Hints) -> Result<Input<'static>> {
+    hints.expected = Some(array.clone());
+    let open = || -> Result<_> {
+        Ok(match as_stream(path)? {
+            Some(stream) => Input::from_reader(stream, &hints)?,
+            None => Input::open(path, &hints)?,
+        })
+    };
+    open().with_context(|| {
+        format!(
+            "cannot read ORIGINAL as the archive's {}",
+            text::array(array)
+        )
     })
 }
 
-/// As [`open_array`], but a netCDF or HDF5 file opens with all its variables.
+/// Opens a file or standard input: netCDF or HDF5 with all its variables, and any other as an array.
 pub fn open_original(path: &Path, hints: &Hints) -> Result<Original<'static>> {
     Ok(match as_stream(path)? {
         Some(stream) => Original::from_reader(stream, hints)?,

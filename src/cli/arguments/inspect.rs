@@ -54,6 +54,13 @@ pub struct Preview {
     /// Slice this box, such as :,100,::2 or time=5 [default: the middle slice along the last two axes]
     #[arg(long, allow_hyphen_values = true)]
     pub region: Option<Region>,
+    /// Draw the file that was compressed, the retrieval and their difference side by side
+    #[arg(long = "error", value_name = "ORIGINAL")]
+    pub original: Option<PathBuf>,
+    /// Skip a header of this many bytes, and take the rest of ORIGINAL as raw
+    #[arg(long, value_name = "BYTES", requires = "original")]
+    #[arg(value_parser = size::parse, allow_hyphen_values = true)]
+    pub offset: Option<u64>,
     /// The archive: a file, an http or https URL, or - for standard input
     pub archive: PathBuf,
     /// The PNG image; - is standard output

@@ -76,21 +76,34 @@ impl Slice {
     /// two axes that have more than one index, and takes the middle of the others.
     ///
     /// It prefers indices that are multiples of a power of two, since those are decoded from fewer
-    /// bytes.
-    pub fn drawn(mut self) -> (Self, bool) {
+    /// bytes. They also have smaller errors than others, so a picture that `shows_errors` is thinned
+    /// by an odd factor instead.
+    pub fn drawn(mut self, shows_errors: bool) -> (Self, bool) {
         let mut long: Vec<_> = self.0.iter_mut().filter(|axis| axis.count > 1).collect();
         let mut sides = long.split_off(long.len().saturating_sub(2));
         let needed = |side: &Axis| side.count.div_ceil(LONGEST_SIDE).next_power_of_two();
         let factor = sides.iter().map(|side| needed(side)).max().unwrap_or(1);
         for side in &mut sides {
             let most = 1 << (side.count / SHORTEST_THINNED_SIDE).max(1).ilog2();
-            **side = side.thinned(factor.min(most));
+            **side = side.thinned(factor.min(most) | usize::from(shows_errors));
         }
         let twos = sides.iter().map(|side| side.step.trailing_zeros()).min();
         for axis in long {
             *axis = axis.middle(1 << twos.unwrap_or(0));
         }
         (self, factor > 1)
+    }
+
+    /// The array's indices for the point that a picture of this slice has at `row` and `column`.
+    pub fn indices(&self, row: usize, column: usize) -> Vec<usize> {
+        let mut indices: Vec<_> = self.0.iter().map(|axis| axis.first).collect();
+        let sides = (0..self.0.len())
+            .rev()
+            .filter(|&axis| self.0[axis].count > 1);
+        for (axis, number) in sides.zip([column, row]) {
+            indices[axis] = self.0[axis].index(number);
+        }
+        indices
     }
 
     pub fn region(&self) -> Region {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use ipcomp::dataset::Request;
 use ipcomp::{Archive, Comparison, Hints, Plan, Target};
 use serde_json::json;
@@ -103,16 +103,10 @@ fn check_length(archive: &Archive, target: Target) -> Result<()> {
 fn compare(
     plan: &Plan,
     original: &Path,
-    mut hints: Hints,
+    hints: Hints,
     reporter: &mut Reporter,
 ) -> Result<Comparison> {
-    hints.expected = Some(plan.description());
-    let input = streams::open_array(original, &hints).with_context(|| {
-        format!(
-            "cannot read ORIGINAL as the archive's {}",
-            text::array(&plan.description())
-        )
-    })?;
+    let input = streams::open_array(original, &plan.description(), hints)?;
     input.notes().iter().for_each(|note| reporter.note(note));
     Ok(plan.compare(input)?)
 }

@@ -12,18 +12,11 @@ use ipcomp::Hints;
 use crate::cli::arguments::{Common, VariableFlags, Verify};
 use crate::cli::reading::{self, Subject};
 use crate::cli::report::Reporter;
-use crate::cli::status::wrong_usage;
 use crate::cli::streams;
 
 pub fn run(arguments: Verify, common: &Common, reporter: &mut Reporter) -> Result<()> {
     let original = arguments.original.as_deref();
-    if streams::is_standard_input(&arguments.archive)
-        && original.is_some_and(streams::is_standard_input)
-    {
-        return Err(wrong_usage(
-            "ARCHIVE and ORIGINAL cannot both be standard input; name a file",
-        ));
-    }
+    streams::check_one_standard_input(&arguments.archive, original)?;
     // Every checksum is checked whatever the target.
     let archive = reading::open_all(&arguments.archive, reporter.resources(common))?;
     archive.verify_checksums()?;
