@@ -84,7 +84,7 @@ libfuzzer_sys::fuzz_target!(init: allow_panics_of_the_parser(), |file: &[u8]| {
     let total = ipcomp::internals::read_variables(file, MOST_VALUE_BYTES, MEMORY);
     // Compressing takes far longer than reading, so only one file in eight goes on to it.
     if total.is_some_and(|total| total <= MOST_VALUE_BYTES)
-        && crc32fast::hash(file) % 8 == 0
+        && crc32fast::hash(file).is_multiple_of(8)
         && let Ok(Original::Dataset(input)) = Original::from_reader(file, &Hints::default())
     {
         let mut options = dataset::Options::new(Bound::Relative(1e-3));
