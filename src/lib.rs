@@ -53,8 +53,8 @@ mod wire;
 pub use argument_names::Interface;
 pub use chunk::Effort;
 pub use compress::{
-    Bound, OptimizeOptions, OptimizeSummary, Options, Plans, Summary, compress, compress_to,
-    compress_to_file,
+    Bound, Objective, OptimizeOptions, OptimizeSummary, Options, Plans, Summary, compress,
+    compress_to, compress_to_file,
 };
 pub use container::Source;
 pub use description::{Description, Order};

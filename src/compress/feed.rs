@@ -8,7 +8,7 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use crate::chunk::ChunkValues;
+use crate::chunk::{ChunkSurvey, ChunkValues, Exclusions};
 use crate::description::Description;
 use crate::element::{DType, Endian};
 use crate::error::{During, Result};
@@ -17,7 +17,7 @@ use crate::files::stored::{StoredInput, fill_from, length_mismatch};
 use crate::grid::{ChunkGrid, Extent, Overlap, shape_of, volume, whole};
 use crate::machine::locks::{lock, unlock};
 use crate::machine::parallel;
-use crate::machine::resources::Resources;
+use crate::machine::resources::{Resources, Workers};
 use crate::machine::scratch::Scratch;
 
 /// A mapped layer of up to this many bytes stays in memory until its last chunk is read. Its chunks
@@ -160,6 +160,23 @@ impl<'a, 'v> Feed<'a, 'v> {
                 release: self.release_after(number),
             })
         })
+    }
+
+    /// Makes a first pass over all chunks, of which the `declared` values are not coded. The feed
+    /// must have been made to be read twice.
+    pub(super) fn survey(
+        &self,
+        workers: &Workers,
+        declared: &Exclusions,
+    ) -> Result<Vec<ChunkSurvey>> {
+        let surveys = Mutex::new(vec![ChunkSurvey::default(); self.grid.len()]);
+        workers.for_each_quietly(self.chunks(), |chunk| {
+            let chunk = chunk?;
+            let survey = chunk.with_values(|values| values.survey(declared));
+            lock(&surveys)[chunk.number] = survey;
+            Ok(())
+        })?;
+        Ok(unlock(surveys))
     }
 
     /// The pages to give back once chunk `number` is read.

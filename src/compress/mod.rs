@@ -3,16 +3,19 @@
 //!
 //! `feed` supplies the chunks' values, `outline` makes the header and places the blocks, and
 //! `writer` holds the blocks until then. `parts` does the same work across several processes.
-//! `optimize` makes up for work that compression left out, from the archive alone.
+//! `optimize` makes up for work that compression left out, from the archive alone. `search`
+//! compresses several times to find a bound, and `estimate` compresses samples to foretell sizes.
 
 mod bound_text;
 mod chunk_shape;
+mod estimate;
 mod feed;
 mod optimize;
 mod options;
 mod outline;
 #[cfg(feature = "python")]
 pub(crate) mod parts;
+mod search;
 mod summary;
 #[cfg(test)]
 mod worst_case;
@@ -22,9 +25,11 @@ use std::fs::File;
 use std::io::Write;
 use std::sync::Mutex;
 
+pub(crate) use estimate::SampledArray;
 pub(crate) use optimize::Optimizer;
 pub use optimize::{OptimizeOptions, OptimizeSummary};
-pub use options::{Bound, Options, Plans};
+pub use options::{Bound, Objective, Options, Plans};
+pub(crate) use search::{Found, Trial, fill_budget, reach_psnr};
 pub use summary::Summary;
 
 use crate::chunk::{ArraySurvey, ChunkValues, Exclusions};
@@ -35,9 +40,11 @@ use crate::element::Scalar;
 use crate::error::Error;
 use crate::error::Result;
 use crate::files::input::Input;
+use crate::files::stored::StoredInput;
 use crate::machine::guarded;
 use crate::machine::locks::{lock, unlock};
 use crate::machine::memory::reserve;
+use crate::retrieve::Target;
 use feed::Feed;
 use outline::{ArchiveOutline, ChunkMetadata};
 use writer::ArchiveWriter;
@@ -81,6 +88,7 @@ impl Write for FallibleVec {
 /// - [`Error::InvalidArgument`] if the bound is negative or not finite, a kept value is a fill or
 ///   not of the array's type, the valid range is empty, the chunk shape does not suit the array, or
 ///   the resources allow no thread or too little memory.
+/// - [`Error::BudgetTooSmall`] if the objective is a size that no bound meets.
 /// - [`Error::InvalidInput`] if the input's length does not match its shape, or the file that it is
 ///   decoded from is corrupt.
 /// - [`Error::Unsupported`] if the fills, kept values, chunks or index pass a limit of the format.
@@ -113,6 +121,18 @@ enum Destination<'a> {
 /// Compresses `input`. A bound that depends on the array's range takes a first pass over the input
 /// to find that.
 fn run(input: Input, options: &Options, archive: Destination) -> Result<Summary> {
+    if let Some(objective) = options.objective {
+        let found = search_bound(input, options, objective)?;
+        let summary = match archive {
+            Destination::Stream(out) => found.trial.deliver(out),
+            Destination::File(mut file) => found.trial.deliver(&mut file),
+        }?;
+        return Ok(Summary {
+            psnr: found.psnr,
+            notes: Vec::from_iter(found.note),
+            ..summary
+        });
+    }
     let (description, grid) = options.apply_to(&input.description)?;
     let optional_fills = options.optional_fills(&input.description, input.default_fills);
     let (resources, declared) = (&options.resources, Exclusions::of(&description));
@@ -131,17 +151,11 @@ fn run(input: Input, options: &Options, archive: Destination) -> Result<Summary>
     }
     let grid = feed.grid().clone();
 
-    let surveys = Mutex::new(vec![None; grid.len()]);
-    if needs_range {
-        workers.for_each_quietly(feed.chunks(), |chunk| {
-            let chunk = chunk?;
-            let survey = chunk.with_values(|values| values.survey(&declared));
-            lock(&surveys)[chunk.number] = Some(survey);
-            Ok(())
-        })?;
-    }
-    let surveys = unlock(surveys);
-    let range = ArraySurvey::of(surveys.iter().flatten(), description.dtype).range;
+    let surveys = match needs_range {
+        true => feed.survey(&workers, &declared)?,
+        false => Vec::new(),
+    };
+    let range = ArraySurvey::of(&surveys, description.dtype).range;
     let settings = options.settings(&description, range);
     let pointwise = options.bound.pointwise(range);
 
@@ -154,9 +168,7 @@ fn run(input: Input, options: &Options, archive: Destination) -> Result<Summary>
         let chunk = chunk?;
         let number = chunk.number;
         let (encoded, survey) = chunk.with_values(|values| {
-            let survey = surveys[number]
-                .clone()
-                .unwrap_or_else(|| values.survey(&declared));
+            let survey = (surveys.get(number).cloned()).unwrap_or_else(|| values.survey(&declared));
             values
                 .encode(number, &survey, &settings, pointwise)
                 .map(|encoded| (encoded, survey))
@@ -180,4 +192,36 @@ fn run(input: Input, options: &Options, archive: Destination) -> Result<Summary>
         }
     }?;
     Ok(outline.summary)
+}
+
+/// Compresses `input` until it meets the `objective`. A stream is first copied to a temporary file.
+fn search_bound(input: Input, options: &Options, objective: Objective) -> Result<Found<Summary>> {
+    objective.check()?;
+    let (description, resources) = (&input.description, &options.resources);
+    let stored = StoredInput::new(input.values, description)?;
+    let again = || Input {
+        default_fills: input.default_fills,
+        ..Input::new(description.clone(), stored.again(), Vec::new())
+    };
+    let trial = |options: &Options| {
+        Trial::run(resources, |out| {
+            run(again(), options, Destination::Stream(out))
+        })
+    };
+    match objective {
+        Objective::Psnr(decibels) => reach_psnr(decibels, options, |options| {
+            let trial = trial(options)?;
+            let errors = trial
+                .array(resources)?
+                .plan(Target::Full)?
+                .compare(again())?;
+            Ok((trial, Some(errors.psnr)))
+        }),
+        _ => {
+            let values = description.value_count();
+            fill_budget(objective.budget(values), values, options, |options| {
+                Ok((trial(options)?, 0))
+            })
+        }
+    }
 }

@@ -41,6 +41,30 @@ impl Bound {
     }
 }
 
+/// What a compression must achieve, for a caller who leaves the bound to the library. The bound
+/// that is found is reported and guaranteed like any other. Finding it takes a few compressions.
+///
+/// ```
+/// use ipcomp::{Objective, Options};
+///
+/// let values = Vec::from_iter((0..10_000).map(|at| (f64::from(at * at) / 1e5).sin()));
+/// let archive = ipcomp::compress(&values, &[100, 100], &Options::meeting(Objective::Size(3000)))?;
+/// assert!((2850..=3000).contains(&archive.len()));
+/// # Ok::<(), ipcomp::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Objective {
+    /// At most this many bytes, and at least 95% of them unless the exact values take fewer. In a
+    /// dataset, all variables of data get the same relative bound.
+    Size(u64),
+    /// The same, in bits per value. In a dataset, the values are those of its gridded variables.
+    Bitrate(f64),
+    /// At least this [PSNR](crate::Comparison::psnr) in decibels, and at most 1 more if any bound
+    /// gives that. In a dataset, each variable of data meets it.
+    Psnr(f64),
+}
+
 /// The bounds for which the compressor measures a *plan*: a set of blocks that it has checked to
 /// meet the bound. Any bound can be read without such a plan, but then takes more bytes.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -71,6 +95,8 @@ impl Plans {
 pub struct Options {
     /// The tightest bound that anyone will need.
     pub bound: Bound,
+    /// A size or a PSNR to find the bound for. If there is one, [`bound`](Self::bound) is not used.
+    pub objective: Option<Objective>,
     /// How much time to spend on making the archive smaller.
     pub effort: Effort,
     /// The bounds that partial reads are made cheap for.
@@ -94,6 +120,8 @@ pub struct Options {
     pub(crate) has_largest_chunks: bool,
     /// Overrides `effort`, for the benchmark of what each technique contributes.
     pub(crate) parameters: Option<EffortParameters>,
+    /// See [`EffortParameters::tightening`]. Only the search for an objective lowers it.
+    pub(crate) tightening: f64,
     /// For a variable of a dataset, the position in `chunk_sides` that applies to each axis. The
     /// dataset matches the names itself, since each need only be that of some variable's dimension.
     pub(crate) named_axes: Option<Vec<Option<usize>>>,
@@ -104,6 +132,7 @@ impl Options {
     pub fn new(bound: Bound) -> Self {
         Self {
             bound,
+            objective: None,
             effort: Effort::default(),
             plans: Plans::default(),
             chunk: None,
@@ -113,7 +142,16 @@ impl Options {
             resources: Resources::default(),
             has_largest_chunks: false,
             parameters: None,
+            tightening: 1.0,
             named_axes: None,
+        }
+    }
+
+    /// The default options, with the bound that meets this `objective`.
+    pub fn meeting(objective: Objective) -> Self {
+        Self {
+            objective: Some(objective),
+            ..Self::new(Bound::Relative(1.0))
         }
     }
 
@@ -261,7 +299,10 @@ impl Options {
             Bound::Absolute(bound) if format!("{bound:e}").find('e') <= Some(3) => (bound, 1.0),
             Bound::Absolute(bound) => (bound, bound),
         };
-        let parameters = self.parameters.unwrap_or(self.effort.parameters());
+        let parameters = EffortParameters {
+            tightening: self.tightening,
+            ..self.parameters.unwrap_or(self.effort.parameters())
+        };
         let plans = match &self.plans {
             Plans::Auto => parameters.plan_ladder(round_bound, description.value_count()),
             Plans::None => PlanTargets::None,

@@ -93,6 +93,8 @@ impl ArchiveOutline {
             detected_fills: array_survey.fills,
             suspected_markers: array_survey.markers,
             outside_valid_range: array_survey.invalid,
+            psnr: None,
+            notes: Vec::new(),
         };
         Ok(Self {
             header: header_bytes,

@@ -36,6 +36,27 @@ pub(super) fn kept_exact(mut exact: Vec<&Variable>) -> Option<String> {
     (!exact.is_empty()).then(|| format!("kept exact: {groups}; {remedy} allows one an error"))
 }
 
+/// The note for a `pattern` with a bound that no variable takes.
+pub(super) fn idle_pattern(pattern: &str) -> String {
+    format!(
+        "the pattern {} matches only variables that are kept exact, and so changes nothing; such a \
+         variable takes a bound only by its name",
+        quoted(pattern)
+    )
+}
+
+/// The note for variables of data that stay exact, because only others were given bounds. It is
+/// `None` if there are none.
+pub(super) fn uncovered(names: Vec<&str>) -> Option<String> {
+    let remedy = own_bound("*", "rel:1e-4");
+    (!names.is_empty()).then(|| {
+        format!(
+            "no bound above 0 covers {}, which stay exact; {remedy} would",
+            listed(names)
+        )
+    })
+}
+
 /// The note for a variable that accumulates over time, such as total rainfall.
 pub(super) fn running_total(name: &str) -> String {
     format!(

@@ -1,14 +1,12 @@
 //! Checks what a plan would write as netCDF against the original file.
 
-use std::io::{self, Read, Write};
-
+use super::error_tally::ErrorTally;
 use super::input::Input;
 use super::part::Part;
 use super::plan::Plan;
 use crate::Comparison;
-use crate::element::fraction_of_range;
-use crate::error::{During, Error, Result};
-use crate::formats::{FileVariable, Owner, Repacking, quoted};
+use crate::error::{Error, Result};
+use crate::formats::{FileVariable, Owner, quoted};
 use crate::machine::guarded;
 
 impl Plan {
@@ -45,18 +43,12 @@ impl Plan {
                             quoted(&ours.path)
                         ))
                     })?;
-                let mut tally = ErrorTally {
-                    original: original.whole.values.stream(other)?,
-                    size: ours.kind.part_size(),
-                    repacking: part.array.as_ref().map(|array| &*array.repacking),
-                    bound: part.error_bound(),
-                    pointwise: part.pointwise_bound(),
-                    max_error: 0.0,
-                    max_pointwise_error: 0.0,
-                    squares: 0.0,
-                    valid: 0,
-                    violations: 0,
-                };
+                let mut tally = ErrorTally::new(
+                    original.whole.values.stream(other)?,
+                    ours.kind,
+                    part.array.as_ref().map(|array| &*array.repacking),
+                    (part.error_bound(), part.pointwise_bound()),
+                );
                 part.write(&dataset, &mut tally)?;
                 Ok(tally.finish(part.array.as_ref().and_then(|array| array.range)))
             };
@@ -74,91 +66,4 @@ fn have_same_attributes(ours: &FileVariable, theirs: &FileVariable, original: &I
     (ours.attributes.iter()).all(|own| rest.any(|other| own.says_the_same(other)))
         && (ours.attributes.len() == theirs.attributes.len()
             || owners.any(|owner| matches!(owner, Owner::Path(path) if *path == theirs.path)))
-}
-
-/// A writer that compares the stored values that it is given with those of the original, and sums
-/// up their errors. Each write must hold a whole number of values.
-struct ErrorTally<'a> {
-    original: Box<dyn Read + Send>,
-    /// The bytes of one stored value, or of one part of a complex value.
-    size: usize,
-    /// How stored values turn into physical ones, or `None` if they must be the same to the bit.
-    repacking: Option<&'a Repacking>,
-    bound: f64,
-    pointwise: Option<f64>,
-    max_error: f64,
-    max_pointwise_error: f64,
-    /// The sum of the squared errors. It is in units of the bound, so that it neither overflows nor
-    /// underflows.
-    squares: f64,
-    /// The number of values so far that are not missing.
-    valid: u64,
-    violations: u64,
-}
-
-impl ErrorTally<'_> {
-    /// The unit of the errors in `squares`: the bound, unless that is zero.
-    fn unit(&self) -> f64 {
-        self.bound.max(f64::MIN_POSITIVE)
-    }
-
-    /// Compares one retrieved value, `near`, with the original one, `exact`.
-    fn count(&mut self, near: &[u8], exact: &[u8]) {
-        let physical = |word| self.repacking?.physical(word);
-        match (physical(near), physical(exact)) {
-            (Some(near), Some(exact)) => {
-                let error = (near - exact).abs();
-                self.max_error = self.max_error.max(error);
-                self.squares += (error / self.unit()).powi(2);
-                self.valid += 1;
-                self.max_pointwise_error = self.max_pointwise_error.max(error / exact.abs());
-                // A fused product is not rounded, so its sign is exact.
-                let breaks = |share: f64| share.mul_add(exact.abs(), -error) < 0.0;
-                self.violations +=
-                    u64::from(error > self.bound || self.pointwise.is_some_and(breaks));
-            }
-            _ => self.violations += u64::from(near != exact),
-        }
-    }
-
-    /// The totals. `range` is that of the original's valid values, which the PSNR refers to.
-    fn finish(self, range: Option<(f64, f64)>) -> Comparison {
-        let rmse = (self.squares / self.valid.max(1) as f64).sqrt() * self.unit();
-        let range = fraction_of_range(1.0, range.map(Into::into));
-        Comparison {
-            max_error: self.max_error,
-            max_pointwise_error: self.max_pointwise_error,
-            rmse,
-            psnr: if rmse == 0.0 {
-                f64::INFINITY
-            } else {
-                20.0 * (range / rmse).log10()
-            },
-            violations: self.violations,
-        }
-    }
-}
-
-impl Write for ErrorTally<'_> {
-    fn write(&mut self, ours: &[u8]) -> io::Result<usize> {
-        let (ours, mut theirs) = (&ours[..ours.len().min(1 << 18)], Vec::new());
-        let mut limited = self.original.by_ref().take(ours.len() as u64);
-        (limited
-            .read_to_end(&mut theirs)
-            .during("cannot read the original"))
-        .map_err(io::Error::other)?;
-        // Only strings can differ in length.
-        self.violations += (ours.len() - theirs.len()) as u64;
-        for (near, exact) in ours
-            .chunks_exact(self.size)
-            .zip(theirs.chunks_exact(self.size))
-        {
-            self.count(near, exact);
-        }
-        Ok(ours.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }

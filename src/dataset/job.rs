@@ -6,8 +6,8 @@ use super::options::{Options, size_of_bound};
 use super::variable::is_measured;
 use crate::axis_names::check_known;
 use crate::compress::Bound;
-use crate::error::{Error, Result, check_bound};
-use crate::formats::{Change, Owner, Role, Schema, quoted, split_path};
+use crate::error::{Error, Result};
+use crate::formats::{Change, Owner, Role, Schema, quoted, selects, split_path};
 
 /// The most things that cannot be kept that a refusal lists.
 const MOST_NAMED: usize = 10;
@@ -37,7 +37,9 @@ pub(super) struct FileJob<'a> {
     /// be read to a bound given by name, and be the main variable of a trim. A smooth grid of
     /// coordinates also takes fewer bytes that way.
     pub(super) is_subject: Vec<bool>,
-    /// For each variable, whether the options give it a bound by name.
+    /// For each variable, whether it has the bound for all data, which an objective may choose.
+    pub(super) has_general_bound: Vec<bool>,
+    /// For each variable, whether the options give it a bound by name, or a bound of 0 by a pattern.
     pub(super) has_own_bound: Vec<bool>,
     /// For each variable, the role that its name, its attributes and the options give it. The
     /// values of one that seems to be data may later show it to be a mask or a map of classes.
@@ -51,11 +53,14 @@ impl<'a> FileJob<'a> {
             [] => input.hints.variable.as_slice(),
             names => names,
         };
-        let find = |name: &String| {
-            all.find(name)
-                .map_err(|error| obstacle_named(input, name).unwrap_or(error))
-        };
-        let named: Vec<_> = names.iter().map(find).collect::<Result<_>>()?;
+        options.check_bounds()?;
+        let mut named = Vec::new();
+        for name in names {
+            named.extend(find_all(input, name, options.skips_unmatched)?);
+        }
+        if let ([], Some(name)) = (&named[..], names.first()) {
+            find_all(input, name, false)?;
+        }
         let (chosen, schema) = match named[..] {
             [] => (Vec::from_iter(0..all.variables.len()), all.clone()),
             _ => {
@@ -67,7 +72,7 @@ impl<'a> FileJob<'a> {
         let is_numeric =
             |place: usize| all.variables[place].kind.is_number() && all.value_count(place) > 0;
         check_known(&options.arrays.chunk_names()?, &all_axis_names(&schema))?;
-        let (mut roles, is_coordinate) = (all.roles(), all.declared_coordinates());
+        let (roles, is_coordinate) = (all.roles(), all.declared_coordinates());
         let mut is_subject = vec![false; all.variables.len()];
         for &place in chosen.iter().filter(|&&place| is_numeric(place)) {
             let is_gridded = all.variables[place].dimensions.len() >= 2 && !is_coordinate[place];
@@ -77,23 +82,6 @@ impl<'a> FileJob<'a> {
         let mut bounds: Vec<_> = (roles.iter().zip(&is_subject))
             .map(|(&role, &is_subject)| general(role).filter(|_| is_subject))
             .collect();
-        let mut has_own_bound = vec![false; all.variables.len()];
-        for (name, bound) in &options.bounds {
-            let place = find(name)?;
-            if !is_numeric(place) || chosen.binary_search(&place).is_err() {
-                return Err(Error::InvalidArgument(format!(
-                    "variable {} has no numbers in the archive, so it takes no bound; drop that",
-                    quoted(name)
-                )));
-            }
-            (bounds[place], has_own_bound[place], is_subject[place]) = (Some(*bound), true, true);
-            if size_of_bound(*bound) > 0.0 {
-                roles[place] = Role::Data;
-            }
-        }
-        let mut every_bound =
-            (options.bounds.iter().map(|&(_, bound)| bound)).chain([options.arrays.bound]);
-        every_bound.try_for_each(|bound| check_bound(size_of_bound(bound), 0.0))?;
         let as_array = match (&input.found, &named[..]) {
             (Some(found), []) => (found.array(&input.hints).ok())
                 .and_then(|array| all.find(array.description.name.as_ref()?).ok()),
@@ -105,22 +93,67 @@ impl<'a> FileJob<'a> {
         if let Some(place) = as_array.filter(|&place| is_measured(all, place)) {
             bounds[place] = bounds[place].or(general(roles[place]));
         }
-        let subjects: Vec<_> = (0..is_subject.len())
-            .filter(|place| is_subject[*place] && (named.is_empty() || named.contains(place)))
-            .collect();
-        Ok(Self {
+        let mut job = Self {
             input,
             options,
             chosen,
             schema,
             is_whole_file: named.is_empty(),
-            main: as_array.or(subjects.first().copied().filter(|_| subjects.len() == 1)),
+            main: as_array,
             is_array_too: as_array.is_some(),
+            has_general_bound: bounds.iter().map(Option::is_some).collect(),
             bounds,
             is_subject,
-            has_own_bound,
+            has_own_bound: vec![false; all.variables.len()],
             roles,
-        })
+        };
+        job.apply_rules(is_numeric)?;
+        let subjects: Vec<_> = (0..all.variables.len())
+            .filter(|place| job.is_subject[*place] && (named.is_empty() || named.contains(place)))
+            .collect();
+        job.main = as_array.or(subjects.first().copied().filter(|_| subjects.len() == 1));
+        Ok(job)
+    }
+
+    /// Gives variables the bounds in [`Options::bounds`]: first those of patterns, and then those
+    /// of names, so that a name wins.
+    fn apply_rules(&mut self, is_numeric: impl Fn(usize) -> bool) -> Result<()> {
+        let (all, skips_unmatched) = (&self.input.whole.schema, self.options.skips_unmatched);
+        let (of_names, of_patterns): (Vec<_>, Vec<_>) =
+            (self.options.bounds.iter()).partition(|(text, _)| all.has_name(text));
+        for (pattern, bound) in of_patterns {
+            for place in find_all(self.input, pattern, skips_unmatched)? {
+                if self.bounds[place].is_some() {
+                    (self.bounds[place], self.has_general_bound[place]) = (Some(*bound), false);
+                    // With any other bound, its values may still show that it is a mask.
+                    self.has_own_bound[place] = size_of_bound(*bound) == 0.0;
+                }
+            }
+        }
+        for (name, bound) in of_names {
+            let place = all.find(name)?;
+            let is_chosen = self.chosen.binary_search(&place).is_ok();
+            if !is_chosen && skips_unmatched {
+                continue;
+            }
+            if !is_chosen || !is_numeric(place) {
+                return Err(Error::InvalidArgument(format!(
+                    "variable {} has no numbers in the archive, so it takes no bound; drop that",
+                    quoted(name)
+                )));
+            }
+            (self.bounds[place], self.has_general_bound[place]) = (Some(*bound), false);
+            (self.has_own_bound[place], self.is_subject[place]) = (true, true);
+            if size_of_bound(*bound) > 0.0 {
+                self.roles[place] = Role::Data;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a variable with this `bound` is stored as an array archive, and not in exact pieces.
+    pub(super) fn is_stored_as_array(&self, variable: usize, bound: Option<Bound>) -> bool {
+        bound.is_some() || self.main == Some(variable) || self.is_subject[variable]
     }
 
     /// The notes on what the archive has in another form than the file.
@@ -147,6 +180,15 @@ impl<'a> FileJob<'a> {
             left_out.join(", ")
         )))
     }
+}
+
+/// The variables that `text` names or matches. Only if `may_be_none` can there be none.
+fn find_all(input: &Input, text: &str, may_be_none: bool) -> Result<Vec<usize>> {
+    let all = &input.whole.schema;
+    if may_be_none && !all.names().any(|(path, _)| selects(text, path)) {
+        return Ok(Vec::new());
+    }
+    (all.find_all(text)).map_err(|error| obstacle_named(input, text).unwrap_or(error))
 }
 
 /// If `name` is an object of the file that an archive cannot keep, the error that says so. It is

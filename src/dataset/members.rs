@@ -8,25 +8,28 @@ use std::sync::Mutex;
 
 use super::catalog::Coding;
 use super::dimensions::axis_names;
+use super::error_tally::ErrorTally;
 use super::exact::Pieces;
 use super::job::FileJob;
 use super::named_plans::{bound_before_repacking, plans_before_repacking, without_pointwise};
 use super::options::size_of_bound;
+use super::part::write_repacked;
 use super::survey::ValueSurvey;
 use super::variable::is_measured;
+use crate::compress::{Trial, reach_psnr};
 use crate::container::Spool;
 use crate::container::Store;
 use crate::error::{During, Error, Result};
 use crate::formats::{Repacking, Role, ValueType, quoted};
 use crate::machine::locks::{lock, unlock};
-use crate::{Archive, Bound, Effort, Plans};
+use crate::{Archive, Bound, Effort, Objective, Plans, Target};
 
 /// A variable of up to this many values cannot keep several threads busy, so several such variables
 /// are compressed at once, on one thread each.
 const SMALL_VALUES: usize = 1 << 17;
 /// A variable of up to this size is also tried in exact pieces, which may take fewer bytes than an
 /// array archive with its header and index.
-const TINY_BYTES: u64 = 1 << 13;
+pub(super) const TINY_BYTES: u64 = 1 << 13;
 
 /// A variable that has been compressed, and what was learned on the way.
 pub(super) struct CodedVariable {
@@ -56,11 +59,10 @@ impl CodedVariable {
 impl FileJob<'_> {
     /// Compresses the chosen variables. Returns the spool, and the variables in their order.
     pub(super) fn code_all(&self) -> Result<(Store, Vec<CodedVariable>)> {
-        let (all, resources) = (&self.input.whole.schema, &self.options.arrays.resources);
+        let resources = &self.options.arrays.resources;
         let spool = Mutex::new(BufWriter::new(Spool::new(resources.queue_bytes() / 2)));
         let done = Mutex::new(Vec::new());
-        let (small, large): (Vec<usize>, _) = (self.chosen.iter())
-            .partition(|&&variable| all.value_count(variable) <= SMALL_VALUES as u64);
+        let (small, large) = self.small_and_large();
         let mut options = self.options.arrays.clone();
         // Progress counts the chunks of the large variable if there is just one, and else variables.
         let progress = options.resources.progress.take_if(|_| large.len() != 1);
@@ -76,15 +78,8 @@ impl FileJob<'_> {
             let coded = self.code(variable, &options, &mut *spool)?;
             finish(variable, coded, end(&spool));
         }
-        let values: u64 = small
-            .iter()
-            .map(|&variable| all.value_count(variable))
-            .sum();
-        let typical = (values as usize / small.len().max(1)).max(1 << 12);
-        let workers = resources.workers(small.len().max(1), typical)?;
-        (options.resources.threads, options.resources.progress) = (Some(1), None);
-        workers.for_each_quietly(small.into_iter(), |variable| {
-            let (coded, bytes) = self.code_small(variable, &options)?;
+        self.for_each_small(small, |variable, options| {
+            let (coded, bytes) = self.code_small(variable, options)?;
             let mut spool = lock(&spool);
             spool.write_all(&bytes).during(Spool::WRITING)?;
             finish(variable, coded, end(&spool));
@@ -95,6 +90,31 @@ impl FileJob<'_> {
         done.sort_by_key(|entry| entry.0);
         let coded = done.into_iter().map(|entry| entry.1).collect();
         Ok((Store::new(spool.during(Spool::WRITING)?), coded))
+    }
+
+    /// The chosen variables that cannot keep several threads busy, and the others.
+    pub(super) fn small_and_large(&self) -> (Vec<usize>, Vec<usize>) {
+        let all = &self.input.whole.schema;
+        (self.chosen.iter())
+            .partition(|&&variable| all.value_count(variable) <= SMALL_VALUES as u64)
+    }
+
+    /// Calls `work` on several of the `small` variables at once, with options for one thread.
+    pub(super) fn for_each_small(
+        &self,
+        small: Vec<usize>,
+        work: impl Fn(usize, &crate::Options) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let (all, resources) = (&self.input.whole.schema, &self.options.arrays.resources);
+        let values: u64 = small
+            .iter()
+            .map(|&variable| all.value_count(variable))
+            .sum();
+        let typical = (values as usize / small.len().max(1)).max(1 << 12);
+        let workers = resources.workers(small.len().max(1), typical)?;
+        let mut options = self.options.arrays.clone();
+        (options.resources.threads, options.resources.progress) = (Some(1), None);
+        workers.for_each_quietly(small.into_iter(), |variable| work(variable, &options))
     }
 
     /// Compresses a small variable in memory, and returns its member too. A tiny one is stored
@@ -124,7 +144,12 @@ impl FileJob<'_> {
         options: &crate::Options,
         out: &mut dyn Write,
     ) -> Result<CodedVariable> {
-        let coded = self.code_at(self.bounds[variable], variable, options, out)?;
+        let coded = match options.objective {
+            Some(Objective::Psnr(decibels)) if self.has_general_bound[variable] => {
+                self.code_to_psnr(decibels, variable, options, out)?
+            }
+            _ => self.code_at(self.bounds[variable], variable, options, out)?,
+        };
         match coded.found_role {
             // The first attempt stays unused in the spool. That is rare, and masks compress well.
             Some(role) => Ok(CodedVariable {
@@ -132,6 +157,66 @@ impl FileJob<'_> {
                 ..self.code_at(None, variable, options, out)?
             }),
             None => Ok(coded),
+        }
+    }
+
+    /// Compresses a variable at the bound that gives its netCDF output a PSNR of `decibels`. Each
+    /// variable has a search of its own, since one bound leaves smooth and rough ones unlike errors.
+    fn code_to_psnr(
+        &self,
+        decibels: f64,
+        variable: usize,
+        options: &crate::Options,
+        out: &mut dyn Write,
+    ) -> Result<CodedVariable> {
+        let (whole, resources) = (&self.input.whole, &options.resources);
+        let found = reach_psnr(decibels, options, |options| {
+            let code =
+                |out: &mut dyn Write| self.code_at(Some(options.bound), variable, options, out);
+            let trial = Trial::run(resources, code)?;
+            if trial.summary.summary.is_none() || trial.summary.found_role.is_some() {
+                return Ok((trial, None));
+            }
+            let array = trial.array(resources)?;
+            let repacking = Repacking::of(&whole.schema, variable)?.sparing(array.description());
+            let (original, kind) = (
+                whole.values.stream(variable)?,
+                whole.schema.variables[variable].kind,
+            );
+            let bound = repacking.bound_after(array.error_bound(), array.value_range());
+            let mut tally = ErrorTally::new(original, kind, Some(&repacking), (bound, None));
+            write_repacked(&array.plan(Target::Full)?, &repacking, &mut tally)?;
+            Ok((trial, Some(tally.finish(array.value_range()).psnr)))
+        })?;
+        let mut coded = found.trial.deliver(out)?;
+        if let Some(summary) = &mut coded.summary {
+            (summary.psnr, summary.notes) = (found.psnr, Vec::from_iter(found.note));
+        }
+        Ok(coded)
+    }
+
+    /// The physical values of a variable.
+    fn values_of(&self, variable: usize) -> Result<crate::Input<'static>> {
+        match self.main == Some(variable) && self.is_array_too {
+            true => (self.input).array(&self.input.whole.schema.variables[variable].path),
+            false => self.input.unpacked(variable),
+        }
+    }
+
+    /// The physical values of a variable, and how they turn back into stored ones. The inner error
+    /// says why a variable other than the main one cannot be an array, and must be kept in pieces.
+    pub(super) fn open_array(
+        &self,
+        variable: usize,
+    ) -> Result<Result<(Repacking, crate::Input<'static>)>> {
+        let repacking = Repacking::of(&self.input.whole.schema, variable);
+        match repacking.and_then(|repacking| Ok((repacking, self.values_of(variable)?))) {
+            Err(why @ (Error::InvalidInput(_) | Error::Unsupported(_)))
+                if self.main != Some(variable) =>
+            {
+                Ok(Err(why))
+            }
+            opened => opened.map(Ok),
         }
     }
 
@@ -145,27 +230,23 @@ impl FileJob<'_> {
     ) -> Result<CodedVariable> {
         let is_main = self.main == Some(variable);
         let schema = &self.input.whole.schema;
-        let name = &schema.variables[variable].path;
-        if bound.is_none() && !is_main && !self.is_subject[variable] {
+        if !self.is_stored_as_array(variable, bound) {
             return self.code_pieces(variable, options, out);
         }
-        let open = || match is_main && self.is_array_too {
-            true => self.input.array(name),
-            false => self.input.unpacked(variable),
+        let (repacking, mut array) = match self.open_array(variable)? {
+            Ok(opened) => opened,
+            Err(why) => {
+                let mut coded = self.code_pieces(variable, options, out)?;
+                let name = quoted(&schema.variables[variable].path);
+                (coded.notes).push(format!("variable {name} is kept exactly: {why}"));
+                return Ok(coded);
+            }
         };
-        let (repacking, mut array) =
-            match Repacking::of(schema, variable).and_then(|repacking| Ok((repacking, open()?))) {
-                Err(error @ (Error::InvalidInput(_) | Error::Unsupported(_))) if !is_main => {
-                    let mut coded = self.code_pieces(variable, options, out)?;
-                    (coded.notes).push(format!(
-                        "variable {} is kept exactly: {error}",
-                        quoted(name)
-                    ));
-                    return Ok(coded);
-                }
-                opened => opened?,
-            };
         let mut options = options.clone();
+        options.objective = None;
+        if bound.is_none() || !self.has_general_bound[variable] {
+            options.tightening = 1.0;
+        }
         let rank = array.description.shape.len();
         options
             .chunk
@@ -188,7 +269,7 @@ impl FileJob<'_> {
         }
         let names_plans = matches!(options.plans, Plans::For(_));
         if !repacking.is_identity() && (size_of_bound(options.bound) > 0.0 || names_plans) {
-            allow_for_repacking(repacking, open()?, &mut options)?;
+            allow_for_repacking(repacking, self.values_of(variable)?, &mut options)?;
         }
         if size_of_bound(options.bound) == 0.0 && !is_invertible && !is_main {
             return self.code_pieces(variable, &options, out);
@@ -211,7 +292,7 @@ impl FileJob<'_> {
     }
 
     /// Stores a variable bit for bit, in pieces that zstd compresses.
-    fn code_pieces(
+    pub(super) fn code_pieces(
         &self,
         variable: usize,
         options: &crate::Options,

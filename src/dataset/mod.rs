@@ -30,19 +30,23 @@ mod trim;
 
 // Compressing a file.
 mod compress;
+mod estimate;
 mod filters;
 mod members;
 
 mod advice;
+mod bounds_file;
 mod job;
 mod named_plans;
-mod options;
+mod rules;
 mod survey;
 
 mod input;
+mod options;
 
 // Reading an archive.
 mod cache;
+mod error_tally;
 mod netcdf;
 mod opened;
 
@@ -69,9 +73,11 @@ mod hdf5_details;
 
 pub use crate::formats::Role;
 pub use archive::Dataset;
+pub use bounds_file::read_bounds;
 pub use changes::Changes;
 pub use compress::{Summary, compress_to};
 pub(crate) use computed::Computed;
+pub use estimate::{Estimate, VariableEstimate};
 pub use filters::Filters;
 pub use input::{Input, Original};
 #[cfg(feature = "python")]

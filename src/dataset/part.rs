@@ -147,10 +147,7 @@ impl Part {
             plan, repacking, ..
         }) = &self.array
         {
-            return match repacking.is_identity() {
-                true => plan.write_to(out),
-                false => plan.write_to(Repacked { repacking, out }),
-            };
+            return write_repacked(plan, repacking, out);
         }
         let Some((pieces, kind)) = self.pieces(dataset) else {
             return Ok(());
@@ -220,6 +217,18 @@ impl Part {
             }
             _ => self.fetch_and_write(dataset, &mut out),
         }
+    }
+}
+
+/// Retrieves the physical values of a `plan`, and writes them in the file's stored type.
+pub(super) fn write_repacked(
+    plan: &crate::Plan,
+    repacking: &Repacking,
+    out: &mut (dyn Write + Send),
+) -> Result<()> {
+    match repacking.is_identity() {
+        true => plan.write_to(out),
+        false => plan.write_to(Repacked { repacking, out }),
     }
 }
 

@@ -6,10 +6,10 @@ use super::archive::Dataset;
 use super::catalog::Coding;
 use super::dimensions::{all_axis_names, axis_names};
 use super::part::Pick;
-use super::variable::{Variable, is_measured};
+use super::variable::{Variable, array_name, is_measured};
 use crate::axis_names::check_known;
 use crate::error::{Error, Result};
-use crate::formats::{Role, quoted, split_path};
+use crate::formats::{Role, is_name_of, quoted, selects};
 use crate::{Archive, Minimize, Region, Target};
 
 /// The most variables that an error lists.
@@ -26,10 +26,13 @@ pub struct Request {
     /// Which error a budget makes as small as it can.
     pub minimize: Minimize,
     /// The variables to read, with their coordinates, meshes and ancillary variables. An empty list
-    /// means all.
+    /// means all. An entry that is no variable's name may be a shell pattern, with `*`, `?` or
+    /// `[...]`.
     pub variables: Vec<String>,
     /// Variables with bounds of their own, which replace `target`. Only such a bound makes a
-    /// variable that is kept exact be read less accurately.
+    /// variable that is kept exact be read less accurately, and only if it comes with that
+    /// variable's name, not with a pattern. A name wins over a pattern, and otherwise a later entry
+    /// over an earlier one.
     pub bounds: Vec<(String, Target)>,
     /// The part to read. A region [by name](Region::named) cuts every variable that has those
     /// dimensions. One by position counts along the axes of the first of `variables`, or else of
@@ -59,16 +62,18 @@ impl Request {
     /// [`Error::InvalidArgument`] if the request names a variable other than that array, or its
     /// region cannot be [resolved](Region::resolved).
     pub fn for_array(&self, archive: &Archive) -> Result<crate::Request> {
-        let own = archive.description().name.as_deref().unwrap_or_default();
+        let own = array_name(archive.description());
         let mut names = (self.variables.iter()).chain(self.bounds.iter().map(|(name, _)| name));
-        let is_own = |name: &str| [own, split_path(own).1].contains(&name.trim_start_matches('/'));
+        let is_own = |name: &str| selects(name.trim_start_matches('/'), own);
         if let Some(name) = names.find(|name| !is_own(name)) {
             return Err(Error::InvalidArgument(format!(
                 "the archive holds one array, and no variable {}; drop that name",
                 quoted(name)
             )));
         }
-        let target = (self.bounds.last()).map_or(self.target, |&(_, target)| target);
+        let named =
+            (self.bounds.iter()).rfind(|(name, _)| is_name_of(name.trim_start_matches('/'), own));
+        let target = (named.or(self.bounds.last())).map_or(self.target, |&(_, target)| target);
         let region = self.region.resolved(archive.description())?;
         Ok(target.within(region).minimizing(self.minimize))
     }
@@ -78,10 +83,9 @@ impl Dataset {
     /// Whether `request` is for one variable: it names just one, or it names none and the dataset
     /// has a main variable.
     pub fn has_array_for(&self, request: &Request) -> bool {
-        matches!(
-            (request.variables.len(), self.container.main()),
-            (1, _) | (0, Some(_))
-        )
+        // A name that no variable has counts as one, and is refused when it is used.
+        let count = (self.named(request)).map_or(request.variables.len(), |named| named.len());
+        matches!((count, self.container.main()), (1, _) | (0, Some(_)))
     }
 
     /// The one variable that `request` is for, and the request that [`Dataset::plan_array`] would
@@ -99,8 +103,8 @@ impl Dataset {
 
     /// As [`Dataset::array_request`], with the variable's number.
     pub(super) fn locate_array(&self, request: &Request) -> Result<(usize, crate::Request)> {
-        let variable = match (&request.variables[..], self.container.main()) {
-            ([name], _) => self.schema().find(name)?,
+        let variable = match (&self.named(request)?[..], self.container.main()) {
+            (&[only], _) => only,
             ([], Some(main)) => main,
             _ => {
                 return Err(
@@ -163,21 +167,34 @@ impl Dataset {
         })
     }
 
-    /// The numbers of the variables that `request` names.
+    /// The numbers of the variables that `request` names or matches.
     pub(super) fn named(&self, request: &Request) -> Result<Vec<usize>> {
-        let names = request.variables.iter();
-        names.map(|name| self.schema().find(name)).collect()
+        let found = (request.variables.iter()).map(|text| self.schema().find_all(text));
+        Ok(found.collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// For each of the `chosen` variables, which are in ascending order, the bound that `request`
-    /// gives it by name, if any.
+    /// gives it by name or by a pattern, if any.
     pub(crate) fn own_targets(
         &self,
         request: &Request,
         chosen: &[usize],
     ) -> Result<Vec<Option<Target>>> {
         let mut targets = vec![None; chosen.len()];
-        for (name, target) in &request.bounds {
+        let (of_names, of_patterns): (Vec<_>, Vec<_>) =
+            (request.bounds.iter()).partition(|(text, _)| self.schema().has_name(text));
+        for (pattern, target) in of_patterns {
+            for variable in self.schema().find_all(pattern)? {
+                let is_data = matches!(
+                    self.catalog.codings[variable],
+                    Coding::Array { is_exact: false }
+                );
+                if let (Ok(place), true) = (chosen.binary_search(&variable), is_data) {
+                    targets[place] = Some(*target);
+                }
+            }
+        }
+        for (name, target) in of_names {
             let place = chosen.binary_search(&self.schema().find(name)?).map_err(|_| {
                 Error::InvalidArgument(format!(
                     "variable {} has a bound but is not read; drop the bound, or add the variable",
@@ -209,8 +226,8 @@ impl Dataset {
             }
             return Ok(picks);
         }
-        let variable = match (request.variables.first(), self.container.main()) {
-            (Some(name), _) => schema.find(name)?,
+        let variable = match (self.named(request)?.first(), self.container.main()) {
+            (Some(&first), _) => first,
             (None, Some(main)) => main,
             _ => return Err(self.ask_for_one("a region counts along the axes of a variable")),
         };

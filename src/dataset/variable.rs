@@ -1,6 +1,7 @@
 //! The description of a dataset's variable that callers get.
 
 use super::catalog::{Catalog, Coding};
+use crate::Description;
 use crate::formats::{Repacking, Role, Schema, split_path};
 
 /// A variable of a dataset.
@@ -55,6 +56,11 @@ impl Catalog {
         };
         (self.codings.iter().enumerate().map(bytes)).fold(0, u64::saturating_add)
     }
+}
+
+/// The name of an array that stands in for a dataset. One without a name is `x`, as in formulas.
+pub(super) fn array_name(array: &Description) -> &str {
+    array.name.as_deref().unwrap_or("x")
 }
 
 /// Whether a variable holds measured quantities, as floats or as integers packed with a scale and

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::Arc;
 
 use memmap2::Mmap;
 
@@ -28,7 +29,7 @@ pub(crate) enum InputValues<'a> {
     /// The caller's own memory.
     Borrowed(&'a [u8]),
     /// A range of bytes in a memory-mapped file.
-    Mapped(Mmap, Range<usize>),
+    Mapped(Arc<Mmap>, Range<usize>),
     /// A stream that can be read once. Whoever reads it must check that its length matches the
     /// shape.
     Stream(Box<dyn Read + Send + 'a>),

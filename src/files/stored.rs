@@ -3,6 +3,7 @@
 
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::Arc;
 
 use memmap2::{Mmap, UncheckedAdvice};
 
@@ -16,7 +17,7 @@ pub(crate) enum StoredInput<'a> {
     /// The caller's own memory.
     Borrowed(&'a [u8]),
     /// A range of bytes in a memory-mapped file: the input itself, or a temporary copy of a stream.
-    Mapped(Mmap, Range<usize>),
+    Mapped(Arc<Mmap>, Range<usize>),
 }
 
 impl<'a> StoredInput<'a> {
@@ -29,12 +30,20 @@ impl<'a> StoredInput<'a> {
             InputValues::Stream(stream) => {
                 let map = map(&spool(stream.take(2 * description.byte_count() + 1))?)?;
                 let len = map.len();
-                Self::Mapped(map, 0..len)
+                Self::Mapped(map.into(), 0..len)
             }
         };
         match stored.bytes().len() as u64 {
             len if len == description.byte_count() => Ok(stored),
             len => Err(length_mismatch(description, len)),
+        }
+    }
+
+    /// The same values, for a further pass over them.
+    pub(crate) fn again(&self) -> InputValues<'a> {
+        match self {
+            Self::Borrowed(bytes) => InputValues::Borrowed(bytes),
+            Self::Mapped(map, range) => InputValues::Mapped(map.clone(), range.clone()),
         }
     }
 

@@ -27,7 +27,7 @@ mod tests;
 
 pub use arrays::npy::npy_header;
 pub(crate) use bytes::number::swap_words;
-pub(crate) use bytes::text::quoted;
+pub(crate) use bytes::text::{decoded, quoted};
 pub(crate) use conventions::repacking::Repacking;
 pub use conventions::roles::Role;
 pub use hints::{Hints, parse_shape};
@@ -35,7 +35,7 @@ pub use hints::{Hints, parse_shape};
 pub(crate) use model::StoredValues;
 pub(crate) use model::{
     Alias, Attribute, AttributeForm, Change, Dimension, FileVariable, Flavor, Group, Owner, Schema,
-    ValueType, WholeFile, split_path,
+    ValueType, WholeFile, is_name_of, none_named, selects, split_path,
 };
 pub(crate) use netcdf::write_netcdf;
 pub(crate) use recognized::RecognizedFile;

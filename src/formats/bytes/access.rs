@@ -88,7 +88,7 @@ impl InputFile {
     pub fn mapped(&self, range: Range<u64>) -> Result<InputValues<'static>> {
         let map = input::map(&self.file)?;
         Ok(InputValues::Mapped(
-            map,
+            map.into(),
             (self.start + range.start) as usize..(self.start + range.end) as usize,
         ))
     }

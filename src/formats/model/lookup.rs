@@ -1,10 +1,11 @@
 //! Finds a variable by the name that a user gives, or says which names there are.
 
 use super::path::base_name;
+use super::patterns::{NamePattern, is_name_of, none_named};
 use super::schema::Schema;
 use crate::description::shape_text;
 use crate::error::{Error, Result};
-use crate::formats::bytes::text::{escaped, quoted};
+use crate::formats::bytes::text::escaped;
 
 /// A message lists at most this many variables, and counts the rest.
 const MAX_LISTED: usize = 50;
@@ -26,6 +27,28 @@ impl Schema {
         self.find_without_aliases(name)
     }
 
+    /// Whether `text` is a path, a name or an alias of a variable. It is then no pattern, whatever
+    /// characters it has.
+    pub(crate) fn has_name(&self, text: &str) -> bool {
+        self.names().any(|(path, _)| is_name_of(text, path))
+    }
+
+    /// The variable that `text` names, or else all that it matches as a shell pattern, in ascending
+    /// order. It fails as [`Self::find`] does if there are none.
+    pub(crate) fn find_all(&self, text: &str) -> Result<Vec<usize>> {
+        let mut found = Vec::new();
+        if let Some(pattern) = NamePattern::parse(text).filter(|_| !self.has_name(text)) {
+            let matching = self.names().filter(|(path, _)| pattern.matches(path));
+            found.extend(matching.map(|(_, place)| place));
+            found.sort_unstable();
+            found.dedup();
+        }
+        match found.is_empty() {
+            true => Ok(vec![self.find(text)?]),
+            false => Ok(found),
+        }
+    }
+
     /// The only variable whose own path, or failing that whose own name, is `name`.
     pub(crate) fn find_without_aliases(&self, name: &str) -> Result<usize> {
         let matching = |is_wanted: &dyn Fn(&str) -> bool| -> Vec<usize> {
@@ -41,8 +64,8 @@ impl Schema {
         match found[..] {
             [only] => Ok(only),
             [] => Err(Error::InvalidInput(format!(
-                "the file has no variable {}; `variable` takes one of: {}",
-                quoted(name),
+                "the file has {}; `variable` takes one of: {}",
+                none_named(name, self.names().map(|(path, _)| path)),
                 self.listing_of_all()
             ))),
             _ => Err(self.ask_for_one(&found)),
