@@ -1,9 +1,9 @@
 """Progressive error-bounded compression for scientific arrays.
 
-`compress` an array, a dataset or a file once, at the tightest error bound that anyone will need.
-Then `open` the archive and retrieve it to any looser bound, which reads fewer bytes, or `derive`
-a formula of its fields to a bound. xarray opens archives with `engine="ipcomp"`, and the modules
-`ipcomp.hdf5` and `ipcomp.zarr` put IPComp inside those formats.
+`compress` an array, a dataset or a file once, at the tightest error bound that anyone will need;
+`estimate` helps to choose it. Then `open` the archive and retrieve it to any looser bound, which
+reads fewer bytes, or `derive` a formula of its fields to a bound. xarray opens archives with
+`engine="ipcomp"`, and the modules `ipcomp.hdf5` and `ipcomp.zarr` put IPComp inside those formats.
 """
 
 import importlib
@@ -14,6 +14,7 @@ from ipcomp._compress import compress
 from ipcomp._core import VERSION as _VERSION
 from ipcomp._derive import Derived, derive
 from ipcomp._errors import ArchiveError, ArgumentError, Error, TargetError
+from ipcomp._estimate import Estimate, VariableEstimate, estimate
 from ipcomp._optimize import optimize
 from ipcomp._refinement import Refinement
 from ipcomp._summary import Summary
@@ -26,12 +27,15 @@ __all__ = [
     "ArgumentError",
     "Derived",
     "Error",
+    "Estimate",
     "Plan",
     "Refinement",
     "Summary",
     "TargetError",
+    "VariableEstimate",
     "compress",
     "derive",
+    "estimate",
     "open",
     "optimize",
 ]

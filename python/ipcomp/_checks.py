@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ipcomp import _core
 from ipcomp._errors import ArgumentError
 
@@ -41,12 +43,19 @@ def text(name: str, value: Any) -> str:
     return value
 
 
+def listed(values: Any) -> list[Any]:
+    """An argument that takes None, one value or several, as a list."""
+    if values is None:
+        return []
+    return [values] if np.ndim(values) == 0 else list(values)
+
+
 def plans_text(plans: Plans) -> str:
     """The argument `plans` as the text that the library parses."""
-    listed: Any = plans if isinstance(plans, Iterable) and not isinstance(plans, str) else [plans]
+    bounds: Any = plans if isinstance(plans, Iterable) and not isinstance(plans, str) else [plans]
     items = (
         item if isinstance(item, str) else repr(real_number("a bound in plans", item))
-        for item in listed
+        for item in bounds
     )
     return ",".join(items) or ("" if isinstance(plans, str) else "none")
 

@@ -32,6 +32,8 @@ class Summary:
     """The number of values outside the valid range, apart from fills. They stay exact."""
     unkept_zeros: float | None = None
     """The share of zeros, if it is a tenth or more and they may not stay exact; else None."""
+    psnr: float | None = None
+    """The PSNR in decibels, if compressed with `psnr`. For a dataset, see `variables`."""
     variables: Mapping[str, "Summary"] = field(default_factory=dict, hash=False)
     """For a dataset, the summary of each progressive variable. `error_bound` is their largest."""
     roles: Mapping[str, str] = field(default_factory=dict, hash=False)
@@ -73,6 +75,8 @@ def summarize(fields: dict[str, Any], subject: str = "") -> Summary:
     It logs instead of using `warnings`, so that `-W error` cannot fail a compression that is done.
     """
     fields = {key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()}
+    for note in fields.pop("notes"):
+        log.info("%s%s", subject, note)
     summary = Summary(**fields)
     for fill in summary.detected_fills:
         log.info("%s%r looks like a fill value, so it is %s", subject, fill, _TREATMENT)

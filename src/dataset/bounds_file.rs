@@ -117,7 +117,9 @@ fn bound_of(value: &DeValue) -> Result<Bound> {
             );
         }
         _ => {
-            return refusal("this is no bound; give a decimal number, \"rel:R\" or \"pointwise:R\"");
+            return refusal(
+                "this is no bound; give a decimal number, \"rel:R\" or \"pointwise:R\"",
+            );
         }
     };
     check_bound(size_of_bound(bound), 0.0).map(|()| bound)

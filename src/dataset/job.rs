@@ -7,7 +7,7 @@ use super::variable::is_measured;
 use crate::axis_names::check_known;
 use crate::compress::Bound;
 use crate::error::{Error, Result};
-use crate::formats::{Change, Owner, Role, Schema, quoted, selects, split_path};
+use crate::formats::{Change, Owner, Role, Schema, quoted, split_path};
 
 /// The most things that cannot be kept that a refusal lists.
 const MOST_NAMED: usize = 10;
@@ -54,13 +54,8 @@ impl<'a> FileJob<'a> {
             names => names,
         };
         options.check_bounds()?;
-        let mut named = Vec::new();
-        for name in names {
-            named.extend(find_all(input, name, options.skips_unmatched)?);
-        }
-        if let ([], Some(name)) = (&named[..], names.first()) {
-            find_all(input, name, false)?;
-        }
+        let found = names.iter().map(|text| find_all(input, text));
+        let named = found.collect::<Result<Vec<_>>>()?.concat();
         let (chosen, schema) = match named[..] {
             [] => (Vec::from_iter(0..all.variables.len()), all.clone()),
             _ => {
@@ -118,11 +113,11 @@ impl<'a> FileJob<'a> {
     /// Gives variables the bounds in [`Options::bounds`]: first those of patterns, and then those
     /// of names, so that a name wins.
     fn apply_rules(&mut self, is_numeric: impl Fn(usize) -> bool) -> Result<()> {
-        let (all, skips_unmatched) = (&self.input.whole.schema, self.options.skips_unmatched);
+        let all = &self.input.whole.schema;
         let (of_names, of_patterns): (Vec<_>, Vec<_>) =
             (self.options.bounds.iter()).partition(|(text, _)| all.has_name(text));
         for (pattern, bound) in of_patterns {
-            for place in find_all(self.input, pattern, skips_unmatched)? {
+            for place in find_all(self.input, pattern)? {
                 if self.bounds[place].is_some() {
                     (self.bounds[place], self.has_general_bound[place]) = (Some(*bound), false);
                     // With any other bound, its values may still show that it is a mask.
@@ -133,7 +128,7 @@ impl<'a> FileJob<'a> {
         for (name, bound) in of_names {
             let place = all.find(name)?;
             let is_chosen = self.chosen.binary_search(&place).is_ok();
-            if !is_chosen && skips_unmatched {
+            if !is_chosen && self.options.skips_unused_bounds {
                 continue;
             }
             if !is_chosen || !is_numeric(place) {
@@ -182,13 +177,10 @@ impl<'a> FileJob<'a> {
     }
 }
 
-/// The variables that `text` names or matches. Only if `may_be_none` can there be none.
-fn find_all(input: &Input, text: &str, may_be_none: bool) -> Result<Vec<usize>> {
-    let all = &input.whole.schema;
-    if may_be_none && !all.names().any(|(path, _)| selects(text, path)) {
-        return Ok(Vec::new());
-    }
-    (all.find_all(text)).map_err(|error| obstacle_named(input, text).unwrap_or(error))
+/// The variables that `text` names or matches.
+fn find_all(input: &Input, text: &str) -> Result<Vec<usize>> {
+    (input.whole.schema.find_all(text))
+        .map_err(|error| obstacle_named(input, text).unwrap_or(error))
 }
 
 /// If `name` is an object of the file that an archive cannot keep, the error that says so. It is

@@ -38,7 +38,7 @@ mod advice;
 mod bounds_file;
 mod job;
 mod named_plans;
-mod rules;
+mod names;
 mod survey;
 
 mod input;
@@ -80,6 +80,7 @@ pub(crate) use computed::Computed;
 pub use estimate::{Estimate, VariableEstimate};
 pub use filters::Filters;
 pub use input::{Input, Original};
+pub use names::Names;
 #[cfg(feature = "python")]
 pub(crate) use netcdf::forget_bounds;
 pub use opened::Opened;

@@ -1,6 +1,10 @@
 //! The caller's options for compressing a whole file.
 
+use super::variable::array_name;
+use crate::Description;
 use crate::compress::Bound;
+use crate::error::{Error, Result, check_bound};
+use crate::formats::{is_name_of, quoted, selects};
 
 /// How to compress a netCDF or HDF5 file.
 #[derive(Clone, Debug)]
@@ -22,11 +26,9 @@ pub struct Options {
     /// of the variables that it matches, and leaves those alone that are kept exact. A name wins
     /// over a pattern, and otherwise a later entry over an earlier one.
     pub bounds: Vec<(String, Bound)>,
-    /// Whether to pass over the entries of `variables` and `bounds` that concern no variable of the
-    /// archive, so that the same options serve files with different variables.
-    /// [`Options::check_names`] then finds misspelt names. A file that has none of `variables` is
-    /// still refused.
-    pub skips_unmatched: bool,
+    /// Whether `bounds` may name variables that `variables` leaves out, as a file of bounds for all
+    /// variables does. Otherwise that is refused.
+    pub skips_unused_bounds: bool,
     /// Whether to leave out what an archive cannot keep, and list it in
     /// [`Summary::left_out`](super::Summary::left_out). Otherwise such a file is refused.
     pub skips_unsupported: bool,
@@ -39,9 +41,47 @@ impl Options {
             arrays: crate::Options::new(bound),
             variables: Vec::new(),
             bounds: Vec::new(),
-            skips_unmatched: false,
+            skips_unused_bounds: false,
             skips_unsupported: false,
         }
+    }
+
+    /// The options for an input that is one `array`: [`Options::arrays`], with the array's own
+    /// bound if [`Options::bounds`] has one. An array without a name goes by `x`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidArgument`] if the options ask for several variables, or have a bound that is
+    /// for another name, negative or not finite.
+    pub fn for_array(&self, array: &Description) -> Result<crate::Options> {
+        let name = array_name(array);
+        let is_foreign = |(text, _): &(String, _)| !selects(text, name);
+        if self.variables.len() > 1 || self.bounds.iter().any(is_foreign) {
+            return Err(Error::InvalidArgument(format!(
+                "the input is read as one array, {}, so it takes neither `Options::bounds` for \
+                 another name nor a second `Options::variables`; for a whole netCDF or HDF5 file, \
+                 drop `Hints::shape`, `Hints::dtype`, `Hints::endian` and `Hints::order`",
+                quoted(name)
+            )));
+        }
+        self.check_bounds()?;
+        let last = |applies: fn(&str, &str) -> bool| {
+            self.bounds.iter().rfind(|(text, _)| applies(text, name))
+        };
+        let mut options = self.arrays.clone();
+        if let Some(&(_, bound)) = last(is_name_of).or(last(selects)) {
+            (options.bound, options.objective) = (bound, None);
+        }
+        Ok(options)
+    }
+
+    /// Fails if a bound is negative or not finite, or the objective makes no sense.
+    pub(super) fn check_bounds(&self) -> Result<()> {
+        self.arrays
+            .objective
+            .map_or(Ok(()), crate::Objective::check)?;
+        let mut bounds = (self.bounds.iter().map(|&(_, bound)| bound)).chain([self.arrays.bound]);
+        bounds.try_for_each(|bound| check_bound(size_of_bound(bound), 0.0))
     }
 }
 

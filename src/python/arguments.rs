@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use super::calls::Cancel;
 use super::errors::{ArgumentError, reading};
 use crate::axis_names::AxisNames;
-use crate::{Bound, Effort, Error, Minimize, Region, Request, Resources, Result, Target};
+use crate::{Effort, Error, Minimize, Region, Request, Resources, Result, Target};
 
 /// The fields of an `ipcomp._request.Target`. At most one of its numbers is set.
 #[derive(Clone, Copy, FromPyObject)]
@@ -66,16 +66,6 @@ pub(super) fn effort(name: &str) -> PyResult<Effort> {
         other => Err(ArgumentError::new_err(format!(
             "there is no effort {other:?}; give \"fast\", \"default\" or \"max\""
         ))),
-    }
-}
-
-/// The bound of this `size`. `kind` is the Python argument that gave it: `eb`, `rel` or
-/// `pointwise`.
-pub(super) fn bound(kind: &str, size: f64) -> Bound {
-    match kind {
-        "rel" => Bound::Relative(size),
-        "pointwise" => Bound::Pointwise(size),
-        _ => Bound::Absolute(size),
     }
 }
 

@@ -1,4 +1,4 @@
-//! Compresses a file, or an xarray dataset whose values Python supplies.
+//! Compresses or estimates a file, or an xarray dataset whose values Python supplies.
 
 use std::fs::File;
 use std::io::Write;
@@ -7,29 +7,29 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::arguments::{bound, effort, resources};
 use super::calls::{Cancel, interruptible};
 use super::errors::{compressing, reworded};
+use super::estimate::PyEstimate;
 use super::output::{Cancellable, InMemory, SummaryFields, stage};
 use super::schema::{DimensionTuples, GroupTuples, Supplied, VariableTuples, to_schema};
+use super::settings::CommonSettings;
 use crate::dataset::{self, Input, Options, Original};
 use crate::formats::WholeFile;
-use crate::{Endian, Error, Hints, Order, Result};
+use crate::{Endian, Hints, Order, Result};
 
-/// The fields of an `ipcomp._settings.DatasetSettings`, which describes them.
+/// The fields that an `ipcomp._settings.DatasetSettings` adds to the common ones. It describes them.
 #[derive(FromPyObject)]
-pub(super) struct DatasetSettings {
-    bound: (String, f64),
-    bounds: Vec<(String, (String, f64))>,
+struct DatasetSettings {
     variables: Vec<String>,
     skips_unsupported: bool,
-    effort: String,
-    plans: String,
-    chunks: Option<Vec<usize>>,
-    chunk_sides: Vec<(String, usize)>,
+}
+
+/// What a `DatasetSettings` asks for.
+struct Work {
+    options: Options,
+    /// The fills, which are in physical units and so are given to the reader of the input.
     fills: Vec<f64>,
-    keep: Vec<f64>,
-    threads: Option<usize>,
+    cancel: Cancel,
 }
 
 /// The fields of an `ipcomp._settings.LayoutHints`: how a file holds its array, as far as the
@@ -63,66 +63,116 @@ pub(super) struct Findings {
 /// The result of a compression: the archive, unless it went to a file, and the findings.
 type Compressed<'py> = (Option<Bound<'py, PyBytes>>, Findings);
 
+/// The groups, dimensions and variables of a dataset.
+type SchemaTuples = (GroupTuples, DimensionTuples, VariableTuples);
+
 /// Compresses the dataset that `schema` describes, to `path` or else to bytes. `values` supplies
 /// each variable's values, as [`Supplied`] explains.
 #[pyfunction]
-pub(super) fn compress_dataset(
-    py: Python<'_>,
-    settings: DatasetSettings,
-    schema: (GroupTuples, DimensionTuples, VariableTuples),
+pub(super) fn compress_dataset<'py>(
+    settings: &Bound<'py, PyAny>,
+    schema: SchemaTuples,
     values: Py<PyAny>,
     path: Option<PathBuf>,
-) -> PyResult<Compressed<'_>> {
-    let whole = WholeFile {
-        schema: to_schema(schema).map_err(compressing)?,
-        values: Box::new(Supplied(values)),
-        obstacles: Vec::new(),
-        changes: Vec::new(),
-    };
-    whole.schema.check_names().map_err(compressing)?;
-    let input = Input::new(whole, settings.fills.clone());
-    compress(py, settings, || Ok(Original::Dataset(input)), path)
+) -> PyResult<Compressed<'py>> {
+    let work = Work::new(settings)?;
+    compress(settings.py(), &work, || work.supplied(schema, values), path)
 }
 
 /// Compresses the file `source`, read as the command line would read it, to `path` or else to
 /// bytes.
 #[pyfunction]
-pub(super) fn compress_file(
-    py: Python<'_>,
-    settings: DatasetSettings,
+pub(super) fn compress_file<'py>(
+    settings: &Bound<'py, PyAny>,
     source: PathBuf,
     layout: LayoutHints,
     path: Option<PathBuf>,
-) -> PyResult<Compressed<'_>> {
-    let dtype = layout.dtype.map(|name| name.parse());
-    let endian = |is_big| if is_big { Endian::Big } else { Endian::Little };
-    let order = |is_fortran| if is_fortran { Order::Fortran } else { Order::C };
-    let hints = Hints {
-        shape: layout.shape,
-        dtype: dtype.transpose().map_err(compressing)?,
-        endian: layout.is_big_endian.map(endian),
-        order: layout.is_fortran.map(order),
-        offset: layout.offset,
-        fills: settings.fills.clone(),
-        variable: settings.variables.first().cloned(),
-        ..Hints::default()
-    };
-    compress(py, settings, || Original::open(source, &hints), path)
+) -> PyResult<Compressed<'py>> {
+    let work = Work::new(settings)?;
+    compress(settings.py(), &work, || work.open(source, layout), path)
+}
+
+/// Estimates what [`compress_dataset`] would write.
+#[pyfunction]
+pub(super) fn estimate_dataset(
+    settings: &Bound<PyAny>,
+    schema: SchemaTuples,
+    values: Py<PyAny>,
+) -> PyResult<PyEstimate> {
+    let work = Work::new(settings)?;
+    PyEstimate::of(settings.py(), (&work.options, &work.cancel), || {
+        work.supplied(schema, values)
+    })
+}
+
+/// Estimates what [`compress_file`] would write.
+#[pyfunction]
+pub(super) fn estimate_file(
+    settings: &Bound<PyAny>,
+    source: PathBuf,
+    layout: LayoutHints,
+) -> PyResult<PyEstimate> {
+    let work = Work::new(settings)?;
+    PyEstimate::of(settings.py(), (&work.options, &work.cancel), || {
+        work.open(source, layout)
+    })
+}
+
+impl Work {
+    fn new(settings: &Bound<PyAny>) -> PyResult<Self> {
+        let (own, cancel): (DatasetSettings, _) = (settings.extract()?, Cancel::default());
+        let mut options = CommonSettings::options(settings, &cancel)?;
+        (options.variables, options.skips_unsupported) = (own.variables, own.skips_unsupported);
+        Ok(Self {
+            fills: std::mem::take(&mut options.arrays.fills),
+            options,
+            cancel,
+        })
+    }
+
+    /// The dataset that `schema` describes, and whose `values` Python supplies.
+    fn supplied(&self, schema: SchemaTuples, values: Py<PyAny>) -> Result<Original<'static>> {
+        let whole = WholeFile {
+            schema: to_schema(schema)?,
+            values: Box::new(Supplied(values)),
+            obstacles: Vec::new(),
+            changes: Vec::new(),
+        };
+        whole.schema.check_names()?;
+        Ok(Original::Dataset(Input::new(whole, self.fills.clone())))
+    }
+
+    /// Opens the file `source`.
+    fn open(&self, source: PathBuf, layout: LayoutHints) -> Result<Original<'static>> {
+        let endian = |is_big| if is_big { Endian::Big } else { Endian::Little };
+        let order = |is_fortran| if is_fortran { Order::Fortran } else { Order::C };
+        let hints = Hints {
+            shape: layout.shape,
+            dtype: layout.dtype.map(|name| name.parse()).transpose()?,
+            endian: layout.is_big_endian.map(endian),
+            order: layout.is_fortran.map(order),
+            offset: layout.offset,
+            fills: self.fills.clone(),
+            variable: self.options.variables.first().cloned(),
+            ..Hints::default()
+        };
+        Original::open(source, &hints)
+    }
 }
 
 /// Compresses the input that `open` gives. Opening may take long, so it too can be interrupted.
 fn compress<'py>(
     py: Python<'py>,
-    settings: DatasetSettings,
+    Work {
+        options, cancel, ..
+    }: &Work,
     open: impl FnOnce() -> Result<Original<'static>> + Send,
     path: Option<PathBuf>,
 ) -> PyResult<Compressed<'py>> {
-    let cancel = Cancel::default();
-    let options = &settings.into_options(&cancel)?;
     let Some(path) = path else {
         let mut archive = InMemory::default();
         let work = || write(open()?, options, &mut archive, None);
-        let findings = interruptible(py, &cancel, work)?.map_err(compressing)?;
+        let findings = interruptible(py, cancel, work)?.map_err(compressing)?;
         return Ok((Some(archive.into_bytes(py)?), findings));
     };
     let work = || {
@@ -131,25 +181,9 @@ fn compress<'py>(
             write(open()?, options, out, Some(file))
         })
     };
-    let (staged, findings) = interruptible(py, &cancel, work)?.map_err(compressing)?;
+    let (staged, findings) = interruptible(py, cancel, work)?.map_err(compressing)?;
     py.detach(|| staged.commit()).map_err(compressing)?;
     Ok((None, findings))
-}
-
-impl DatasetSettings {
-    fn into_options(self, cancel: &Cancel) -> PyResult<Options> {
-        let mut options = Options::new(bound(&self.bound.0, self.bound.1));
-        let own = |(name, (kind, size)): (String, (String, f64))| (name, bound(&kind, size));
-        options.bounds = self.bounds.into_iter().map(own).collect();
-        options.variables = self.variables;
-        options.skips_unsupported = self.skips_unsupported;
-        options.arrays.effort = effort(&self.effort)?;
-        options.arrays.plans = self.plans.parse().map_err(compressing)?;
-        (options.arrays.chunk, options.arrays.keep) = (self.chunks, self.keep);
-        options.arrays.chunk_sides = self.chunk_sides;
-        options.arrays.resources = resources(self.threads, cancel);
-        Ok(options)
-    }
 }
 
 /// Writes the archive of `original` to `out`. If `out` writes to a regular file, `file` is that
@@ -162,19 +196,12 @@ fn write(
 ) -> Result<Findings> {
     let for_python = |notes: &[String]| notes.iter().map(|note| reworded(note)).collect();
     match original {
-        Original::Array(_) if options.variables.len() > 1 || !options.bounds.is_empty() => {
-            Err(Error::InvalidArgument(
-                "the input is read as one array, so it takes neither `bounds` nor a second name \
-                 in `var`; for a whole netCDF or HDF5 file, drop `shape`, `dtype`, `endian` and \
-                 `order`"
-                    .into(),
-            ))
-        }
         Original::Array(input) => {
             let notes = for_python(input.notes());
+            let options = options.for_array(input.description())?;
             let summary = match file {
-                Some(file) => crate::compress_to_file(input, &options.arrays, file)?,
-                None => crate::compress_to(input, &options.arrays, out)?,
+                Some(file) => crate::compress_to_file(input, &options, file)?,
+                None => crate::compress_to(input, &options, out)?,
             };
             Ok(Findings {
                 size: summary.bytes,

@@ -12,37 +12,30 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
-use super::arguments::{bound, effort, resources};
 use super::calls::{BRIEF_VALUES, Cancel, interruptible, interruptible_unless};
 use super::errors::compressing;
+use super::estimate::PyEstimate;
 use super::output::{InMemory, SummaryFields, stage};
+use super::settings::CommonSettings;
 use crate::compress::parts::{self, ArrayRange, Folder};
+use crate::dataset::{self, Original};
 use crate::{
     Description, Endian, Input, Options, Order, Result, StagedFile, compress_to, compress_to_file,
 };
 
-/// The fields of an `ipcomp._settings.ArraySettings`, which describes them.
+/// The fields that an `ipcomp._settings.ArraySettings` adds to the common ones. It describes them.
 #[derive(FromPyObject)]
 struct ArraySettings {
     shape: Vec<usize>,
     dtype: String,
     is_big_endian: bool,
     is_fortran: bool,
-    bound: f64,
-    bound_kind: String,
-    effort: String,
-    plans: String,
-    chunks: Option<Vec<usize>>,
-    chunk_sides: Vec<(String, usize)>,
     declared_fills: Vec<f64>,
     default_fills: Vec<f64>,
-    fills: Vec<f64>,
-    keep: Vec<f64>,
     valid_range: Option<(f64, f64)>,
     name: Option<String>,
     units: Option<String>,
     dims: Vec<String>,
-    threads: Option<usize>,
 }
 
 /// Everything about an array's compression but its values.
@@ -82,39 +75,32 @@ impl PyJob {
 #[pymethods]
 impl PyJob {
     #[new]
-    fn new(settings: ArraySettings) -> PyResult<Self> {
-        let effort = effort(&settings.effort)?;
-        let default_fills = settings.default_fills.len();
+    fn new(settings: &Bound<PyAny>) -> PyResult<Self> {
+        let array: ArraySettings = settings.extract()?;
+        let default_fills = array.default_fills.len();
         let description = Description {
-            shape: settings.shape,
-            dtype: settings.dtype.parse().map_err(compressing)?,
-            endian: if settings.is_big_endian {
+            shape: array.shape,
+            dtype: array.dtype.parse().map_err(compressing)?,
+            endian: if array.is_big_endian {
                 Endian::Big
             } else {
                 Endian::Little
             },
-            order: if settings.is_fortran {
+            order: if array.is_fortran {
                 Order::Fortran
             } else {
                 Order::C
             },
-            fills: [settings.declared_fills, settings.default_fills].concat(),
-            kept: settings.keep,
-            valid_range: settings.valid_range,
-            name: settings.name,
-            units: settings.units,
-            dimensions: settings.dims,
+            fills: [array.declared_fills, array.default_fills].concat(),
+            kept: Vec::new(),
+            valid_range: array.valid_range,
+            name: array.name,
+            units: array.units,
+            dimensions: array.dims,
         };
         let cancel = Cancel::default();
-        let options = Options {
-            effort,
-            plans: settings.plans.parse().map_err(compressing)?,
-            chunk: settings.chunks,
-            chunk_sides: settings.chunk_sides,
-            fills: settings.fills,
-            resources: resources(settings.threads, &cancel),
-            ..Options::new(bound(&settings.bound_kind, settings.bound))
-        };
+        let options = CommonSettings::options(settings, &cancel)?;
+        let options = options.for_array(&description).map_err(compressing)?;
         Ok(Self {
             description,
             default_fills,
@@ -138,6 +124,7 @@ impl PyJob {
         let (values, mut archive) = (values.as_slice()?, InMemory::default());
         let compress = || compress_to(self.input(values)?, &self.options, &mut archive);
         let is_brief = self.options.chunk.is_none()
+            && self.options.objective.is_none()
             && self.options.chunk_sides.is_empty()
             && self.description.value_count() <= BRIEF_VALUES;
         let summary =
@@ -156,6 +143,17 @@ impl PyJob {
         let write = |file: &File| compress_to_file(self.input(values)?, &self.options, file);
         let (staged, summary) = self.run(py, || stage(&path, write))?;
         Self::commit(py, staged).map(|()| summary.into())
+    }
+
+    /// Estimates the array's archive at each power of ten.
+    fn estimate(&self, py: Python, values: PyReadonlyArray1<u8>) -> PyResult<PyEstimate> {
+        let (values, mut options) = (
+            values.as_slice()?,
+            dataset::Options::new(self.options.bound),
+        );
+        options.arrays = self.options.clone();
+        let open = || self.input(values).map(Original::Array);
+        PyEstimate::of(py, (&options, &self.cancel), open)
     }
 
     /// Fails now if `finish` would refuse `path` after all the work.

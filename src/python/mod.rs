@@ -13,12 +13,14 @@ mod dataset;
 mod derive;
 mod embedded;
 mod errors;
+mod estimate;
 mod job;
 mod optimize;
 mod output;
 mod packing;
 mod refiner;
 mod schema;
+mod settings;
 mod sources;
 
 #[pyo3::pymodule]
@@ -29,12 +31,14 @@ mod _core {
     #[pymodule_export]
     use super::{
         arguments::match_dimensions,
-        compress::{compress_dataset, compress_file},
+        compress::{compress_dataset, compress_file, estimate_dataset, estimate_file},
         optimize::optimize,
     };
 
     #[pymodule_export]
-    use super::{dataset::PyDataset, derive::PyDerivation, packing::PyPacking};
+    use super::{
+        dataset::PyDataset, derive::PyDerivation, estimate::PyEstimate, packing::PyPacking,
+    };
 
     #[pymodule_init]
     fn init(module: &pyo3::Bound<pyo3::types::PyModule>) -> pyo3::PyResult<()> {

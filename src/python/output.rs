@@ -9,7 +9,7 @@ use pyo3::types::PyBytes;
 
 use crate::{Error, Resources, Result, StagedFile, Summary};
 
-/// The keyword arguments of `ipcomp.Summary`, which describes them.
+/// The keyword arguments of `ipcomp.Summary`, which describes them, and the notes to log.
 #[derive(IntoPyObject)]
 pub(super) struct SummaryFields {
     error_bound: f64,
@@ -19,6 +19,8 @@ pub(super) struct SummaryFields {
     suspected_markers: Vec<f64>,
     outside_valid_range: u64,
     unkept_zeros: Option<f64>,
+    psnr: Option<f64>,
+    notes: Vec<String>,
 }
 
 impl From<Summary> for SummaryFields {
@@ -27,6 +29,8 @@ impl From<Summary> for SummaryFields {
             error_bound: summary.error_bound,
             pointwise_bound: summary.pointwise_bound,
             unkept_zeros: summary.unkept_zeros,
+            psnr: summary.psnr,
+            notes: summary.notes,
             size: summary.bytes,
             detected_fills: summary.detected_fills,
             suspected_markers: summary.suspected_markers,

@@ -2,10 +2,13 @@
 //! library judge what is written.
 
 mod corruption;
+mod estimates;
 mod files;
 mod golden;
 #[path = "../support/netcdf.rs"]
 mod netcdf;
+mod objectives;
+mod patterns;
 mod plans;
 mod progressive;
 mod remote;
