@@ -106,7 +106,7 @@ fn encode_blocks<T: Float>(
     strategy: &Strategy,
 ) -> Result<Option<(DraftChunk, PlanInputs<T>)>> {
     let core = &ChunkSettings {
-        bound: strategy.bound * settings.parameters.tightening,
+        bound: strategy.bound,
         ..settings.clone()
     };
     let mut chunk = choose_predictor(coded, coded.overlay(shape), shape, core)?;

@@ -6,7 +6,7 @@ use super::input::Original;
 use super::variable::array_name;
 use crate::Description;
 use crate::error::{Error, Result};
-use crate::formats::{none_named, selects};
+use crate::formats::{selects, with_nearest};
 
 /// The paths of the variables of one input, or of several together.
 ///
@@ -41,8 +41,8 @@ impl Names {
         match self.has(text) {
             true => Ok(()),
             false => Err(Error::InvalidArgument(format!(
-                "the inputs have {}; correct that name, or drop it",
-                none_named(text, self.0.iter().map(String::as_str))
+                "no input has a variable {}; correct that name, or drop it",
+                with_nearest(text, self.0.iter().map(String::as_str))
             ))),
         }
     }

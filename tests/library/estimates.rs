@@ -54,7 +54,7 @@ fn a_large_array_is_estimated_from_boxes() {
 #[test]
 fn the_noise_bound_is_near_the_size_of_the_noise() {
     let shape = [80, 90];
-    for noise in [3e-2, 1e-3, 2e-4] {
+    for noise in [5e-2, 1e-2, 2e-3] {
         let bound = estimate(&waves(&shape, noise, 1), &shape)
             .noise_bound
             .unwrap();

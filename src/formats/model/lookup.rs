@@ -1,7 +1,7 @@
 //! Finds a variable by the name that a user gives, or says which names there are.
 
 use super::path::base_name;
-use super::patterns::{NamePattern, is_name_of, none_named};
+use super::patterns::{NamePattern, is_name_of, with_nearest};
 use super::schema::Schema;
 use crate::description::shape_text;
 use crate::error::{Error, Result};
@@ -64,8 +64,8 @@ impl Schema {
         match found[..] {
             [only] => Ok(only),
             [] => Err(Error::InvalidInput(format!(
-                "the file has {}; `variable` takes one of: {}",
-                none_named(name, self.names().map(|(path, _)| path)),
+                "the file has no variable {}; `variable` takes one of: {}",
+                with_nearest(name, self.names().map(|(path, _)| path)),
                 self.listing_of_all()
             ))),
             _ => Err(self.ask_for_one(&found)),

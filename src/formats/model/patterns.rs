@@ -46,9 +46,9 @@ pub(crate) fn selects(text: &str, path: &str) -> bool {
     is_name_of(text, path) || NamePattern::parse(text).is_some_and(|pattern| pattern.matches(path))
 }
 
-/// Says that none of `paths` goes by `text`, and which is most like it. It ends a sentence such as
-/// "the file has ...".
-pub(crate) fn none_named<'a>(text: &str, paths: impl Iterator<Item = &'a str>) -> String {
+/// Quotes a `text` that none of `paths` goes by, and says which is most like it. It ends a sentence
+/// such as "the file has no variable ...".
+pub(crate) fn with_nearest<'a>(text: &str, paths: impl Iterator<Item = &'a str>) -> String {
     let folded = |name: &str| {
         let letters = name.chars().filter(|&letter| letter != '*');
         String::from_iter(letters.take(MOST_COMPARED)).to_lowercase()
@@ -64,7 +64,7 @@ pub(crate) fn none_named<'a>(text: &str, paths: impl Iterator<Item = &'a str>) -
     let ranked = paths.map(|path| (likeness(path), path));
     let nearest = ranked.min_by(|(a, _), (b, _)| b.total_cmp(a));
     format!(
-        "no variable {}{}{}",
+        "{}{}{}",
         if any_case.is_some() {
             "that matches "
         } else {
@@ -113,7 +113,7 @@ mod tests {
             ("*WDN", "air/UWND"),
             ("te*", "TEMP_2m"),
         ] {
-            let message = none_named(text, paths.into_iter());
+            let message = with_nearest(text, paths.into_iter());
             assert!(message.ends_with(&format!("is '{nearest}')")), "{message}");
         }
     }
