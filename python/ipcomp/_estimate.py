@@ -111,7 +111,7 @@ def estimate(
     if destination is not None:
         destination.write_text(total.bounds_file(fraction), encoding="utf-8")
     variables = {
-        name: VariableEstimate(**fields | {"sizes": dict(fields["sizes"])})
+        name: VariableEstimate(sizes=dict(fields.pop("sizes")), **fields)
         for name, fields in total.variables()
     }
     return Estimate(sizes=dict(total.sizes()), variables=variables)
