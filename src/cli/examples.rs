@@ -12,10 +12,19 @@ pub const COMPRESS: &str = "Examples:
   ipcomp compress --rel 1e-4 --keep 0 rain.npy
   ipcomp compress --pointwise 1e-4 humidity.npy
   ipcomp compress --rel 1e-5 --bound TEMP=0.01 climate.nc climate.ipc
+  ipcomp compress --rel 1e-5 --bound '*WND=0.05' climate.nc climate.ipc
+  ipcomp compress --bounds run.toml --into archives run/*.nc
+  ipcomp compress --size 20MB climate.nc attachment.ipc
+  ipcomp compress --psnr 80 ocean.npy
   ipcomp compress --rel 1e-4 --var TEMP climate.nc temp.ipc
   ipcomp compress --rel 1e-4 --chunk time=1 climate.nc steps.ipc
   ipcomp compress --rel 1e-5 --verify --into archives run/*.nc
   producer | ipcomp compress -e 1e-6 --dtype f32 --shape 100x500x500 - out.ipc";
+
+pub const ESTIMATE: &str = "Examples:
+  ipcomp estimate climate.nc
+  ipcomp estimate --var '*WND' run/*.nc
+  ipcomp estimate --rel 1e-4 --write-bounds run.toml run/*.nc";
 
 pub const RETRIEVE: &str = "Examples:
   ipcomp retrieve --eb 1e-2 out.ipc coarse.npy

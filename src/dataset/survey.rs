@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use super::input::Input;
 use crate::element::DType;
-use crate::error::{During, Error, Result};
+use crate::error::{During, Result};
 use crate::files::input::InputValues;
 use crate::formats::{Role, Schema, split_path};
 use crate::machine::locks::lock;
@@ -217,11 +217,6 @@ impl Read for Watched {
 }
 
 impl Input {
-    /// Whether `name` is the path or the name of some variable of the file, or of several.
-    pub fn has_variable(&self, name: &str) -> bool {
-        !matches!(self.whole.schema.find(name), Err(Error::InvalidInput(_)))
-    }
-
     /// The number of values in each variable.
     pub fn value_counts(&self) -> Vec<u64> {
         let schema = &self.whole.schema;

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod batches;
+mod choosing;
 mod datasets;
 mod descriptors;
 mod determinism;

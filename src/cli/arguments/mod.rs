@@ -19,7 +19,7 @@ use clap::{Args, Parser, Subcommand};
 
 use super::{examples, size};
 
-pub use compress::Compress;
+pub use compress::{Compress, EstimateArguments};
 pub use filter::{FilterArguments, Tool};
 pub use inspect::{Info, Preview, Verify};
 pub use retrieve::{Derive, Format, FormatFlags, Retrieve};
@@ -67,6 +67,9 @@ pub enum Command {
     /// Compress an array, or a whole netCDF or HDF5 file, to an archive
     #[command(after_help = examples::COMPRESS)]
     Compress(Compress),
+    /// Tell what each power of ten would take, to help in choosing bounds
+    #[command(after_help = examples::ESTIMATE)]
+    Estimate(EstimateArguments),
     /// Read the array or file back, to an error bound or within a byte budget
     #[command(after_help = examples::RETRIEVE, visible_alias = "decompress")]
     Retrieve(Retrieve),

@@ -58,10 +58,12 @@ impl TargetFlags {
 // The flags that choose among a dataset's variables, and give some their own bounds.
 #[derive(Args)]
 pub struct VariableFlags {
-    /// Only this variable of a dataset, in netCDF with its coordinates; may repeat [default: all]
+    /// Only this variable of a dataset, or those that a pattern such as '*WND' matches, in netCDF
+    /// with their coordinates; may repeat [default: all]
     #[arg(long, value_name = "NAME")]
     pub var: Vec<String>,
-    /// A variable's own bound: NAME=ABS, NAME=rel:R or NAME=pointwise:R; may repeat
+    /// A variable's own bound: NAME=ABS, NAME=rel:R or NAME=pointwise:R, where NAME may be a
+    /// pattern; may repeat
     #[arg(long, value_name = "NAME=BOUND", value_parser = named_bound::parse)]
     pub bound: Vec<NamedBound>,
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use ipcomp::Resources;
+use ipcomp::dataset::Names;
 
 use crate::cli::output::Output;
 use crate::cli::report::{Report, Reporter};
@@ -49,7 +50,9 @@ pub struct Survey {
     /// The file name of the input's output.
     pub out_name: OsString,
     pub size: Size,
-    /// The names in `--var` and `--bound` that the input has no variable for.
+    /// The names of the input's variables. They are kept only if it lacks something.
+    pub names: Names,
+    /// The names and patterns in `--var` and the bounds that the input has no variable for.
     pub lacking: Vec<String>,
     /// Whether `--var` chooses some variables and the input has none of them.
     pub has_nothing_chosen: bool,
@@ -73,21 +76,25 @@ impl Survey {
                 total: value_counts.iter().copied().fold(0, u64::saturating_add),
                 largest: value_counts.iter().copied().max().unwrap_or(0),
             },
+            names: Names::default(),
             lacking: Vec::new(),
             has_nothing_chosen: false,
         }
     }
 
-    /// Records which of the chosen `variables`, and of those with `bounds`, the input lacks. `has`
-    /// tells whether it has a variable of some name.
+    /// Records which of the chosen `variables`, and of those with `bounds`, the input lacks,
+    /// given the `names` that it has.
     pub fn with_names<B>(
         mut self,
         variables: &[String],
         bounds: &[(String, B)],
-        has: impl Fn(&str) -> bool,
+        names: Names,
     ) -> Self {
-        let names = variables.iter().chain(bounds.iter().map(|(name, _)| name));
-        self.lacking = names.filter(|name| !has(name)).cloned().collect();
+        let wanted = variables.iter().chain(bounds.iter().map(|(name, _)| name));
+        self.lacking = wanted.filter(|name| !names.has(name)).cloned().collect();
+        if !self.lacking.is_empty() {
+            self.names = names;
+        }
         self.has_nothing_chosen =
             !variables.is_empty() && variables.iter().all(|name| self.lacks(name));
         self

@@ -20,6 +20,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use ipcomp::dataset::Names;
 
 use super::arguments::Common;
 use super::report::Reporter;
@@ -119,10 +120,12 @@ fn check_names(tasks: &[Task]) -> Result<()> {
         return Ok(());
     };
     let is_nowhere = |name: &&String| tasks.iter().all(|task| task.survey.lacks(name));
-    match first.survey.lacking.iter().find(is_nowhere) {
-        Some(name) => Err(wrong_usage(format!(
-            "no input has a variable {name:?}; correct that name, or drop it"
-        ))),
-        None => Ok(()),
-    }
+    let Some(name) = first.survey.lacking.iter().find(is_nowhere) else {
+        return Ok(());
+    };
+    let mut names = Names::default();
+    tasks
+        .iter()
+        .for_each(|task| names.merge(&task.survey.names));
+    Ok(names.check(name)?)
 }

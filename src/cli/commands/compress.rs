@@ -17,7 +17,7 @@ use crate::cli::status::unknown_kind;
 use crate::cli::{extension, streams, urls};
 
 pub fn run(arguments: Compress, common: &Common, reporter: &mut Reporter) -> Result<()> {
-    let compression = Compression::new(&arguments);
+    let compression = Compression::new(&arguments)?;
     let (input, out) = (arguments.input, arguments.out);
     if let Some((inputs, folder)) = arguments.batch.inputs(&input, out.as_deref()) {
         return batch::run(&compression, &inputs, folder, common, reporter);
@@ -55,35 +55,35 @@ fn default_out(input: &Path) -> PathBuf {
 struct Compression {
     hints: Hints,
     options: dataset::Options,
+    bounds_file: Option<PathBuf>,
     verifies: bool,
 }
 
 impl Compression {
-    fn new(arguments: &Compress) -> Self {
-        let mut hints = Hints::default();
-        hints.shape = arguments.shape.clone();
-        hints.dtype = arguments.dtype;
-        hints.endian = arguments.endian;
-        hints.order = arguments.order;
-        hints.fills = arguments.fill.clone();
-        hints.offset = arguments.offset;
-
-        let mut options = dataset::Options::new(arguments.general_bound.bound());
-        options.variables = arguments.var.clone();
+    fn new(arguments: &Compress) -> Result<Self> {
+        let mut options = arguments.general_bound.options();
+        arguments.contents.apply_to(&mut options);
+        if let Some(path) = &arguments.bounds {
+            urls::refuse(path)?;
+            let file = File::open(path).with_context(|| format!("cannot open {path:?}"))?;
+            options.bounds = dataset::read_bounds(file).with_context(|| format!("{path:?}"))?;
+            options.skips_unused_bounds = true;
+        }
         let bounds = arguments.bound.iter().cloned();
-        options.bounds = bounds.map(NamedBound::for_compressing).collect();
+        options
+            .bounds
+            .extend(bounds.map(NamedBound::for_compressing));
         options.skips_unsupported = arguments.skip_unsupported;
-        options.arrays.effort = arguments.effort;
         options.arrays.plans = arguments.cheap_reads.plans.clone();
-        options.arrays.keep = arguments.keep.clone();
         if let Some(chunk) = arguments.chunk.clone() {
             chunk.apply_to(&mut options.arrays);
         }
-        Self {
-            hints,
+        Ok(Self {
+            hints: arguments.contents.hints(),
             options,
+            bounds_file: arguments.bounds.clone(),
             verifies: arguments.verify,
-        }
+        })
     }
 
     fn open(&self, input: &Path, resources: &Resources) -> Result<Original<'static>> {
@@ -142,24 +142,23 @@ impl Job for Compression {
 
     fn survey(&self, input: &Path, resources: Resources) -> Result<Survey> {
         let name = default_out(input).file_name().unwrap_or_default().into();
-        let (variables, bounds) = (&self.options.variables, &self.options.bounds);
-        match self.open(input, &resources)? {
+        let (variables, original) = (&self.options.variables, self.open(input, &resources)?);
+        let mut names = original.names();
+        let value_counts = match original {
             Original::Array(array) => {
-                let survey = Survey::new(name, &[array.description().value_count()]);
                 // An array that opens despite --var is that variable of its file.
-                let has = |name: &str| variables.iter().any(|chosen| chosen == name);
-                Ok(survey.with_names(variables, bounds, has))
+                names.merge(&variables.iter().cloned().collect());
+                vec![array.description().value_count()]
             }
-            Original::Dataset(file) => {
-                let survey = Survey::new(name, &file.value_counts());
-                Ok(survey.with_names(variables, bounds, |name| file.has_variable(name)))
-            }
-            _ => Err(unknown_kind("input")),
-        }
+            Original::Dataset(file) => file.value_counts(),
+            _ => return Err(unknown_kind("input")),
+        };
+        Ok(Survey::new(name, &value_counts).with_names(variables, &self.options.bounds, names))
     }
 
     fn open_output(&self, input: &Path, out: &Path, force: bool) -> Result<Output> {
-        Output::open_archive(out, &[input], force)
+        let inputs = Vec::from_iter([input].into_iter().chain(self.bounds_file.as_deref()));
+        Output::open_archive(out, &inputs, force)
     }
 
     fn write(

@@ -2,6 +2,7 @@
 
 mod compress;
 mod derive;
+mod estimate;
 mod filter;
 mod info;
 mod manual;
@@ -19,6 +20,7 @@ use super::report::Reporter;
 pub fn run(command: Command, common: &Common, reporter: &mut Reporter) -> Result<()> {
     match command {
         Command::Compress(arguments) => compress::run(arguments, common, reporter),
+        Command::Estimate(arguments) => estimate::run(&arguments, common, reporter),
         Command::Retrieve(arguments) => retrieve::run(arguments, common, reporter),
         Command::Derive(arguments) => derive::run(arguments, common, reporter),
         Command::Trim(arguments) => trim::run(arguments, common, reporter),

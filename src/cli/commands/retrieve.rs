@@ -156,7 +156,7 @@ impl Job for Retrievals {
         let mut survey = Survey::new(Default::default(), &archive.value_counts()).with_names(
             variables,
             bounds,
-            |name| archive.has_variable(name),
+            archive.names(),
         );
         let (format, request) = (self.format(input, &archive), self.narrowed(&survey));
         let original = extension::original_name(input);

@@ -10,7 +10,7 @@ use ipcomp::dataset::{self, Original};
 
 use super::output::Sink;
 use super::report::{Report, Reporter};
-use super::status::{unknown_kind, wrong_usage};
+use super::status::unknown_kind;
 
 pub use verification::{PipeCopy, verify};
 
@@ -25,17 +25,12 @@ pub fn compress(
     reporter: &mut Reporter,
 ) -> Result<Report> {
     match original {
-        Original::Array(_) if options.variables.len() > 1 || !options.bounds.is_empty() => {
-            Err(wrong_usage(
-                "the input is read as one array, so it takes neither --bound nor a second --var; \
-                 for a whole netCDF or HDF5 file, drop --shape, --dtype, --endian and --order",
-            ))
-        }
         Original::Array(input) => {
+            let options = options.for_array(input.description())?;
             input.notes().iter().for_each(|note| reporter.note(note));
             let compressed = match sink {
-                Sink::File(file) => ipcomp::compress_to_file(input, &options.arrays, file)?,
-                Sink::Stream(stream) => ipcomp::compress_to(input, &options.arrays, stream)?,
+                Sink::File(file) => ipcomp::compress_to_file(input, &options, file)?,
+                Sink::Stream(stream) => ipcomp::compress_to(input, &options, stream)?,
             };
             for note in summary::findings(&compressed) {
                 reporter.note(note);

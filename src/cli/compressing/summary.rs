@@ -13,9 +13,9 @@ use crate::cli::{streams, text};
 /// lists all notes.
 const MOST_NOTES: usize = 20;
 
-/// Notes on the special values that compression found in an array, and how it treated them.
+/// Notes on the search for an array's bound, and on the special values that compression found in it.
 pub(super) fn findings(summary: &Summary) -> Vec<String> {
-    let mut notes = Vec::new();
+    let mut notes = summary.notes.clone();
     let array = &summary.description;
     for &fill in &summary.detected_fills {
         notes.push(format!(
@@ -49,16 +49,18 @@ pub(super) fn findings(summary: &Summary) -> Vec<String> {
 /// The summary of an array that was compressed to `out`.
 pub(super) fn of_array(summary: &Summary, out: &Path) -> Report {
     let array = &summary.description;
+    let psnr = summary.psnr.map(|psnr| format!(", PSNR {psnr:.2} dB"));
     let text = format!(
-        "compressed {} to {}: {}, {} bytes (ratio {}, {} bits per value)",
+        "compressed {} to {}: {}{}, {} bytes (ratio {}, {} bits per value)",
         text::array(array),
         streams::destination(out),
         text::guarantee(summary.error_bound, summary.pointwise_bound),
+        psnr.unwrap_or_default(),
         summary.bytes,
         text::ratio(summary.bytes, array),
         text::bitrate(summary.bytes, array),
     );
-    let fields = json!({
+    let mut fields = json!({
         "shape": array.shape,
         "dtype": array.dtype.to_string(),
         "fills": array.fills,
@@ -69,6 +71,9 @@ pub(super) fn of_array(summary: &Summary, out: &Path) -> Report {
         "pointwise_bound": summary.pointwise_bound,
         "bytes_written": summary.bytes,
     });
+    if let Some(psnr) = summary.psnr {
+        fields["psnr"] = psnr.into();
+    }
     Report { text, fields }
 }
 

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use anyhow::Result;
-use ipcomp::dataset::{Dataset, Opened, Request, Role};
-use ipcomp::{Archive, Error, Plan, Region};
+use ipcomp::dataset::{Dataset, Names, Opened, Request, Role};
+use ipcomp::{Archive, Plan, Region};
 
 use crate::cli::report::Report;
 use crate::cli::status::unknown_kind;
@@ -103,18 +103,13 @@ impl OpenArchive {
         }
     }
 
-    /// Whether a request may give this `name` for a variable. One that several groups have counts,
-    /// so that the request is refused with the choices.
-    pub fn has_variable(&self, name: &str) -> bool {
+    /// The names that a request may give for the archive's variables.
+    pub fn names(&self) -> Names {
         match &self.0 {
-            Holds::Array(archive) => {
-                let mut request = Request::default();
-                request.variables.push(name.into());
-                request.for_array(archive).is_ok()
-            }
-            Holds::Dataset(dataset) => {
-                !matches!(dataset.variable(name), Err(Error::InvalidInput(_)))
-            }
+            Holds::Array(archive) => Names::of_array(archive.description()),
+            Holds::Dataset(dataset) => (dataset.variables().into_iter())
+                .flat_map(|variable| variable.aliases.into_iter().chain([variable.name]))
+                .collect(),
         }
     }
 
