@@ -10,11 +10,12 @@ fn with_run() -> Shell {
     let shell = Shell::new();
     for step in 0..3 {
         let grid = |name: &str, seed: u64, offset: f32| {
+            let units = if name == "lat" { "degrees_north" } else { "SI" };
             let values = field(seed, 3000).into_iter().map(|value| value + offset);
             (
                 name.to_owned(),
                 vec![0, 1],
-                vec![("units", text("SI"))],
+                vec![("units", text(units))],
                 floats(values),
             )
         };

@@ -19,7 +19,7 @@ type Shape = Vec<usize>;
 #[command(override_usage = "\
 ipcomp compress [OPTIONS] <BOUND> <IN> [OUT]
        ipcomp compress [OPTIONS] <BOUND> --into <FOLDER> <IN>...
-       where BOUND is one of --eb, --rel, --pointwise, --bitrate, --size, --psnr and --bounds")]
+       where BOUND is <--eb|--rel|--pointwise|--bitrate|--size|--psnr|--bounds> with its value")]
 #[command(group(ArgGroup::new("accuracy").required(true).multiple(true)
     .args(["eb", "rel", "pointwise", "bitrate", "size", "psnr", "bounds"])))]
 pub struct Compress {
