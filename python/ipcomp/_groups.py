@@ -68,7 +68,8 @@ class Groups:
         for path, place in dataset.names:
             self._members[_schema.split(path)[0]].append((place, path))
         self._target = target
-        self._own_targets = {dataset.find(name): own for name, own in own_targets.items()}
+        rules, targets = dataset.match_rules(list(own_targets)), list(own_targets.values())
+        self._own_targets = {place: targets[rule] for place, rule in rules}
         self._threads = threads
 
     def rename_invented_dimensions(self, variable: str, names: Iterable[str]) -> None:

@@ -12,6 +12,8 @@ use crate::formats::{decoded, quoted};
 
 /// The most bytes of a bounds file. A longer one is most likely data that was named by mistake.
 const MOST_BYTES: u64 = 1 << 24;
+/// What word processors and web pages put in place of spaces, quotes and minus signs.
+const TYPESET: [char; 7] = ['\u{a0}', '‘', '’', '“', '”', '–', '−'];
 const EXAMPLE: &str =
     "write a line [bounds], and below it lines such as T = 0.01 or \"*WND\" = \"rel:1e-3\"";
 
@@ -52,12 +54,14 @@ pub fn read_bounds(file: impl Read) -> Result<Vec<(String, Bound)>> {
         ))
     };
     let document = DeTable::parse(&text).map_err(|error| {
-        let remedy = match error.message().contains("duplicate") {
-            true => "give each name once",
-            false => EXAMPLE,
+        let span = error.span().unwrap_or_default();
+        let remedy = match text.get(span.start..).unwrap_or_default().lines().next() {
+            _ if error.message().contains("duplicate") => "give each name once",
+            Some(rest) if rest.contains(TYPESET) => "type plain spaces, quotes and minus signs",
+            _ => EXAMPLE,
         };
         let problem = format!("this is not TOML ({}); {remedy}", error.message());
-        at(error.span().unwrap_or_default(), problem)
+        at(span, problem)
     })?;
     let mut table = None;
     for (key, value) in document.get_ref() {
@@ -86,7 +90,8 @@ pub fn read_bounds(file: impl Read) -> Result<Vec<(String, Bound)>> {
 }
 
 /// Decodes a file as editors save it: in UTF-16 if a byte-order mark says so, and otherwise as the
-/// names in a data file are decoded. `None` if it is binary or too long.
+/// names in a data file are decoded. That goes line by line, so that a comment in another encoding
+/// spoils no name. Every line then ends in `\n`. `None` if the file is binary or too long.
 fn text_of(bytes: &[u8]) -> Option<String> {
     let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
         let (units, []) = rest.as_chunks() else {
@@ -98,9 +103,12 @@ fn text_of(bytes: &[u8]) -> Option<String> {
         _ if bytes.len() as u64 > MOST_BYTES => return None,
         [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes)?,
         [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => decoded(rest).0,
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => {
+            let lines = rest.split_inclusive(|byte| b"\r\n".contains(byte));
+            lines.map(|line| decoded(line).0).collect()
+        }
     };
-    (!text.contains('\0')).then_some(text)
+    (!text.contains('\0')).then(|| text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// The bound that a rule's `value` states.
@@ -160,8 +168,10 @@ mod tests {
             ("a".into(), Bound::Pointwise(0.1)),
         ];
         let marked = format!("\u{feff}{text}");
-        let files: [Vec<u8>; 5] = [
+        let files: [Vec<u8>; 7] = [
             text.into(),
+            text.replace("\r\n", "\r").into(),
+            [b"# \xb5\n", text.as_bytes()].concat(),
             marked.clone().into(),
             marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
@@ -181,6 +191,8 @@ mod tests {
             ("[bounds]\n*WND = 1", "line 2"),
             ("[bounds]\nT = rel:1e-3", "not TOML"),
             ("[bounds]\nT = 0,5", "not TOML"),
+            ("[bounds]\nT =\u{a0}'rel:1'", "plain spaces"),
+            ("[bounds]\n“*WND” = 1", "plain spaces"),
             ("[bounds]\nT = 1\nT = 2", "each name once"),
             (
                 "[bounds]\n\nT = -1",

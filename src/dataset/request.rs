@@ -181,29 +181,38 @@ impl Dataset {
         chosen: &[usize],
     ) -> Result<Vec<Option<Target>>> {
         let mut targets = vec![None; chosen.len()];
-        let (of_names, of_patterns): (Vec<_>, Vec<_>) =
-            (request.bounds.iter()).partition(|(text, _)| self.schema().has_name(text));
-        for (pattern, target) in of_patterns {
-            for variable in self.schema().find_all(pattern)? {
-                let is_data = matches!(
-                    self.catalog.codings[variable],
-                    Coding::Array { is_exact: false }
-                );
-                if let (Ok(place), true) = (chosen.binary_search(&variable), is_data) {
-                    targets[place] = Some(*target);
+        let texts = Vec::from_iter(request.bounds.iter().map(|(text, _)| text.clone()));
+        for (variable, rule) in self.match_rules(&texts)? {
+            let (text, target) = &request.bounds[rule];
+            match chosen.binary_search(&variable) {
+                Ok(place) => targets[place] = Some(*target),
+                Err(_) if !self.schema().has_name(text) => {}
+                Err(_) => {
+                    return Err(Error::InvalidArgument(format!(
+                        "variable {} has a bound but is not read; drop the bound, or add the variable",
+                        quoted(text)
+                    )));
                 }
             }
         }
-        for (name, target) in of_names {
-            let place = chosen.binary_search(&self.schema().find(name)?).map_err(|_| {
-                Error::InvalidArgument(format!(
-                    "variable {} has a bound but is not read; drop the bound, or add the variable",
-                    quoted(name)
-                ))
-            })?;
-            targets[place] = Some(*target);
-        }
         Ok(targets)
+    }
+
+    /// Each variable that one of the names or patterns in `texts` gives a bound, with the position
+    /// of that text. Of several pairs for one variable, the last wins.
+    pub(crate) fn match_rules(&self, texts: &[String]) -> Result<Vec<(usize, usize)>> {
+        let (mut by_pattern, mut by_name) = (Vec::new(), Vec::new());
+        for (rule, text) in texts.iter().enumerate() {
+            let is_name = self.schema().has_name(text);
+            for variable in self.schema().find_all(text)? {
+                match self.catalog.codings[variable] {
+                    _ if is_name => by_name.push((variable, rule)),
+                    Coding::Array { is_exact: false } => by_pattern.push((variable, rule)),
+                    _ => {}
+                }
+            }
+        }
+        Ok([by_pattern, by_name].concat())
     }
 
     /// For each dimension of the dataset, the indices that the region of `request` takes when the

@@ -150,6 +150,12 @@ impl PyDataset {
         self.dataset.schema().find(name).map_err(reading)
     }
 
+    /// Each variable that one of the names or patterns in `texts` gives a bound, with the position
+    /// of that text. Of several pairs for one variable, the last wins.
+    fn match_rules(&self, texts: Vec<String>) -> PyResult<Vec<(usize, usize)>> {
+        self.dataset.match_rules(&texts).map_err(reading)
+    }
+
     /// For each `wanted` variable: its attributes, which state the bounds that its target gives,
     /// and its chunk shape if it is progressive.
     fn describe(

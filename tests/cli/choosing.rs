@@ -157,12 +157,12 @@ fn a_rule_must_match_in_some_input() {
     shell.ok("ipcomp compress -e 0.1 --bound 'r*=0' --into out ?.nc");
     shell.ok("ipcomp retrieve --var '[Tr]*' --bound 'r*=0.5' --into back out/*");
     let line = "ipcomp compress -e 0.1 --bound '*WDN=1' --into other ?.nc";
-    shell.refuses(2, line, &["matches '*WDN'", "nearest name is 'UWND'"]);
+    shell.refuses(2, line, &["variable '*WDN'", "nearest name is 'UWND'"]);
     assert!(!shell.path("other").exists());
     shell.refuses(
         1,
         "ipcomp compress -e 0.1 --bound 'r*=0' 0.nc",
-        &["matches 'r*'"],
+        &["no variable 'r*'"],
     );
 }
 

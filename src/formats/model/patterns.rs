@@ -63,19 +63,10 @@ pub(crate) fn with_nearest<'a>(text: &str, paths: impl Iterator<Item = &'a str>)
     };
     let ranked = paths.map(|path| (likeness(path), path));
     let nearest = ranked.min_by(|(a, _), (b, _)| b.total_cmp(a));
-    format!(
-        "{}{}{}",
-        if any_case.is_some() {
-            "that matches "
-        } else {
-            ""
-        },
-        quoted(text),
-        nearest.map_or(String::new(), |(_, path)| format!(
-            " (the nearest name is {})",
-            quoted(path)
-        ))
-    )
+    match nearest {
+        Some((_, path)) => format!("{} (the nearest name is {})", quoted(text), quoted(path)),
+        None => quoted(text),
+    }
 }
 
 #[cfg(test)]
