@@ -139,7 +139,12 @@ fn flags_follow_the_file_and_names_win_over_patterns() {
     );
     let read = shell.ok("ipcomp retrieve --json --var '*WND' --bound '*=0.9' 2.nc.ipc back.nc");
     let bounds = of_variables(&read.summary(), "error_bound");
-    assert!(bounds.len() == 2 && bounds.iter().all(|bound| (0.25..=0.9).contains(bound)));
+    let (winds, others) = bounds.split_at(2);
+    assert!(
+        winds.iter().all(|bound| (0.25..=0.9).contains(bound)),
+        "{bounds:?}"
+    );
+    assert!(others.iter().all(|&bound| bound == 0.0), "{bounds:?}");
 
     shell.write("bad.toml", "[bounds]\n*WND = 0.05\n");
     shell.refuses(

@@ -57,7 +57,7 @@ pub struct Compress {
 
 #[derive(Args)]
 pub struct EstimateArguments {
-    /// Write a file for `compress --bounds`, with one absolute bound per variable for all inputs
+    /// Write a bounds file for compress, with one absolute bound per variable for all inputs
     #[arg(long, value_name = "FILE", requires = "rel")]
     pub write_bounds: Option<PathBuf>,
     /// The bounds to write, as a fraction of each variable's range over all inputs

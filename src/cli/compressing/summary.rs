@@ -49,7 +49,10 @@ pub(super) fn findings(summary: &Summary) -> Vec<String> {
 /// The summary of an array that was compressed to `out`.
 pub(super) fn of_array(summary: &Summary, out: &Path) -> Report {
     let array = &summary.description;
-    let psnr = summary.psnr.map(|psnr| format!(", PSNR {psnr:.2} dB"));
+    let psnr = summary
+        .psnr
+        .filter(|psnr| psnr.is_finite())
+        .map(|psnr| format!(", PSNR {psnr:.2} dB"));
     let text = format!(
         "compressed {} to {}: {}{}, {} bytes (ratio {}, {} bits per value)",
         text::array(array),

@@ -197,11 +197,15 @@ pub(crate) fn reach_psnr<S>(
     let aim = decibels + MOST_EXCESS / 2.0;
     // Errors that are spread evenly within a bound have an RMS of that bound over the root of 3.
     let start = log2(3.0) / 2.0 - aim / DECIBELS_PER_OCTAVE;
+    let mut exact_len = u64::MAX;
     let search = Search::run(options, start, |options| {
         let (trial, measured) = compress(options)?;
         // The last digits depend on the order in which threads add up the errors, and must not
         // steer the search.
         let psnr = measured.map_or(f64::INFINITY, |psnr| (psnr * 1e3).floor() / 1e3);
+        if psnr == f64::INFINITY {
+            exact_len = exact_len.min(trial.len);
+        }
         let score = Score {
             reached: psnr,
             is_met: psnr >= decibels,
@@ -219,6 +223,12 @@ pub(crate) fn reach_psnr<S>(
         f64::INFINITY => format!("only the exact values were found to reach {decibels} dB"),
         psnr => format!("no bound gives a PSNR nearer to {decibels} dB than {psnr:.2} dB"),
     });
+    // Values that repeat can take fewer bytes exactly than nearly so.
+    let note = note.or((exact_len < trial.len).then(|| {
+        format!(
+            "the exact values take only about {exact_len} bytes, so a bound of 0 may serve better"
+        )
+    }));
     Ok(Found {
         trial,
         psnr: Some(score.reached),
