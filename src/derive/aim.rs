@@ -8,14 +8,14 @@ use crate::Result;
 pub(super) struct Search<'a> {
     /// The bounds that the fields have now. One of 0 marks a field that is read in full.
     pub(super) current: &'a [f64],
-    /// How many values are read of each field.
-    pub(super) sizes: &'a [usize],
     pub(super) tolerance: f64,
     /// The least factor by which a bound may be multiplied. Coarse values can give a wrong idea of
     /// how sensitive the formula is, so they are not trusted with a long step.
     pub(super) least_factor: f64,
     /// Estimates the result's error if the fields had these bounds.
     pub(super) error_at: &'a dyn Fn(&[f64]) -> f64,
+    /// The bytes that reading a field to this bound takes.
+    pub(super) bytes_at: &'a dyn Fn(usize, f64) -> Result<u64>,
     /// The bound that a field would really get if it were asked for this one.
     pub(super) served: &'a dyn Fn(usize, f64) -> Result<f64>,
 }
@@ -37,7 +37,7 @@ impl Search<'_> {
             .collect();
         let (mut bounds, mut suffices) = self.scale(self.current, &free);
         if free.len() > 1 && suffices {
-            (bounds, suffices) = self.scale(&self.balanced(&bounds, &free), &free);
+            (bounds, suffices) = self.scale(&self.balanced(&bounds, &free)?, &free);
         }
         // An archive serves only certain bounds. What one field gains by that, the others may lose.
         while free.len() > 1 && suffices {
@@ -75,7 +75,7 @@ impl Search<'_> {
                 true => passes = Some(factor),
                 false => fails = factor,
             }
-            if (0.97 * self.tolerance..=self.tolerance).contains(&error) {
+            if (0.99 * self.tolerance..=self.tolerance).contains(&error) {
                 break;
             }
             // The error is taken to follow a power of the factor, as the last two trials suggest.
@@ -84,7 +84,7 @@ impl Search<'_> {
             };
             let slope = last.map(slope).filter(|slope| slope.is_finite());
             let step = libm::pow(
-                0.995 * self.tolerance / error,
+                0.998 * self.tolerance / error,
                 1.0 / slope.unwrap_or(1.0).clamp(0.5, 2.0),
             );
             let mut next = factor
@@ -104,20 +104,25 @@ impl Search<'_> {
         (scaled(passes.unwrap_or(factor)), passes.is_some())
     }
 
-    /// Changes the proportions of `bounds` so that each field's share of the error is its share of
-    /// the values. That is cheapest where halving a bound costs every value alike.
-    fn balanced(&self, bounds: &[f64], free: &[usize]) -> Vec<f64> {
-        let errors =
-            errors_by_field(bounds, |bounds| Ok((self.error_at)(bounds))).unwrap_or_default();
+    /// Changes the proportions of `bounds` so that each field's share of the error is in proportion
+    /// to the bytes that halving its bound costs. Then no bytes can be saved by moving error from
+    /// one field to another.
+    fn balanced(&self, bounds: &[f64], free: &[usize]) -> Result<Vec<f64>> {
+        let errors = errors_by_field(bounds, |bounds| Ok((self.error_at)(bounds)))?;
         let total_error: f64 = errors.iter().sum();
-        let total_size: f64 = free.iter().map(|&field| self.sizes[field] as f64).sum();
+        let price = |&field: &usize| {
+            let bytes =
+                |factor: f64| (self.bytes_at)(field, (bounds[field] * factor).min(f64::MAX));
+            Ok(bytes(0.5)?.saturating_sub(bytes(2.0)?) as f64 + 1.0)
+        };
+        let prices = free.iter().map(price).collect::<Result<Vec<_>>>()?;
+        let total_price: f64 = prices.iter().sum();
         let mut balanced = bounds.to_vec();
-        for &field in free.iter().filter(|_| total_error.is_normal()) {
-            let share = self.sizes[field] as f64 / total_size;
-            let bound = bounds[field] * (share * total_error / errors[field]);
+        for (&field, price) in free.iter().zip(prices).filter(|_| total_error.is_normal()) {
+            let bound = bounds[field] * (price / total_price * total_error / errors[field]);
             balanced[field] = bound.min(self.current[field]);
         }
-        balanced
+        Ok(balanced)
     }
 }
 

@@ -3,8 +3,10 @@
 use std::f64::consts::PI;
 
 use super::dimensions::Dimensions;
+use super::elementary::LARGEST_SMALL_POWER;
 use super::field::Field;
 use super::formula::{Binary, Formula, Kind, Reducer, Term, Unary};
+use super::gradient::HIGHEST_ORDER;
 use super::inputs::{Inputs, Origin, Values, spelled};
 use super::program::{Derivative, Node, Operation, Program, Reduction};
 use super::request::Request;
@@ -49,6 +51,7 @@ pub(super) fn bind(
         root: binder.node(&formula.root)?,
         dimensions: binder.dimensions,
         reductions: binder.reductions,
+        thinning: None,
     };
     Ok((program, binder.fields))
 }
@@ -96,8 +99,9 @@ struct Binder<'a> {
 impl<'a> Binder<'a> {
     fn open(&mut self, name: Name<'a>, origin: Origin, axes: Vec<usize>) -> Result<()> {
         let (rank, resources) = (self.dimensions.rank(), &self.request.resources);
-        self.fields
-            .push(Field::open(origin, axes, rank, resources)?);
+        let mut field = Field::open(origin, axes, rank, resources)?;
+        field.is_coordinate = matches!(name, Name::Coordinates(_));
+        self.fields.push(field);
         self.names.push(name);
         Ok(())
     }
@@ -165,12 +169,19 @@ impl<'a> Binder<'a> {
         })
     }
 
-    fn derivative(&mut self, operand: Node, dimension: &Term) -> Result<Node> {
+    fn derivative(&mut self, mut operand: Node, dimension: &Term) -> Result<Node> {
         let axis = self.axis(operand.axes, dimension)?;
         let length = self.dimensions.length(axis);
         if length < 2 {
             let problem = "this dimension has one point, and a derivative needs two";
             return Err(self.formula.mistake(dimension, problem));
+        }
+        if let Operation::Diff(inner) = &mut operand.operation
+            && inner.axis == axis
+            && inner.order < HIGHEST_ORDER
+        {
+            inner.order += 1;
+            return Ok(operand);
         }
         if let (None, Some(name)) = (
             self.field(Name::Coordinates(axis)),
@@ -187,6 +198,8 @@ impl<'a> Binder<'a> {
                 operand,
                 axis,
                 length,
+                order: 1,
+                thinning: 1,
                 coordinates: self.field(Name::Coordinates(axis)),
             })),
         })
@@ -230,18 +243,32 @@ fn constant(number: f64) -> Node {
 }
 
 fn unary(function: Unary, operand: Node) -> Node {
+    if let (Unary::Negate, Operation::Constant(number)) = (function, &operand.operation) {
+        return constant(-number);
+    }
     Node {
         axes: operand.axes,
         operation: Operation::Unary(function, Box::new(operand)),
     }
 }
 
-/// A product of a value with itself becomes a square, which is known not to be negative.
+/// A product of a value with itself becomes a square, which is known not to be negative. Common
+/// powers get operations of their own, which are quicker.
 fn binary(operator: Binary, left: Node, right: Node) -> Node {
-    match operator {
-        Binary::Multiply if left == right => unary(Unary::Square, left),
-        Binary::Power if right == constant(2.0) => unary(Unary::Square, left),
-        Binary::Power if right == constant(0.5) => unary(Unary::Sqrt, left),
+    let is_small = |exponent: f64| {
+        exponent.fract() == 0.0 && (1.0..=LARGEST_SMALL_POWER.into()).contains(&exponent.abs())
+    };
+    match (operator, &right.operation) {
+        (Binary::Multiply, _) if left == right => unary(Unary::Square, left),
+        (Binary::Power, Operation::Constant(2.0)) => unary(Unary::Square, left),
+        (Binary::Power, Operation::Constant(0.5)) => unary(Unary::Sqrt, left),
+        (Binary::Power, &Operation::Constant(exponent)) if is_small(exponent) => {
+            let base = match exponent < 0.0 {
+                true => binary(Binary::Divide, constant(1.0), left),
+                false => left,
+            };
+            unary(Unary::Power(exponent.abs() as u8), base)
+        }
         _ => Node {
             axes: left.axes | right.axes,
             operation: Operation::Binary(operator, Box::new([left, right])),

@@ -2,6 +2,8 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::sync::mpsc::channel;
+use std::thread::Builder;
 
 use super::field::Field;
 use super::formula::Formula;
@@ -14,10 +16,11 @@ use super::tiling::Tiling;
 use crate::dataset::{Computed, Dataset};
 use crate::error::During;
 use crate::machine::guarded;
-use crate::{DType, Description, Element, Endian, Error, Result};
+use crate::machine::scratch::Scratch;
+use crate::{DType, Description, Element, Endian, Error, Resources, Result};
 
 /// The most values that are put in order at a time.
-const SLAB_VALUES: usize = 1 << 18;
+const SLAB_VALUES: usize = 1 << 17;
 
 /// The points of the result, and what describes them.
 pub(super) struct Labels {
@@ -94,11 +97,19 @@ pub struct Derived {
     labels: Labels,
     values: TileStore,
     error_bound: f64,
+    /// Whether a second thread may put the values in order while the caller's writes them.
+    has_helper: bool,
 }
 
 impl Derived {
-    pub(super) fn new(labels: Labels, values: TileStore, error_bound: f64) -> Self {
+    pub(super) fn new(
+        labels: Labels,
+        values: TileStore,
+        error_bound: f64,
+        resources: &Resources,
+    ) -> Self {
         Self {
+            has_helper: resources.threads != Some(1) && volume(&labels.spans) > 4 * SLAB_VALUES,
             labels,
             values,
             error_bound,
@@ -194,22 +205,23 @@ impl Derived {
         for axis in 0..spans.len() {
             counts[axis] = (SLAB_VALUES / volume(&spans[axis + 1..])).clamp(1, spans[axis].count);
         }
-        guarded(|| {
-            let (mut doubles, mut singles) = (Vec::new(), Vec::new());
-            for slab in Tiling::counted(spans, &counts).parts() {
-                self.gather(&slab, &mut doubles)?;
-                let bytes: &mut [u8] = if dtype == DType::F32 {
-                    singles.clear();
-                    singles.extend(doubles.iter().map(|&value| value as f32));
-                    bytemuck::cast_slice_mut(&mut singles)
-                } else {
-                    bytemuck::cast_slice_mut(&mut doubles)
-                };
-                dtype.reorder(bytes, endian);
-                out.write_all(bytes).during(WRITING)?;
-            }
-            out.flush().during(WRITING)
-        })
+        let slabs = Tiling::counted(spans, &counts);
+        let fill =
+            |slab: usize, values: &mut Vec<f64>| guarded(|| self.gather(&slabs.part(slab), values));
+        let mut singles = Vec::new();
+        let mut write = |values: &mut [f64]| {
+            let bytes: &mut [u8] = if dtype == DType::F32 {
+                singles.clear();
+                singles.extend(values.iter().map(|&value| value as f32));
+                bytemuck::cast_slice_mut(&mut singles)
+            } else {
+                bytemuck::cast_slice_mut(values)
+            };
+            dtype.reorder(bytes, endian);
+            out.write_all(bytes).during(WRITING)
+        };
+        guarded(|| relay(slabs.len(), self.has_helper, &fill, &mut write))?;
+        out.flush().during(WRITING)
     }
 
     /// Replaces `values` with those of a `slab`.
@@ -222,13 +234,48 @@ impl Derived {
                 continue;
             };
             let first = Layout::new(&tile).offset(&part);
-            self.values
-                .read(number, first..first + volume(&part), |run| {
-                    copy(&part, (run, &Layout::new(&part)), (values, &to));
-                })?;
+            if volume(&part) == values.len() {
+                return self.values.read(number, first, values);
+            }
+            let mut run = Scratch::new(volume(&part));
+            self.values.read(number, first, &mut run)?;
+            copy(&part, (&run, &Layout::new(&part)), (values, &to));
         }
         Ok(())
     }
+}
+
+/// Has `fill` fill a buffer for each number below `count`, and passes the buffers to `take` in order.
+/// If `has_helper`, another thread fills them ahead.
+fn relay(
+    count: usize,
+    has_helper: bool,
+    fill: &(dyn Fn(usize, &mut Vec<f64>) -> Result<()> + Sync),
+    take: &mut dyn FnMut(&mut [f64]) -> Result<()>,
+) -> Result<()> {
+    const BUFFERS: usize = 3;
+    std::thread::scope(|scope| {
+        let ((give_back, empty), (pass_on, filled)) = (channel(), channel());
+        let help = move || {
+            let buffers = std::iter::repeat_n(Vec::new(), BUFFERS).chain(empty);
+            (0..count)
+                .zip(buffers)
+                .try_for_each(|(number, mut buffer)| {
+                    pass_on.send(fill(number, &mut buffer).map(|()| buffer))
+                })
+        };
+        if has_helper && Builder::new().spawn_scoped(scope, help).is_ok() {
+            return filled.into_iter().try_for_each(|buffer| {
+                let mut buffer = buffer?;
+                take(&mut buffer)?;
+                // The helper may have finished.
+                let _ = give_back.send(buffer);
+                Ok(())
+            });
+        }
+        let mut buffer = Vec::new();
+        (0..count).try_for_each(|number| fill(number, &mut buffer).and_then(|()| take(&mut buffer)))
+    })
 }
 
 impl std::fmt::Debug for Derived {

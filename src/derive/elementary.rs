@@ -1,58 +1,56 @@
-//! The elementary functions on intervals.
-//!
-//! They use the `libm` crate and not the system's C library, so that they give the same bits on
-//! every machine. Its functions are not correctly rounded, but are within one unit in the last
-//! place. Every result here is widened by eight such units.
+//! The elementary functions on intervals. Like the rest of the arithmetic, they have no branches.
 
 use super::interval::{Interval, UNDERFLOW, down, greater, lesser, up};
+use super::series::{self, ANGLE_ERROR, RELATIVE_ERROR};
 
-/// The relative error that is allowed for in a result of `libm`.
-const LIBM_ERROR: f64 = 8.0 * f64::EPSILON;
+/// The largest exponent of [`Interval::small_power`].
+pub(super) const LARGEST_SMALL_POWER: u8 = 15;
 
+/// The interval between two results of an elementary function, widened by their error.
+#[inline(always)]
 fn widened(low: f64, high: f64) -> Interval {
-    Interval::new(low - low.abs() * LIBM_ERROR, high + high.abs() * LIBM_ERROR)
+    Interval::new(
+        low - low.abs() * RELATIVE_ERROR,
+        high + high.abs() * RELATIVE_ERROR,
+    )
 }
 
 /// As [`widened`], for a function that is never negative and may underflow.
+#[inline(always)]
 fn widened_positive(low: f64, high: f64) -> Interval {
     let Interval { low, high } = widened(low, high);
     Interval::new(greater(0.0, low - UNDERFLOW), high + UNDERFLOW)
 }
 
-/// Below this width, a short series gives one end of a function's values from the other, to far
-/// less than the width. That saves the second call of `libm`.
-const NARROW: f64 = 1.0 / 64.0;
+#[inline(always)]
+fn is_whole(number: f64) -> bool {
+    // From here on, every float is a whole number.
+    const FIRST_COARSE: f64 = (1u64 << 52) as f64;
+    let magnitude = number.abs();
+    (magnitude >= FIRST_COARSE) | ((magnitude + FIRST_COARSE) - FIRST_COARSE == magnitude)
+}
 
 impl Interval {
+    #[inline(always)]
     pub(super) fn exp(self) -> Self {
-        let (low, width) = (libm::exp(self.low), up(self.high - self.low));
-        // e^w <= 1 + w + w^2 (1/2 + w) for w up to 1.
-        let high = match width < NARROW {
-            true => low * (1.0 + width + width * width * (0.5 + width)),
-            false => libm::exp(self.high),
-        };
-        widened_positive(low, high)
+        widened_positive(series::exp(self.low), series::exp(self.high))
     }
 
+    #[inline(always)]
     pub(super) fn log(self) -> Self {
-        let logarithm = libm::log(self.low);
-        let growth = up((self.high - self.low) / self.low * (1.0 + LIBM_ERROR));
-        if growth < NARROW {
-            // ln(1 + g) <= g - g^2/2 + g^3/3. The cubic term's excess is more than is rounded off.
-            let rise = growth - growth * growth * (0.5 - growth);
-            let Self { low, high } = widened(logarithm, logarithm);
-            return Self::new(low, up(high + up(rise))).only_if(self.low > 0.0);
-        }
-        widened(logarithm, libm::log(self.high))
+        widened(series::log(self.low), series::log(self.high)).only_if(self.low > 0.0)
     }
 
-    pub(super) fn sin(self) -> Self {
-        let (sine, cosine) = libm::sincos(self.middle());
+    /// The sine, given the sine and cosine of the middle. They must be at least as accurate as those
+    /// of [`series::sin_cos`].
+    #[inline(always)]
+    pub(super) fn sin(self, (sine, cosine): (f64, f64)) -> Self {
         self.wave(sine, cosine)
     }
 
-    pub(super) fn cos(self) -> Self {
-        let (sine, cosine) = libm::sincos(self.middle());
+    /// The counterpart of [`Interval::sin`].
+    #[inline(always)]
+    pub(super) fn cos(self, (sine, cosine): (f64, f64)) -> Self {
         self.wave(cosine, sine)
     }
 
@@ -60,55 +58,72 @@ impl Interval {
     ///
     /// For both, f(m + d) = f(m) cos d + f'(m) sin d, where |sin d| <= |d| and
     /// 0 <= 1 - cos d <= d^2 / 2. So no multiples of pi have to be located.
+    #[inline(always)]
     fn wave(self, value: f64, slope: f64) -> Self {
         let radius = lesser(4.0, self.distance_from(self.middle()));
         let sideways = slope.abs() * radius;
         let bend = -value * radius * radius * 0.5;
+        // The absolute error of the value and the slope counts up to 1 + 4 + 8 times.
+        let angle = lesser(self.middle().abs(), series::LARGEST_ANGLE);
         let underflow = if radius == 0.0 { 0.0 } else { UNDERFLOW };
-        let rounding = 2.0 * LIBM_ERROR * (value.abs() + sideways + bend.abs()) + underflow;
+        let absolute = 16.0 * ANGLE_ERROR * angle + underflow;
+        let rounding = 2.0 * RELATIVE_ERROR * (value.abs() + sideways + bend.abs()) + absolute;
         let low = down(value - sideways + lesser(bend, 0.0) - rounding);
         let high = up(value + sideways + greater(bend, 0.0) + rounding);
         Self::new(greater(-1.0, low), lesser(1.0, high))
     }
 
     /// Only a whole exponent that is known exactly allows a negative base.
+    #[inline(always)]
     pub(super) fn power(self, exponent: Self) -> Self {
-        let is_single = exponent.low == exponent.high;
-        if is_single && exponent.low.fract() == 0.0 {
-            return self.whole_power(exponent.low);
-        }
-        let is_defined = self.low > 0.0 || self.low == 0.0 && exponent.low > 0.0;
-        // The power is monotonic in each argument, so its extremes are at the corners.
-        let ends = |exponent| [self.low, self.high].map(|base| libm::pow(base, exponent));
-        let [a, b] = ends(exponent.low);
-        let [c, d] = if is_single {
-            [a, b]
-        } else {
-            ends(exponent.high)
-        };
-        widened_positive(a.min(b).min(c).min(d), a.max(b).max(c).max(d))
-            .only_if(is_defined && exponent.is_known())
+        let is_integer = (exponent.low == exponent.high) & is_whole(exponent.low);
+        let is_odd = is_integer & !is_whole(exponent.low * 0.5);
+        let is_zeroth = is_integer & (exponent.low == 0.0);
+        let size = self.abs();
+        let is_defined = (is_integer | (self.low >= 0.0))
+            & ((size.low > 0.0) | (exponent.low > 0.0) | is_zeroth);
+        // The power of 0 is known, so the logarithm may take any other number in its place.
+        let high = if size.high > 0.0 { size.high } else { 1.0 };
+        let low = if size.low > 0.0 { size.low } else { high };
+        let power = Self { low, high }.log().multiply(exponent).exp();
+        let least = if size.low > 0.0 { power.low } else { 0.0 };
+        let most = if size.high > 0.0 { power.high } else { 0.0 };
+        let (may_be_negative, is_negative) =
+            (is_odd & (self.low < 0.0), is_odd & (self.high < 0.0));
+        let low = if may_be_negative { -most } else { least };
+        let high = if is_negative { -least } else { most };
+        Self::new(
+            if is_zeroth { 1.0 } else { low },
+            if is_zeroth { 1.0 } else { high },
+        )
+        .only_if(is_defined & self.is_known() & exponent.is_known())
     }
 
-    fn whole_power(self, exponent: f64) -> Self {
-        if exponent == 0.0 {
-            return Self::point(1.0).only_if(self.is_known());
+    /// The power with an `exponent` from 1 to [`LARGEST_SMALL_POWER`], by repeated squaring. Its
+    /// error is that of one rounding less than the exponent.
+    #[inline(always)]
+    pub(super) fn small_power(self, exponent: u8) -> Self {
+        /// The power of one number. An odd exponent keeps its sign.
+        #[inline(always)]
+        fn of(base: f64, exponent: u8) -> Interval {
+            let (mut size, mut square) = (1.0, base.abs());
+            for bit in 0..4 {
+                size *= if exponent >> bit & 1 == 1 {
+                    square
+                } else {
+                    1.0
+                };
+                square *= square;
+            }
+            let power = widened_positive(size, size);
+            Interval {
+                low: if base < 0.0 { -power.high } else { power.low },
+                high: if base < 0.0 { -power.low } else { power.high },
+            }
         }
-        if exponent < 0.0 {
-            return Self::point(1.0).divide(self).whole_power(-exponent);
-        }
-        // The power of one number. An odd exponent keeps its sign.
-        let of = |base: f64| {
-            let magnitude = match exponent {
-                // Each of these few multiplications adds half a unit in the last place.
-                ..=8.0 => (1..exponent as u32).fold(base.abs(), |power, _| power * base.abs()),
-                _ => libm::pow(base.abs(), exponent),
-            };
-            let power = widened_positive(magnitude, magnitude);
-            if base < 0.0 { power.negate() } else { power }
-        };
-        let is_even = (exponent * 0.5).fract() == 0.0;
-        let base = if is_even { self.abs() } else { self };
-        Self::new(of(base.low).low, of(base.high).high)
+        let (is_odd, size) = (exponent % 2 == 1, self.abs());
+        let low = if is_odd { self.low } else { size.low };
+        let high = if is_odd { self.high } else { size.high };
+        Self::new(of(low, exponent).low, of(high, exponent).high)
     }
 }

@@ -1,14 +1,21 @@
 //! A *field*: an array that the formula reads, and the bound to which each of its chunks is read.
 
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use super::faces::Faces;
 use super::inputs::Origin;
 use super::piece::Piece;
 use super::span::{Axes, Layout, Span, Spans, overlap};
 use super::tiling::Tiling;
+use crate::machine::locks::lock;
 use crate::retrieve::ReadOnce;
 use crate::{Archive, Error, Order, Plan, Region, Resources, Result, Target};
 
 pub(super) struct Field {
     pub(super) origin: Origin,
+    /// Whether the field has the coordinates for derivatives along its one axis.
+    pub(super) is_coordinate: bool,
     /// For each of the array's own axes, in NumPy's order, the formula's axis.
     own_axes: Vec<usize>,
     /// The length of a chunk along each of the formula's axes.
@@ -23,6 +30,9 @@ pub(super) struct Field {
     chunks: Tiling,
     /// The absolute bound to read each chunk to. One that it cannot meet stands for all of it.
     targets: Vec<f64>,
+    /// For each chunk that a sample has read: its target at the time, and the least and greatest
+    /// value that the originals of those points may have.
+    sampled: Mutex<BTreeMap<usize, (f64, [f64; 2])>>,
 }
 
 impl Field {
@@ -41,6 +51,7 @@ impl Field {
         let domain = vec![Span::SINGLE; rank];
         Ok(Self {
             origin,
+            is_coordinate: false,
             own_axes,
             reader: ReadOnce::new(whole.clone()),
             whole,
@@ -48,11 +59,16 @@ impl Field {
             chunk_sides,
             domain,
             targets: Vec::new(),
+            sampled: Mutex::default(),
         })
     }
 
     /// Sets the points that will be read. This must come before any reading.
-    pub(super) fn set_domain(&mut self, domain: Spans) {
+    pub(super) fn set_domain(&mut self, mut domain: Spans) {
+        // A sample may ask for coordinates a little beyond those that the result needs.
+        if self.is_coordinate {
+            domain[self.own_axes[0]] = Span::new(0..self.whole.description().shape[0], 1);
+        }
         self.chunks = Tiling::aligned(&domain, &self.chunk_sides);
         let coarsest = if self.origin.is_exact() {
             0.0
@@ -113,6 +129,12 @@ impl Field {
         Ok(loosest)
     }
 
+    /// The bytes that reading the chunks under `spans` to `target` takes, with a header for each.
+    pub(super) fn bytes_at(&self, spans: &[Span], target: f64) -> Result<u64> {
+        let plan = |(chunk, _)| self.plan(&self.whole, &self.chunks.part(chunk), target);
+        self.parts(spans).map(|part| Ok(plan(part)?.bytes())).sum()
+    }
+
     /// Has the chunks under `spans`, or all, read to `target` from now on, unless theirs is tighter.
     pub(super) fn tighten(&mut self, spans: Option<&Spans>, target: f64) {
         let spans = spans.unwrap_or(&self.domain);
@@ -126,6 +148,7 @@ impl Field {
     pub(super) fn prepare<'a>(
         &mut self,
         needs: impl Iterator<Item = &'a Spans>,
+        is_sample: bool,
         resources: &Resources,
     ) -> Result<()> {
         let tightest = self.targets.iter().copied().fold(f64::MAX, f64::min);
@@ -142,27 +165,72 @@ impl Field {
         if !self.reader.is_remote() {
             return Ok(());
         }
-        let plans = (needs.flat_map(|spans| self.parts(spans)))
-            .map(|(chunk, part)| self.plan(self.reader.archive(), &part, self.targets[chunk]));
-        self.reader.prefetch(plans)
+        let plan = |(chunk, part): (usize, Spans)| {
+            let plan = self.plan(self.reader.archive(), &part, self.targets[chunk])?;
+            Ok(if is_sample {
+                plan.without_patches()
+            } else {
+                plan
+            })
+        };
+        let parts = needs.flat_map(|spans| self.parts(spans));
+        self.reader.prefetch(parts.map(plan))
     }
 
-    /// Reads the points of `spans`, each chunk to its own target.
-    pub(super) fn read(&self, spans: &[Span], resources: &Resources) -> Result<Vec<Piece>> {
-        let archive = self
-            .reader
-            .archive()
-            .clone()
-            .with_resources(resources.clone());
-        let read = |(chunk, part): (usize, Spans)| {
-            let plan = self.plan(&archive, &part, self.targets[chunk])?;
+    fn note_sample(&self, chunk: usize, [least, greatest]: [f64; 2]) {
+        let (mut sampled, target) = (lock(&self.sampled), self.targets[chunk]);
+        let extremes = match sampled.get(&chunk) {
+            Some(&(then, [low, high])) if then == target => [low.min(least), high.max(greatest)],
+            _ => [least, greatest],
+        };
+        sampled.insert(chunk, (target, extremes));
+    }
+
+    /// How many times wider the array's range is than a sample's can be. It is NaN if the array has
+    /// no range.
+    pub(super) fn range_beyond_sample(&self) -> f64 {
+        let (mut least, mut greatest) = (f64::INFINITY, f64::NEG_INFINITY);
+        for (_, [low, high]) in lock(&self.sampled).values() {
+            (least, greatest) = (least.min(*low), greatest.max(*high));
+        }
+        let range = self.whole.value_range();
+        range.map_or(f64::NAN, |(low, high)| {
+            (high - low) / (greatest - least).max(0.0)
+        })
+    }
+
+    /// Reads at least the points of `spans`, each chunk to its own target.
+    pub(super) fn read(
+        &self,
+        spans: &[Span],
+        faces: &Faces,
+        is_sample: bool,
+        resources: &Resources,
+    ) -> Result<Vec<Arc<Piece>>> {
+        let archive = (self.reader.archive().clone()).with_resources(resources.clone());
+        let decode = |chunk: usize, part: &[Span]| {
+            let plan = self.plan(&archive, part, self.targets[chunk])?;
             let axes = self.own_axes.iter().copied();
             let layout = match archive.description().order {
-                Order::C => Layout::ordered(&part, axes.rev()),
-                Order::Fortran => Layout::ordered(&part, axes),
+                Order::C => Layout::ordered(part, axes.rev()),
+                Order::Fortran => Layout::ordered(part, axes),
             };
-            Piece::read(&archive, &plan, layout, self.finest(&part)?)
+            let piece = Piece::read(&archive, plan, layout, self.finest(part)?, is_sample)?;
+            if is_sample {
+                self.note_sample(chunk, piece.extremes());
+            }
+            Ok(piece)
         };
-        self.parts(spans).map(read).collect()
+        let read = |(chunk, part): (usize, Spans)| {
+            let whole = self.chunks.part(chunk);
+            if !is_sample && faces.is_main_part(&part, &whole) {
+                let piece = faces.keep(chunk, &self.domain, || decode(chunk, &whole));
+                return piece.map(Arc::new);
+            }
+            (faces.find(chunk, &part)).map_or_else(|| decode(chunk, &part).map(Arc::new), Ok)
+        };
+        // The tile's own chunk is the last. Other threads may be waiting for its faces.
+        let parts = Vec::from_iter(self.parts(spans));
+        parts.into_iter().rev().map(read).collect()
     }
 }

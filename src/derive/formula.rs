@@ -43,6 +43,8 @@ pub(super) enum Kind {
 pub(super) enum Unary {
     Negate,
     Square,
+    /// A power with a small, whole exponent.
+    Power(u8),
     Sqrt,
     Abs,
     Exp,

@@ -60,13 +60,18 @@ impl Goal {
         }
     }
 
+    /// Whether the error that is allowed is not yet known to within a factor of 2.
+    pub(super) fn is_vague(self, ranges: Ranges) -> bool {
+        self.allowed(ranges) < 0.5 * self.at_best(ranges)
+    }
+
     /// The error to aim for. While the range is still vague it errs on the loose side, since a bound
     /// that is too loose costs a round, and one that is too tight costs bytes.
     pub(super) fn expected(self, ranges: Ranges) -> f64 {
         let (least, most) = (self.allowed(ranges), self.at_best(ranges));
         match self {
             // The proven range will fall short of the true one by up to twice the error.
-            Self::Relative(fraction) if least >= 0.5 * most => {
+            Self::Relative(fraction) if !self.is_vague(ranges) => {
                 least.max(least.midpoint(most) / (1.0 + 2.0 * fraction))
             }
             _ => most,

@@ -1,15 +1,15 @@
 //! One round's pass over the result: evaluates tiles, and finds how far each is from the bound.
 
-use std::sync::Mutex;
-
 use super::aim::Aim;
-use super::evaluate::{Operands, strips};
-use super::span::{Layout, Spans, copy, point, volume};
+use super::evaluate::{Operands, bands, strips};
+use super::goal::Goal;
+use super::span::{Layout, Span, Spans, point, volume};
 use super::state::Rounds;
-use super::verdict::{Ranges, Verdict};
+use super::verdict::Ranges;
 use crate::Result;
-use crate::machine::locks::{lock, unlock};
 use crate::machine::parallel;
+use crate::machine::scratch::Scratch;
+use crate::machine::shared::SharedSlice;
 
 /// How many of a tile's worst strips stand for all of it when bounds are tried out.
 const WORST_STRIPS: usize = 3;
@@ -24,80 +24,104 @@ pub(super) struct Finding {
     pub(super) aim: Option<Aim>,
 }
 
+/// Takes the place of a tile in the list of those inspected, the number of one of its points, and a
+/// run of values from that point on.
+pub(super) type Keep<'a> = &'a (dyn Fn(usize, usize, &[f64]) -> Result<()> + Sync);
+
 impl Rounds<'_> {
-    /// Evaluates the result at `tiles`, and passes each one's place in that list and its values to
-    /// `keep`. Refinement is aimed at `margin` times the tolerance.
-    pub(super) fn inspect(
-        &self,
-        tiles: &[Spans],
-        margin: f64,
-        keep: impl Fn(usize, Vec<f64>) -> Result<()> + Sync,
-    ) -> Result<Vec<Finding>> {
+    /// Evaluates the result at `tiles`, and passes their values to `keep`.
+    pub(super) fn inspect(&self, tiles: &[Spans], keep: Keep) -> Result<Vec<Finding>> {
         let root = &self.evaluator.program.root;
         let inspect_tile = |place: usize, operands: &Operands| {
-            let (tile, layout) = (&tiles[place], Layout::new(&tiles[place]));
-            let values = Mutex::new(vec![0.0; volume(tile)]);
-            let mut findings =
-                parallel::map(strips(tile, root.differentiated()).parts(), |spans| {
-                    let mut strip = operands.evaluate(root, &spans, None);
-                    let verdict = Verdict::of(&mut strip, self.dtype);
-                    copy(
-                        &spans,
-                        (&verdict.values, &Layout::new(&spans)),
-                        (&mut lock(&values), &layout),
-                    );
-                    let finding = Finding {
-                        error: verdict.error,
-                        ranges: if self.goal.is_relative() {
-                            Ranges::of(&strip)
-                        } else {
-                            Ranges::NONE
-                        },
-                        unbounded: verdict.first_unbounded(&strip).map(|at| point(&spans, at)),
-                        aim: None,
-                    };
-                    (finding, spans)
-                });
-            keep(place, unlock(values))?;
-            let ranges = findings
-                .iter()
-                .map(|(finding, _)| finding.ranges)
-                .fold(Ranges::NONE, Ranges::union);
-            findings.sort_by(|(one, _), (other, _)| other.error.total_cmp(&one.error));
-            let worst: Vec<_> = findings
-                .iter()
-                .take(WORST_STRIPS)
-                .map(|(_, spans)| spans.clone())
-                .collect();
-            let mut finding = Finding {
-                ranges,
-                ..findings.swap_remove(0).0
-            };
-            // Other tiles of this round are left out, so that nothing depends on the threads. The
-            // aim is scaled once they are known.
-            let known = Ranges {
-                possible: self.ranges.proven,
-                ..self.ranges
-            }
-            .union(ranges);
-            if finding.error > self.goal.allowed(known)
-                && self.evaluator.program.reductions.is_empty()
-            {
-                let tolerance = margin * self.goal.expected(known);
-                finding.aim =
-                    Some(self.aim_at_tile(tile, &worst, operands, finding.error, tolerance)?);
-            }
-            Ok(finding)
+            let tile = &tiles[place];
+            let findings = parallel::try_map(bands(tile, root.differentiated()).parts(), |band| {
+                let mut values = Scratch::new(volume(&band));
+                let findings = self.inspect_band(&band, operands, &mut values);
+                keep(place, Layout::new(tile).offset(&band), &values).map(|()| findings)
+            })?;
+            self.conclude(tile, findings.into_iter().flatten().collect(), operands)
         };
         let mut findings = Vec::new();
-        self.evaluator.sweep(root, tiles, inspect_tile, |finding| {
+        (self.evaluator).sweep(root, tiles, 1, inspect_tile, |finding| {
             findings.push(finding);
             Ok(())
         })?;
         Ok(findings)
     }
 
-    /// Counts a round that had these `findings` in these `tiles`, and updates the `latest` ranges of
+    /// Fills in the `values` of a `band`, and returns each of its strips with what was found there.
+    fn inspect_band(
+        &self,
+        band: &[Span],
+        operands: &Operands,
+        values: &mut [f64],
+    ) -> Vec<(Finding, Spans)> {
+        let (values, layout) = (SharedSlice::new(values), Layout::new(band));
+        // Under a relative bound, the outcome must not depend on what earlier rounds have proven.
+        let harmless = match self.goal {
+            Goal::Absolute(bound) => bound,
+            Goal::Relative(_) => 0.0,
+        };
+        let thick = self.evaluator.program.root.differentiated();
+        parallel::map(strips(band, thick).parts(), |spans| {
+            let (strip, verdict) = self.judge(operands, &spans, None, harmless);
+            let own = &verdict.values[..];
+            Layout::new(&spans).rows(&layout, &spans, |row| {
+                let (own, first) = (&own[row.starts[0]..][..row.len], row.starts[1]);
+                match row.strides[1] {
+                    1 => values.write(first, own),
+                    stride => {
+                        (0..row.len).for_each(|at| values.write(first + at * stride, &own[at..=at]))
+                    }
+                }
+            });
+            let finding = Finding {
+                error: verdict.error,
+                ranges: match self.goal.is_relative() {
+                    true => Ranges::of(&strip),
+                    false => Ranges::NONE,
+                },
+                unbounded: verdict.first_unbounded(&strip).map(|at| point(&spans, at)),
+                aim: None,
+            };
+            (finding, spans)
+        })
+    }
+
+    /// What the `findings` of its strips mean for a `tile`.
+    fn conclude(
+        &self,
+        tile: &[Span],
+        mut findings: Vec<(Finding, Spans)>,
+        operands: &Operands,
+    ) -> Result<Finding> {
+        let all_ranges = findings.iter().map(|(finding, _)| finding.ranges);
+        let ranges = all_ranges.fold(Ranges::NONE, Ranges::union);
+        findings.sort_by(|(one, _), (other, _)| other.error.total_cmp(&one.error));
+        let worst = findings.iter().take(WORST_STRIPS);
+        let worst = Vec::from_iter(worst.map(|(_, spans)| spans.clone()));
+        let mut finding = Finding {
+            ranges,
+            ..findings.swap_remove(0).0
+        };
+        // Other tiles of this round are left out, so that nothing depends on the threads. The aim is
+        // scaled once they are known.
+        let known = Ranges {
+            possible: self.ranges.proven,
+            ..self.ranges
+        }
+        .union(ranges);
+        let tolerance = self.tolerance(finding.error, known);
+        if finding.error > self.goal.allowed(known).min(tolerance)
+            && self.evaluator.program.reductions.is_empty()
+        {
+            finding.aim =
+                Some(self.aim_at_tile(tile, &worst, operands, finding.error, tolerance)?);
+        }
+        Ok(finding)
+    }
+
+    /// Takes in the ranges of these `findings` in these `tiles`, and updates the `latest` ranges of
     /// each tile.
     pub(super) fn learn(&mut self, latest: &mut [Ranges], tiles: &[usize], findings: &[Finding]) {
         for (&tile, finding) in tiles.iter().zip(findings) {
@@ -105,6 +129,5 @@ impl Rounds<'_> {
         }
         self.ranges.possible = Ranges::NONE.possible;
         self.ranges = latest.iter().copied().fold(self.ranges, Ranges::union);
-        self.count += 1;
     }
 }

@@ -23,9 +23,12 @@
 // Each original value lies in an interval around the value that was read. The formula is evaluated
 // on those intervals, one *tile* of about a chunk's size at a time. Where the result's interval is
 // too wide, the chunks under that tile get a tighter bound, and the next *round* reads them again.
+// Quick rounds on a sample come first, so that one full round is usually enough.
 //
 // Imports run one way, down this list.
 mod rounds;
+
+mod sampling;
 
 mod inspection;
 mod state;
@@ -40,6 +43,7 @@ mod sweep;
 
 mod evaluate;
 mod gradient;
+mod repeats;
 mod totals;
 
 mod binding;
@@ -48,6 +52,8 @@ mod program;
 
 mod field;
 mod inputs;
+
+mod faces;
 mod piece;
 mod request;
 
@@ -56,6 +62,9 @@ mod tile_store;
 mod tiling;
 
 mod elementary;
+
+mod series;
+
 mod interval;
 mod span;
 

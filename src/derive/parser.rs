@@ -227,7 +227,7 @@ impl<'a> Parser<'a> {
         self.close(opening, "expected an operator, ',' or ')'")?;
         let wanted = match (&kind, arguments.len()) {
             (Kind::Unary(_), 2..) => "one argument",
-            (Kind::Binary(_), 1) => "two or more arguments",
+            (Kind::Binary(_), 1) => "two or more arguments, which it combines point by point",
             (Kind::Diff, 1 | 3..) => "a value and one dimension, as in diff(T, lat)",
             _ => return self.term(place, kind, arguments),
         };

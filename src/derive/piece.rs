@@ -5,7 +5,8 @@ use half::f16;
 
 use super::interval::{Interval, UNDERFLOW, down, greater, lesser, up};
 use super::span::{Layout, Span, copy, volume};
-use super::strip::Strip;
+use super::strip::{Strip, extremes};
+use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 use crate::{Archive, DType, Error, Plan, Result, Scalar};
 
@@ -14,17 +15,15 @@ const FIRST_INEXACT: f64 = (1u64 << 53) as f64;
 
 pub(super) struct Piece {
     pub(super) layout: Layout,
-    /// Missing values are NaN or infinite.
     values: Floats,
-    has_missing: bool,
     pub(super) accuracy: Accuracy,
     /// The tightest absolute bound that the archive holds for the chunk.
     pub(super) finest: f64,
 }
 
 enum Floats {
-    Single(Vec<f32>),
-    Double(Vec<f64>),
+    Single(Scratch<f32>),
+    Double(Scratch<f64>),
 }
 
 /// What is known of the originals, given the values that were read.
@@ -36,6 +35,8 @@ pub(super) struct Accuracy {
     pub(super) pointwise: Option<f64>,
     /// The least and greatest valid original. Any other original is stored exactly.
     pub(super) range: Option<(f64, f64)>,
+    /// The values that mark a missing point, as NaN and infinities do too.
+    pub(super) fills: Vec<f64>,
     /// Values that are exact, because no other turns into them.
     pub(super) kept: Vec<f64>,
     /// Whether some values are integers that were rounded to `f64`.
@@ -43,22 +44,35 @@ pub(super) struct Accuracy {
 }
 
 impl Piece {
-    /// Carries out a `plan` of `archive`, whose values then have this `layout`.
+    /// Carries out a `plan` of `archive`, whose values then have this `layout`. For a sample, it
+    /// leaves out the patches, so that a few values are less accurate than the piece says.
     pub(super) fn read(
         archive: &Archive,
-        plan: &Plan,
+        plan: Plan,
         layout: Layout,
         finest: f64,
+        is_sample: bool,
     ) -> Result<Self> {
-        fn widened<T: Scalar>(plan: &Plan, widen: impl Fn(T) -> f64) -> Result<Floats> {
-            Ok(Floats::Double(
-                plan.to_vec()?.into_iter().map(widen).collect(),
-            ))
+        fn values_of<T: Scalar>(plan: &Plan) -> Result<Scratch<T>> {
+            let mut values = Scratch::new(plan.description().value_count() as usize);
+            plan.read_into(&mut values).map(|()| values)
         }
+        fn widened<T: Scalar>(plan: &Plan, widen: impl Fn(T) -> f64) -> Result<Floats> {
+            let narrow = values_of::<T>(plan)?;
+            let mut wide = Scratch::new(narrow.len());
+            (wide.iter_mut().zip(&*narrow)).for_each(|(wide, &narrow)| *wide = widen(narrow));
+            Ok(Floats::Double(wide))
+        }
+        let (bound, pointwise) = (plan.error_bound(), plan.pointwise_bound());
+        let plan = &if is_sample {
+            plan.without_patches()
+        } else {
+            plan
+        };
         let array = archive.description();
-        let mut values = match array.dtype {
-            DType::F32 => Floats::Single(plan.to_vec()?),
-            DType::F64 => Floats::Double(plan.to_vec()?),
+        let values = match array.dtype {
+            DType::F32 => Floats::Single(values_of(plan)?),
+            DType::F64 => Floats::Double(values_of(plan)?),
             DType::F16 => widened::<f16>(plan, f64::from)?,
             DType::I8 => widened::<i8>(plan, f64::from)?,
             DType::I16 => widened::<i16>(plan, f64::from)?,
@@ -75,19 +89,15 @@ impl Piece {
                 ));
             }
         };
-        let has_missing = match &mut values {
-            Floats::Single(values) => mark_missing(values, &array.fills, f32::NAN),
-            Floats::Double(values) => mark_missing(values, &array.fills, f64::NAN),
-        };
         let is_rounded = matches!((&values, array.dtype), (Floats::Double(values), DType::I64 | DType::U64)
             if values.iter().any(|value| value.abs() >= FIRST_INEXACT));
         Ok(Self {
             layout,
             values,
-            has_missing,
             accuracy: Accuracy {
-                bound: plan.error_bound(),
-                pointwise: plan.pointwise_bound(),
+                bound,
+                pointwise,
+                fills: array.fills.clone(),
                 range: archive.value_range(),
                 kept: array.kept.clone(),
                 is_rounded,
@@ -96,45 +106,74 @@ impl Piece {
         })
     }
 
+    /// A copy of the points of `part`.
+    pub(super) fn cut(&self, part: &[Span]) -> Self {
+        fn cut<T: Scalar>(values: &[T], from: &Layout, to: &Layout) -> Scratch<T> {
+            let mut part = Scratch::new(volume(to.spans()));
+            copy(to.spans(), (values, from), (&mut part, to));
+            part
+        }
+        let layout = Layout::new(part);
+        Self {
+            values: match &self.values {
+                Floats::Single(values) => Floats::Single(cut(values, &self.layout, &layout)),
+                Floats::Double(values) => Floats::Double(cut(values, &self.layout, &layout)),
+            },
+            layout,
+            accuracy: self.accuracy.clone(),
+            finest: self.finest,
+        }
+    }
+
+    /// The least and the greatest value that the originals may have.
+    pub(super) fn extremes(&self) -> [f64; 2] {
+        let strip = self.strip(self.layout.spans(), None);
+        [extremes(&strip.low)[0], extremes(&strip.high)[1]]
+    }
+
+    /// The size of the values.
+    pub(super) fn bytes(&self) -> u64 {
+        match &self.values {
+            Floats::Single(values) => size_of_val(&**values) as u64,
+            Floats::Double(values) => size_of_val(&**values) as u64,
+        }
+    }
+
     /// The intervals of the originals at the points of `part`.
     ///
     /// With a `supposed` bound, they are as narrow as they would be after reading to that bound.
     /// They then prove nothing, and serve only to choose the bound.
     pub(super) fn strip(&self, part: &[Span], supposed: Option<f64>) -> Strip {
-        let (mut values, layout) = (vec![0.0f64; volume(part)], Layout::new(part));
+        let (mut values, layout) = (Scratch::<f64>::new(volume(part)), Layout::new(part));
         match &self.values {
             Floats::Single(own) => copy(part, (own, &self.layout), (&mut values, &layout)),
             Floats::Double(own) => copy(part, (own, &self.layout), (&mut values, &layout)),
         }
-        let missing = match self.has_missing {
-            true => values.iter().map(|value| !value.is_finite()).collect(),
-            false => Vec::new(),
-        };
-        let strip = match supposed.map(|bound| bound.max(self.finest)) {
+        match supposed.map(|bound| bound.max(self.finest)) {
             Some(bound) if bound < self.accuracy.bound => {
                 self.accuracy.narrowed(bound).intervals(values)
             }
             _ => self.accuracy.intervals(values),
-        };
-        Strip { missing, ..strip }
+        }
     }
 }
 
-/// Replaces `fills` with `nan`, and tells whether any value is missing.
-fn mark_missing<T: Copy + Into<f64>>(values: &mut [T], fills: &[f64], nan: T) -> bool {
+/// Replaces `fills` with NaN. Returns whether each value is missing, or nothing if none is.
+fn mark_missing(values: &mut [f64], fills: &[f64]) -> Vec<bool> {
     vectorized(
         #[inline(always)]
         |_| {
             for &fill in fills {
                 for value in values.iter_mut() {
-                    *value = if (*value).into() == fill { nan } else { *value };
+                    *value = if *value == fill { f64::NAN } else { *value };
                 }
             }
-            let mut has_missing = false;
-            for &value in values.iter() {
-                has_missing |= !value.into().is_finite();
+            let has_missing = (values.iter()).fold(false, |any, value| any | !value.is_finite());
+            let mut missing = vec![false; if has_missing { values.len() } else { 0 }];
+            for (is_missing, value) in missing.iter_mut().zip(values) {
+                *is_missing = !value.is_finite();
             }
-            has_missing
+            missing
         },
     )
 }
@@ -152,18 +191,19 @@ impl Accuracy {
     }
 
     /// The interval of the original of each of `values`.
-    pub(super) fn intervals(&self, values: Vec<f64>) -> Strip {
+    pub(super) fn intervals(&self, mut values: Scratch<f64>) -> Strip {
+        // Until the upper ends are set, the lower ones are the values.
         let mut strip = Strip {
-            high: values.clone(),
+            missing: mark_missing(&mut values, &self.fills),
+            high: Scratch::new(values.len()),
             low: values,
-            missing: Vec::new(),
         };
         let bound = self.bound;
         let (least, greatest) = self.range.unwrap_or((f64::MAX, f64::MIN));
         if self.is_rounded {
             // The range and the kept values are rounded too, so they are not used.
             strip.map(|read| {
-                let Interval { low, high } = read.add(Interval::point(0.0));
+                let Interval { low, high } = Interval::point(read.low).add(Interval::point(0.0));
                 Interval::new(down(low - bound), up(high + bound))
             });
         } else if bound > 0.0 && self.pointwise.is_none() && self.kept.is_empty() {
@@ -189,12 +229,14 @@ impl Accuracy {
                     };
                     let is_normal = (read.low.abs() >= UNDERFLOW) | (read.low == 0.0);
                     match () {
-                        _ if self.kept.contains(&read.low) => read,
+                        _ if self.kept.contains(&read.low) => Interval::point(read.low),
                         _ if uses_factor & is_normal => both,
                         _ => absolute,
                     }
                 },
             );
+        } else {
+            strip.high.copy_from_slice(&strip.low);
         }
         strip
     }

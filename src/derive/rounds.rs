@@ -8,20 +8,14 @@ use super::goal::Goal;
 use super::inputs::Inputs;
 use super::inspection::Finding;
 use super::request::Request;
-use super::span::{Span, Spans, volume};
+use super::sampling::refine_on_sample;
+use super::span::volume;
 use super::state::Rounds;
 use super::sweep::{Evaluator, Place};
 use super::tile_store::TileStore;
-use super::tiling::Tiling;
 use super::verdict::Ranges;
 use crate::machine::guarded;
 use crate::{Error, Result};
-
-/// Tiles of fewer points are not worth sampling.
-const LEAST_SAMPLED: usize = 1 << 14;
-const MOST_SAMPLE_ROUNDS: usize = 8;
-/// The share of the tolerance that a sample is aimed at, since it may miss the most sensitive point.
-const SAMPLE_MARGIN: f64 = 0.99;
 
 /// Computes `formula` of the `inputs`, to within the bound of `request` at every point.
 ///
@@ -41,61 +35,24 @@ const SAMPLE_MARGIN: f64 = 0.99;
 ///   [`Archive::plan_with_cache`](crate::Archive::plan_with_cache).
 pub fn derive(formula: &Formula, inputs: &Inputs, request: &Request) -> Result<Derived> {
     guarded(|| {
-        let (program, fields) = bind(formula, inputs, request)?;
+        let (program, mut fields) = bind(formula, inputs, request)?;
         let labels = Labels::new(formula, &program, &fields, request)?;
-        let goal = Goal::new(request.target, volume(&labels.spans))?;
-        let evaluator = Evaluator::new(program, fields, &labels.spans, &request.resources)?;
-        let tiles = Tiling::aligned(&labels.spans, &evaluator.tile_sides);
-        let result = TileStore::new(tiles, 1, request.resources.queue_bytes() / 4)?;
-        let fields = &evaluator.fields;
-        let is_linear = (evaluator.program).is_linear(&|field| fields[field].origin.is_exact())
-            && !fields.iter().any(|field| field.is_pointwise());
-        let mut rounds = Rounds {
-            evaluator,
-            goal,
-            dtype: request.dtype,
-            is_linear,
-            count: 0,
-            ranges: Ranges::NONE,
-        };
-        rounds.sample(&result.tiles)?;
-        let error_bound = rounds.finish(&result)?;
-        Ok(Derived::new(labels, result, error_bound))
+        let (spans, resources) = (&labels.spans, &request.resources);
+        let goal = Goal::new(request.target, volume(spans))?;
+        for (field, domain) in fields.iter_mut().zip(program.needs(spans).fields) {
+            field.set_domain(domain.expect("every field is used"));
+        }
+        refine_on_sample(&program, &mut fields, spans, goal, request)?;
+
+        let evaluator = Evaluator::new(&program, &mut fields, spans, resources)?;
+        let tiles = evaluator.tiling(&program.root, spans);
+        let result = TileStore::new(tiles, 1, resources.queue_bytes() / 4)?;
+        let error_bound = Rounds::new(evaluator, goal, request.dtype).finish(&result)?;
+        Ok(Derived::new(labels, result, error_bound, resources))
     })
 }
 
 impl Rounds<'_> {
-    /// Refines a pointwise formula's fields on every few points of each tile. Those are many times
-    /// quicker to decode, and the first full round then usually passes.
-    fn sample(&mut self, tiles: &Tiling) -> Result<()> {
-        if !self.evaluator.program.is_pointwise() || volume(&tiles.part(0)) < LEAST_SAMPLED {
-            return Ok(());
-        }
-        let margin = if self.is_linear { 1.0 } else { SAMPLE_MARGIN };
-        let mut latest = vec![Ranges::NONE; tiles.len()];
-        let mut pending: Vec<_> = (0..tiles.len()).collect();
-        while !pending.is_empty() && self.count < MOST_SAMPLE_ROUNDS {
-            let sides = &self.evaluator.tile_sides;
-            let samples: Vec<_> = (pending.iter())
-                .map(|&tile| thinned(&tiles.part(tile), sides))
-                .collect();
-            self.evaluator.prepare(&samples)?;
-            let findings = self.inspect(&samples, margin, |_, _| Ok(()))?;
-            self.learn(&mut latest, &pending, &findings);
-            let is_trusted = !self.goal.is_relative() && (self.is_linear || self.count > 1);
-            let mut unsettled = Vec::new();
-            for (tile, finding) in pending.into_iter().zip(findings) {
-                let aim = finding.aim.filter(|aim| !aim.is_exhausted());
-                if let Some(aim) = aim.filter(|_| finding.error > self.goal.allowed(self.ranges)) {
-                    self.tighten(Some(&tiles.part(tile)), &aim, finding.error, margin);
-                    unsettled.extend((!(is_trusted && aim.suffices)).then_some(tile));
-                }
-            }
-            pending = unsettled;
-        }
-        Ok(())
-    }
-
     /// Fills `result`, and returns the bound on its error.
     fn finish(&mut self, result: &TileStore) -> Result<f64> {
         let all = || Vec::from_iter(0..result.tiles.len());
@@ -108,9 +65,9 @@ impl Rounds<'_> {
                 .collect();
             self.evaluator.prepare(&tiles)?;
             let unknown_term = self.evaluator.reduce(None)?;
-            let findings = self.inspect(&tiles, 1.0, |place, values| {
-                result.put(pending[place], values)
-            })?;
+            let keep =
+                |place: usize, first, values: &[f64]| result.write(pending[place], first, values);
+            let findings = self.inspect(&tiles, &keep)?;
             self.learn(&mut latest, &pending, &findings);
 
             let allowed = self.goal.allowed(self.ranges);
@@ -137,11 +94,11 @@ impl Rounds<'_> {
                 let aim = common_aim.as_ref().or(finding.aim.as_ref());
                 match aim.filter(|aim| !aim.is_exhausted()) {
                     Some(aim) if common_aim.is_none() => {
-                        self.tighten(Some(&result.tiles.part(*tile)), aim, finding.error, 1.0);
+                        self.tighten(Some(&result.tiles.part(*tile)), aim, finding.error);
                         has_refined = true;
                     }
                     Some(aim) if !has_refined => {
-                        self.tighten(None, aim, worst(&failed), 1.0);
+                        self.tighten(None, aim, worst(&failed));
                         has_refined = true;
                     }
                     Some(_) => {}
@@ -164,7 +121,7 @@ impl Rounds<'_> {
             }
             if is_hopeless || !has_refined {
                 // Only reading everything shows the widest range, or the nearest bound that works.
-                for field in &mut self.evaluator.fields {
+                for field in &mut *self.evaluator.fields {
                     field.tighten(None, 0.0);
                 }
                 (pending, error_bound, is_last) = (all(), 0.0, true);
@@ -182,24 +139,4 @@ impl Rounds<'_> {
             self.dtype,
         ))
     }
-}
-
-/// About every 64th point of a `tile`. Where it can, it takes those on the coarse grids of a chunk
-/// with these `sides`, so that the finer passes need not be decoded.
-fn thinned(tile: &[Span], sides: &[usize]) -> Spans {
-    let is_long = |span: &Span| span.count >= 16;
-    let factor = match tile.iter().filter(|span| is_long(span)).count() {
-        1 => 16,
-        2 => 8,
-        _ => 4,
-    };
-    let thin = |(&span, side): (&Span, &usize)| {
-        let skipped = (factor - span.start % side % factor) % factor;
-        let start = span.start + if span.step == 1 { skipped } else { 0 };
-        match is_long(&span) {
-            true => Span::new(start..span.range().end, span.step * factor),
-            false => span,
-        }
-    };
-    tile.iter().zip(sides).map(thin).collect()
 }

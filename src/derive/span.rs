@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use crate::machine::simd::vectorized;
+
 /// A set of axes, with one bit for each.
 pub(super) type Axes = u64;
 
@@ -91,6 +93,16 @@ pub(super) fn overlap(spans: &[Span], other: &[Span]) -> Option<Spans> {
         Some(span.within(other.range())).filter(|common| common.count > 0)
     };
     spans.iter().zip(other).map(common).collect()
+}
+
+/// Whether every point of `part` is one of `spans`.
+pub(super) fn contains(spans: &[Span], part: &[Span]) -> bool {
+    spans.iter().zip(part).all(|(span, part)| {
+        part.start >= span.start
+            && part.range().end <= span.range().end
+            && (part.start - span.start).is_multiple_of(span.step)
+            && (part.count == 1 || part.step.is_multiple_of(span.step))
+    })
 }
 
 /// The indices of the point with this `number`, counting with the last axis fastest.
@@ -203,8 +215,14 @@ pub(super) fn copy<A: Copy + Into<B>, B: Copy>(
     from.rows(to, part, |row| {
         let (source, target) = (&source[row.starts[0]..], &mut target[row.starts[1]..]);
         match row.strides {
-            [1, 1] => (target[..row.len].iter_mut().zip(source))
-                .for_each(|(target, &source)| *target = source.into()),
+            [1, 1] if row.len >= 8 => vectorized(
+                #[inline(always)]
+                |_| {
+                    for (target, &source) in target[..row.len].iter_mut().zip(source) {
+                        *target = source.into();
+                    }
+                },
+            ),
             [0, 1] => target[..row.len].fill(source[0].into()),
             [from, to] => (0..row.len).for_each(|at| target[at * to] = source[at * from].into()),
         }

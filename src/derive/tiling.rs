@@ -12,27 +12,38 @@ pub(super) struct Tiling {
 impl Tiling {
     /// Cuts each axis at the indices that are multiples of its side, as chunks do.
     pub(super) fn aligned(spans: &[Span], sides: &[usize]) -> Self {
-        Self::cut(spans, sides, |span, side| (span.start / side + 1) * side)
+        Self::shifted(spans, sides, &vec![0; sides.len()])
+    }
+
+    /// The same, with each cut moved back by the axis's lag.
+    pub(super) fn shifted(spans: &[Span], sides: &[usize], lags: &[usize]) -> Self {
+        Self::cut(spans, |axis, rest| {
+            let multiple = ((rest.start + lags[axis]) / sides[axis] + 1) * sides[axis];
+            match multiple < rest.range().end {
+                true => multiple - lags[axis],
+                false => multiple,
+            }
+        })
     }
 
     /// Cuts each axis after every so many of its points.
     pub(super) fn counted(spans: &[Span], counts: &[usize]) -> Self {
-        Self::cut(spans, counts, Span::index)
+        Self::cut(spans, |axis, rest| rest.index(counts[axis]))
     }
 
-    /// `end` gives the index at which the first part of a span ends.
-    fn cut(spans: &[Span], sides: &[usize], end: impl Fn(Span, usize) -> usize) -> Self {
-        let cut_axis = |(&(mut rest), &side): (&Span, &usize)| {
+    /// `end` gives the index at which the first part of a span along an axis ends.
+    fn cut(spans: &[Span], end: impl Fn(usize, Span) -> usize) -> Self {
+        let cut_axis = |(axis, &(mut rest)): (usize, &Span)| {
             let mut parts = Vec::new();
             while rest.count > 0 {
-                let end = end(rest, side);
+                let end = end(axis, rest);
                 parts.push(rest.within(0..end));
                 rest = rest.within(end..usize::MAX);
             }
             parts
         };
         Self {
-            cuts: spans.iter().zip(sides).map(cut_axis).collect(),
+            cuts: spans.iter().enumerate().map(cut_axis).collect(),
         }
     }
 

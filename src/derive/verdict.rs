@@ -1,8 +1,9 @@
 //! Turns the result's intervals into values, and says how good those are.
 
-use super::interval::{Interval, greater, lesser};
-use super::strip::Strip;
+use super::interval::Interval;
+use super::strip::{Strip, extremes};
 use crate::DType;
+use crate::machine::scratch::Scratch;
 use crate::machine::simd::vectorized;
 
 /// What the intervals of some points say of the range of the true result. Each is a least and a
@@ -40,32 +41,38 @@ impl Ranges {
     }
 }
 
-/// The least and greatest of `values`, leaving out NaN.
-fn extremes(values: &[f64]) -> [f64; 2] {
-    // The compiler vectorizes a search only if it is spelled out as several independent ones.
-    const LANES: usize = 8;
-    let (mut least, mut greatest) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
-    let (groups, rest) = values.as_chunks::<LANES>();
-    let mut last = [f64::NAN; LANES];
-    last[..rest.len()].copy_from_slice(rest);
-    for groups in [groups, &[last]] {
-        for group in groups {
-            for lane in 0..LANES {
-                least[lane] = lesser(group[lane], least[lane]);
-                greatest[lane] = greater(group[lane], greatest[lane]);
+/// The value that stands for an `interval`, in `f32` if `is_single`, and a bound on its error.
+#[inline(always)]
+fn rounded(interval: Interval, is_single: bool) -> (f64, f64) {
+    let middle = interval.middle();
+    let value = if is_single {
+        f64::from(middle as f32)
+    } else {
+        middle
+    };
+    (value, interval.distance_from(value))
+}
+
+/// A bound on the error of each point's value. It is NaN where the interval is unknown.
+pub(super) fn errors(strip: &Strip, dtype: DType) -> Scratch<f64> {
+    let (mut errors, is_single) = (Scratch::new(strip.len()), dtype == DType::F32);
+    let points = errors.iter_mut().zip(&*strip.low).zip(&*strip.high);
+    vectorized(
+        #[inline(always)]
+        |_| {
+            for ((error, &low), &high) in points {
+                let (_, bound) = rounded(Interval { low, high }, is_single);
+                *error = if low.is_nan() { f64::NAN } else { bound };
             }
-        }
-    }
-    [
-        least.into_iter().fold(f64::INFINITY, f64::min),
-        greatest.into_iter().fold(f64::NEG_INFINITY, f64::max),
-    ]
+        },
+    );
+    errors
 }
 
 /// The values that stand for a strip's intervals.
 pub(super) struct Verdict {
     /// The middle of each interval, rounded to the result's type, or NaN for a missing point.
-    pub(super) values: Vec<f64>,
+    pub(super) values: Scratch<f64>,
     /// A bound on the error of all of them. It is infinite if an interval is unknown.
     pub(super) error: f64,
 }
@@ -74,22 +81,17 @@ impl Verdict {
     /// Judges `strip`, and makes the intervals of its missing points unknown.
     pub(super) fn of(strip: &mut Strip, dtype: DType) -> Self {
         strip.fill_missing(Interval::point(0.0));
-        let mut values = vec![0.0; strip.len()];
+        let mut values = Scratch::new(strip.len());
         let is_single = dtype == DType::F32;
         let error = vectorized(
             #[inline(always)]
             |_| {
                 // Numbers that are not negative are ordered like their bits.
                 let mut worst = 0;
-                for ((value, &low), &high) in values.iter_mut().zip(&strip.low).zip(&strip.high) {
-                    let interval = Interval { low, high };
-                    let middle = interval.middle();
-                    *value = if is_single {
-                        f64::from(middle as f32)
-                    } else {
-                        middle
-                    };
-                    worst = worst.max(interval.distance_from(*value).to_bits() as i64);
+                for ((value, &low), &high) in values.iter_mut().zip(&*strip.low).zip(&*strip.high) {
+                    let error;
+                    (*value, error) = rounded(Interval { low, high }, is_single);
+                    worst = worst.max(error.to_bits() as i64);
                 }
                 f64::from_bits(worst as u64)
             },

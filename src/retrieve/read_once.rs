@@ -11,6 +11,7 @@ use super::archive::Archive;
 use super::plan::Plan;
 use crate::container::{Coverage, Source, Spool, Store};
 use crate::error::{During, Result};
+use crate::loader::BlockKind;
 use crate::machine::locks::lock;
 
 /// An archive whose bytes are kept, in memory or when many in a temporary file, once they are read.
@@ -67,6 +68,20 @@ impl ReadOnce {
         let places = gaps.iter().flat_map(|gap| origin.places(gap.clone()));
         let fetched = origin.prefetch(Coverage::Partial, places, &self.archive.resources)?;
         gaps.into_iter().try_for_each(|gap| copy.add(&fetched, gap))
+    }
+}
+
+impl Plan {
+    /// This plan without the patches of its measured plans, so that it reads next to nothing that a
+    /// tighter plan will not. The values that they would have mended then miss its error bound.
+    pub(crate) fn without_patches(mut self) -> Self {
+        for (chunk, selection) in &mut self.chunks {
+            for (is_selected, block) in selection.iter_mut().zip(&self.archive.table(*chunk).blocks)
+            {
+                *is_selected &= !matches!(block.kind, BlockKind::Measured { .. });
+            }
+        }
+        self
     }
 }
 

@@ -171,9 +171,54 @@ fn no_byte_is_read_twice() {
 }
 
 #[test]
+fn finding_the_bound_wastes_no_bytes() {
+    let bytes = compressed(&field(6), SHAPE);
+    // Each formula with the factor by which it magnifies the error at its worst point.
+    for (formula, gain) in [
+        ("3 * x", 3.0),
+        ("x - 0.9 * x", 0.1),
+        ("diff(x, 0)", 2.0),
+        ("diff(diff(x, 0), 0) + diff(diff(x, 1), 1)", 4.0),
+        ("sum(x, 1)", SHAPE[1] as f64),
+    ] {
+        for bound in [3e-2, 2e-3] {
+            let inputs = Inputs::new(opened(&bytes));
+            run(formula, &inputs, Target::Absolute(gain * bound * 1.01)).unwrap();
+            let archive = Archive::from_bytes(bytes.clone()).unwrap();
+            archive.retrieve::<f64>(Target::Absolute(bound)).unwrap();
+            let (read, needed) = (inputs.bytes_read(), archive.bytes_read());
+            assert!(
+                read <= needed + needed / 50,
+                "{formula}: {read} for {needed}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_relative_bound_counts_a_peak_that_a_sample_misses() {
+    let mut values = field(7);
+    values[33 * SHAPE[1] + 45] = 300.0;
+    let bytes = compressed(&values, SHAPE);
+    let bytes_read = |target| {
+        let inputs = Inputs::new(opened(&bytes));
+        run("x", &inputs, target).unwrap();
+        inputs.bytes_read()
+    };
+    let (relative, absolute) = (
+        bytes_read(Target::Relative(1e-4)),
+        bytes_read(Target::Absolute(0.025)),
+    );
+    assert!(
+        relative < absolute + absolute / 4,
+        "{relative} for {absolute}"
+    );
+}
+
+#[test]
 fn a_refusal_names_the_nearest_bound_that_works() {
     let inputs = Inputs::new(opened(&compressed(&field(4), [64, 150])));
-    for formula in ["x^3", "sum(1 / x, 0)"] {
+    for formula in ["x^3", "sum(1 / x, 0)", "x / (1 + x)"] {
         let refusal = run(formula, &inputs, Target::Absolute(1e-9));
         let Err(Error::BoundUnreachable { nearest, .. }) = refusal else {
             panic!("{refusal:?}");

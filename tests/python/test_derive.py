@@ -92,6 +92,12 @@ FORMULAS = {
     "exp(sst) + log(T)": lambda sst, T, **_: np.exp(sst) + np.log(T),
     "diff(v, lon) - diff(u, lat)": lambda u, v, **_: gradient(v, "lon") - gradient(u, "lat"),
     "diff(diff(v, time), 0)": lambda v, **_: gradient(gradient(v, "time"), "time"),
+    "diff(diff(diff(v, lat), lat), lat) + diff(diff(sst, lon), lon)": lambda v, sst, **_: (
+        gradient(gradient(gradient(v, "lat"), "lat"), "lat")
+        + gradient(gradient(sst, "lon"), "lon")
+        + eroded(eroded(sst, 2), 2)
+    ),
+    "(T - v) / (T + v) * T^-1.5": lambda T, v, **_: (T - v) / (T + v) * T**-1.5,
     "diff(sst, -1)": lambda sst, **_: gradient(sst, "lon") + eroded(sst, 2),
     "mean(u * v, time, lon)": lambda u, v, **_: np.mean(u * v, axis=(0, 2)),
     "sum(sst, lat)": lambda sst, **_: np.nansum(sst, 1) + 0 * np.fmax.reduce(sst, 1),
@@ -179,6 +185,28 @@ def test_random_formulas_of_unlike_archives():
         share = choose.choice([0.3, 3e-2, 1e-3])
         derived = ipcomp.derive(text + " + a", first, fields=fields, rel=share)
         check(derived, truth, share * span(truth))
+
+
+def test_a_field_that_is_large_enough_to_be_sampled(tmp_path):
+    shape = (130, 161)
+    places = np.cumsum(1 + np.arange(shape[1]) % 5, dtype="f8")
+    values = np.where(waves(shape, 1) > 1.5, np.nan, waves(shape, 2))
+    with netCDF4.Dataset(tmp_path / "in.nc", "w") as file:
+        file.createDimension("y", shape[0])
+        file.createDimension("x", shape[1])
+        add(file, "x", "f8", ("x",), places)
+        add(file, "h", "f8", ("y", "x"), values)
+    ipcomp.compress(tmp_path / "in.nc", tmp_path / "in.ipc", eb=1e-7, chunks=(64, 80))
+    h = wide(values)
+    slope = np.gradient(h, wide(places), axis=1) + eroded(h, 1)
+    curvature = np.gradient(np.gradient(h, axis=0), axis=0) + eroded(eroded(h, 0), 0)
+    for formula, truth in {
+        "h * diff(h, x) + diff(diff(h, y), y)": h * slope + curvature,
+        "h - sum(diff(h, x)^2, y)": h - np.nansum(slope**2, axis=0),
+    }.items():
+        for region in (np.s_[:], np.s_[3:127:2, 61:158]):
+            derived = ipcomp.derive(formula, tmp_path / "in.ipc", rel=1e-2, region=region)
+            check(derived, truth[region], 1e-2 * span(truth[region]))
 
 
 def test_a_pointwise_archive_bounds_a_logarithm_and_kept_zeros_a_root():
