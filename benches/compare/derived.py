@@ -3,11 +3,16 @@
 FIELD.npy is a cube. It is `u`, and with its axes rotated it is also `v` and `w`. For each formula,
 `ipcomp derive` is compared with an oracle that has the originals: the loosest bound, common to all
 inputs, at which the formula of the retrieved values has no error above the same limit.
+
+For a pointwise formula it also finds the loosest common bound that could guarantee the limit. At
+any looser one, two sets of originals that both fit what was read give results too far apart.
 """
 
+import itertools
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +22,7 @@ from numpy.typing import NDArray
 from command import Time, build, run, timed
 
 Values = NDArray[Any]
+Formula = Callable[..., Values]
 
 # The limits on the result's error, as fractions of its true range.
 LIMITS = [1e-1, 1e-2, 1e-3, 1e-4]
@@ -30,33 +36,59 @@ def laplacian(u: Values) -> Values:
 
 
 # Each formula, its inputs, and the same in NumPy.
-FORMULAS: list[tuple[str, str, Callable[..., Values]]] = [
+FORMULAS: list[tuple[str, str, Formula]] = [
     ("u^2", "u", lambda u: u**2),
     ("exp(u)", "u", np.exp),
+    ("log(u + 2)", "u", lambda u: np.log(u + 2)),
+    ("(u + 2)^1.4", "u", lambda u: (u + 2) ** 1.4),
     ("u * v", "uv", lambda u, v: u * v),
     ("sqrt(u^2 + v^2 + w^2)", "uvw", lambda u, v, w: np.sqrt(u**2 + v**2 + w**2)),
     ("hypot(u, v) / sqrt(20 + w)", "uvw", lambda u, v, w: np.hypot(u, v) / np.sqrt(20 + w)),
+    ("(u - v) / (u + v + 5)", "uv", lambda u, v: (u - v) / (u + v + 5)),
     ("diff(v, 0) - diff(u, 1)", "uv", lambda u, v: np.gradient(v, axis=0) - np.gradient(u, axis=1)),
     (" + ".join(f"diff(diff(u, {axis}), {axis})" for axis in range(3)), "u", laplacian),
 ]
 
 
-def retrieve(folder: Path, names: str, bound: float) -> int:
-    """Retrieves each input to NAME.npy, and returns the bytes read."""
+def retrieve(folder: Path, names: str, bound: float) -> list[dict[str, Any]]:
+    """Retrieves each input to NAME.npy, and returns the reports."""
     files = [(folder / f"{name}.ipc", folder / f"{name}.npy") for name in names]
-    return sum(run(build(), "retrieve", "--rel", bound, *pair)["bytes_read"] for pair in files)
+    return [run(build(), "retrieve", "--rel", bound, *pair) for pair in files]
 
 
-def oracle_bounds(
-    folder: Path, names: str, formula: Callable[..., Values], truth: Values
+def bytes_at(folder: Path, names: str, bound: float) -> int:
+    return sum(report["bytes_read"] for report in retrieve(folder, names, bound))
+
+
+def actual_error(formula: Formula, truth: Values, read: list[Values], _: list[float]) -> float:
+    return float(np.abs(formula(*read) - truth).max())
+
+
+def possible_error(
+    formula: Formula, extremes: tuple[float, float], read: list[Values], bounds: list[float]
+) -> float:
+    """Half of the most by which results differ, for originals at the ends of their intervals."""
+    ends = [
+        [np.clip(values + shift, *extremes) for shift in (-bound, bound)]
+        for values, bound in zip(read, bounds, strict=True)
+    ]
+    results = [formula(*corner) for corner in itertools.product(*ends)]
+    return float(np.ptp(results, axis=0).max() / 2)
+
+
+def loosest_bounds(
+    folder: Path, names: str, error: Callable[[list[Values], list[float]], float], span: float
 ) -> list[float]:
-    """For each of LIMITS, the loosest of BOUNDS that meets it."""
+    """For each of LIMITS, the loosest of BOUNDS at which `error` is within that share of `span`.
+
+    `error` takes the retrieved inputs and the bounds that they meet.
+    """
     found: list[float] = []
     place = 0
     while len(found) < len(LIMITS):
-        retrieve(folder, names, BOUNDS[place])
-        values = formula(*(np.load(folder / f"{name}.npy") for name in names))
-        excess = np.abs(values - truth).max() / (LIMITS[len(found)] * np.ptp(truth))
+        bounds = [report["error_bound"] for report in retrieve(folder, names, BOUNDS[place])]
+        read = [np.load(folder / f"{name}.npy") for name in names]
+        excess = error(read, bounds) / (LIMITS[len(found)] * span)
         if excess <= 1:
             found.append(BOUNDS[place])
         else:
@@ -69,8 +101,13 @@ def cpu_seconds(times: list[Time]) -> float:
     return min(time.user + time.system for time in times)
 
 
-def compare(folder: Path, text: str, names: str, truth: Values, limit: float, bound: float) -> str:
-    """The ratios of bytes and of CPU time, after checking the result against its bound."""
+def compare(
+    folder: Path, text: str, names: str, truth: Values, limit: float, bound: float, sure: float
+) -> str:
+    """A cell of the table, after checking the result against its bound.
+
+    `bound` is the oracle's, and `sure` the loosest with a guarantee, or 0 if that is not known.
+    """
     added = [part for name in names[1:] for part in ("--with", f"{name}={folder / name}.ipc")]
     formula, out = text.replace("u", "x"), folder / "derived.npy"
     arguments = ["derive", "--eb", limit * np.ptp(truth), *added, formula, folder / "u.ipc", out]
@@ -81,8 +118,10 @@ def compare(folder: Path, text: str, names: str, truth: Values, limit: float, bo
     for _ in range(REPEATS):
         ours.append(timed(lambda: run(build(), *arguments)))
         theirs.append(timed(lambda: retrieve(folder, names, bound)))
-    bytes_ratio = report["bytes_read"] / retrieve(folder, names, bound)
-    return f"{bytes_ratio:.2f}; {cpu_seconds(ours) / cpu_seconds(theirs):.1f}"
+    least = bytes_at(folder, names, bound)
+    with_guarantee = f" ({bytes_at(folder, names, sure) / least:.2f})" if sure else ""
+    time_ratio = cpu_seconds(ours) / cpu_seconds(theirs)
+    return f"{report['bytes_read'] / least:.2f}{with_guarantee}; {time_ratio:.1f}"
 
 
 def main(path: str) -> None:
@@ -97,8 +136,13 @@ def main(path: str) -> None:
             run(build(), "compress", "--rel", 1e-9, folder / f"{name}.npy", folder / f"{name}.ipc")
         for text, names, formula in FORMULAS:
             truth = formula(*(originals[name] for name in names))
-            pairs = zip(LIMITS, oracle_bounds(folder, names, formula, truth), strict=True)
-            cells = [compare(folder, text, names, truth, limit, bound) for limit, bound in pairs]
+            search = partial(loosest_bounds, folder, names, span=np.ptp(truth))
+            oracle = search(partial(actual_error, formula, truth))
+            sure = [0.0] * len(LIMITS)
+            if "diff" not in text:
+                sure = search(partial(possible_error, formula, (u.min(), u.max())))
+            columns = zip(LIMITS, oracle, sure, strict=True)
+            cells = [compare(folder, text, names, truth, *column) for column in columns]
             print(f"| `{text}` | " + " | ".join(cells) + " |", flush=True)
 
 
