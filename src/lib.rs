@@ -7,6 +7,17 @@
 #![warn(missing_docs, clippy::missing_errors_doc)]
 
 // Imports run one way, down this list. docs/development.md says what each module is for.
+#[cfg(all(feature = "wheel", not(test)))]
+mod command;
+
+// The command line is a crate of its own, and is linted and tested as that. The Python package's
+// build compiles it into the library instead, where it calls the library by the same name.
+#[cfg(all(feature = "wheel", not(test)))]
+#[allow(warnings)]
+mod cli;
+#[cfg(all(feature = "wheel", not(test)))]
+extern crate self as ipcomp;
+
 #[cfg(feature = "python")]
 mod python;
 
