@@ -129,6 +129,12 @@ impl Input {
         }
     }
 
+    /// The number of values in each variable.
+    pub fn value_counts(&self) -> Vec<u64> {
+        let schema = &self.whole.schema;
+        Vec::from_iter((0..schema.variables.len()).map(|variable| schema.value_count(variable)))
+    }
+
     /// Opens one numeric variable as an array, just as [`crate::Input::open`] would with its name.
     ///
     /// # Errors

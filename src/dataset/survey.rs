@@ -6,7 +6,6 @@
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 
-use super::input::Input;
 use crate::element::DType;
 use crate::error::{During, Result};
 use crate::files::input::InputValues;
@@ -213,13 +212,5 @@ impl Read for Watched {
         let len = self.0.read(buffer)?;
         lock(&self.1).watch(&buffer[..len]);
         Ok(len)
-    }
-}
-
-impl Input {
-    /// The number of values in each variable.
-    pub fn value_counts(&self) -> Vec<u64> {
-        let schema = &self.whole.schema;
-        Vec::from_iter((0..schema.variables.len()).map(|variable| schema.value_count(variable)))
     }
 }
