@@ -65,7 +65,8 @@ pub const VERIFY: &str = "Examples:
 
 pub const PREVIEW: &str = "Examples:
   ipcomp preview --rel 1e-2 out.ipc middle.png
-  ipcomp preview --bitrate 0.1 --region :,100,: out.ipc section.png";
+  ipcomp preview --bitrate 0.1 --region :,100,: out.ipc section.png
+  ipcomp preview --rel 1e-2 --var TEMP --error climate.nc climate.ipc errors.png";
 
 pub const FILTER: &str = "\
 Examples:
