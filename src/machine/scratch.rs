@@ -18,9 +18,8 @@ use super::memory::{admit, zeroed_vec};
 const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
 
-/// The most bytes of idle maps that are kept when a new map is made, and so the most by which they
-/// raise the peak of memory.
-const MOST_IDLE_BYTES: usize = 32 << 20;
+/// The most bytes by which idle maps may raise the peak of memory.
+const MOST_EXCESS_BYTES: usize = 32 << 20;
 /// The most bytes of idle maps that are kept after a job. Without them, the next small job would
 /// spend much of its time on page faults.
 const KEPT_MAP_BYTES: usize = 24 << 20;
@@ -32,6 +31,10 @@ const KEPT_SMALL_BYTES: usize = 12 << 20;
 static IDLE_PAGES: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
 /// The number of [`Reuse`] values that exist, which is the number of running jobs.
 static REUSERS: AtomicUsize = AtomicUsize::new(0);
+/// The bytes of the maps that are in use.
+static USED_BYTES: AtomicUsize = AtomicUsize::new(0);
+/// The most that [`USED_BYTES`] has been since a job last ended.
+static PEAK_BYTES: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     /// Idle buffers, by the logarithm of their size.
@@ -56,6 +59,15 @@ enum Memory {
     Pages(Option<MmapMut>),
 }
 
+impl Memory {
+    /// Counts `pages` as in use, until their buffer is dropped.
+    fn in_use(pages: MmapMut) -> Self {
+        let used = USED_BYTES.fetch_add(pages.len(), Ordering::Relaxed) + pages.len();
+        PEAK_BYTES.fetch_max(used, Ordering::Relaxed);
+        Self::Pages(Some(pages))
+    }
+}
+
 impl<T: Pod> Scratch<T> {
     /// A buffer of `len` values, which are arbitrary until they are written.
     pub(crate) fn new(len: usize) -> Self {
@@ -74,7 +86,7 @@ impl<T: Pod> Scratch<T> {
         let memory = if bytes > HUGE_PAGE {
             idle_pages(bytes..((bytes as f64 * excess) as usize).saturating_add(HUGE_PAGE))
                 .or_else(|| huge_pages(bytes))
-                .map(|pages| Memory::Pages(Some(pages)))
+                .map(Memory::in_use)
                 .unwrap_or_else(|| Memory::Heap(zeroed_vec(bytes + CACHE_LINE)))
         } else {
             let capacity = bytes.max(4 * CACHE_LINE).next_power_of_two();
@@ -107,13 +119,18 @@ fn huge_pages(bytes: usize) -> Option<MmapMut> {
 }
 
 /// Takes the smallest idle map whose size is within `sizes`. If there is none, the caller will make
-/// a new one, so this frees the oldest maps down to [`MOST_IDLE_BYTES`].
+/// a new one, so this frees the oldest maps until they add at most [`MOST_EXCESS_BYTES`] to the peak.
+/// Below the peak they cost nothing, and the next chunk will want them again.
 fn idle_pages(sizes: Range<usize>) -> Option<MmapMut> {
     let mut idle = IDLE_PAGES.try_lock().ok()?;
     let suitable = (0..idle.len()).filter(|&at| sizes.contains(&idle[at].len()));
     let found = (suitable.min_by_key(|&at| idle[at].len())).map(|at| idle.remove(at));
     if found.is_none() {
-        drop_oldest(&mut idle, MOST_IDLE_BYTES);
+        let used = USED_BYTES
+            .load(Ordering::Relaxed)
+            .saturating_add(sizes.start);
+        let below_peak = PEAK_BYTES.load(Ordering::Relaxed).saturating_sub(used);
+        drop_oldest(&mut idle, below_peak + MOST_EXCESS_BYTES);
     }
     found
 }
@@ -139,6 +156,7 @@ impl Reuse {
 impl Drop for Reuse {
     fn drop(&mut self) {
         REUSERS.fetch_sub(1, Ordering::Relaxed);
+        PEAK_BYTES.store(0, Ordering::Relaxed);
         if let Ok(mut idle) = IDLE_PAGES.try_lock() {
             drop_oldest(&mut idle, KEPT_MAP_BYTES);
         }
@@ -195,6 +213,7 @@ impl<T> Drop for Scratch<T> {
             }
             Memory::Heap(_) => {}
             Memory::Pages(pages) => {
+                USED_BYTES.fetch_sub(pages.as_deref().map_or(0, <[u8]>::len), Ordering::Relaxed);
                 if let (1.., Ok(mut idle)) =
                     (REUSERS.load(Ordering::Relaxed), IDLE_PAGES.try_lock())
                 {
