@@ -5,7 +5,7 @@ use super::blocks::choose::choose_predictor;
 use super::blocks::finishing::FinishingKind;
 use super::blocks::order::code_planes;
 use super::blocks::quantize::quantize;
-use super::blocks::units::{BLOCK_OVERHEAD, BlockParts, byte_count};
+use super::blocks::units::{BlockParts, block_cost, byte_count};
 use super::bounds::listing::{insert_plans, list_blocks};
 use super::bounds::plans::{PlanInputs, measure_plans};
 use super::bounds::terms::BoundTerms;
@@ -204,8 +204,7 @@ impl DraftChunk {
 
     /// About how many bytes the chunk adds to an archive, with its index entry and checksums.
     pub(super) fn cost(&self) -> usize {
-        // The overhead includes the byte that counts the units, which the parts hold too.
-        let cost = |(_, parts): &(BlockKind, BlockParts)| byte_count(parts) + BLOCK_OVERHEAD - 1;
+        let cost = |(_, parts): &(BlockKind, BlockParts)| block_cost(byte_count(parts));
         self.blocks.iter().map(cost).sum()
     }
 

@@ -9,7 +9,7 @@ use super::blocks::finishing::FinishingKind;
 use super::blocks::loaded::LoadedPlanes;
 use super::blocks::order::{PlaneBlock, recode_planes};
 use super::blocks::tail::{Extremes, NO_RESIDUAL, RESIDUAL_STEPS, largest_magnitude};
-use super::blocks::units::{self, BLOCK_OVERHEAD, BlockParts};
+use super::blocks::units::{self, BlockParts, block_cost};
 use super::bounds::listing::insert_plans;
 use super::bounds::plans::{MeasuredPlan, PlanInputs, measure_plans};
 use super::bounds::terms::BoundTerms;
@@ -156,8 +156,7 @@ impl StoredChunk<'_> {
                 BlockKind::Planes { group, .. } => {
                     let places = &mut places_left[group];
                     let count = units::read(content, places.len())?.len();
-                    // The overhead includes the byte that counts the units.
-                    total_bytes += content.len() + BLOCK_OVERHEAD - 1;
+                    total_bytes += block_cost(content.len());
                     blocks.push(PlaneBlock {
                         group,
                         places: places.take(count).collect(),

@@ -2,7 +2,7 @@
 
 use super::base::PredictedChunk;
 use super::groups::UnitPlace;
-use super::units::{self, BLOCK_OVERHEAD, BlockParts, UnitQueue, byte_count};
+use super::units::{self, BlockParts, UnitQueue, block_cost, byte_count};
 use crate::chunk::settings::ChunkSettings;
 use crate::coder::repeats::repeats;
 use crate::coder::unit::{Modelling, TileCoder, Unit};
@@ -32,13 +32,14 @@ pub(crate) fn code_planes<T: Float>(
     settings: &ChunkSettings,
     base_bytes: usize,
 ) -> Vec<PlaneBlock> {
-    let (mut units, places) = (CodedUnits::new(chunk, codes, settings), chunk.places());
+    let (order, places) = (chunk.planes_by_priority(), chunk.places());
+    let mut units = CodedUnits::new(chunk, codes, settings, &order);
     let mut groups: Vec<_> = (places.iter())
         .map(|places| UnitQueue::new(units.take(places)))
         .collect();
 
     let (mut blocks, mut total_bytes, mut ends) = (Vec::new(), base_bytes, vec![0; groups.len()]);
-    for (subband, _) in chunk.planes_by_priority() {
+    for (subband, _) in order {
         let group = chunk.group_of(subband);
         ends[group] += chunk.tile_count(subband);
         while groups[group].taken < ends[group] {
@@ -66,10 +67,11 @@ pub(crate) fn recode_planes<T: Float>(
     base_bytes: usize,
     blocks: &mut [PlaneBlock],
 ) {
-    let (mut coded, mut total_bytes) = (CodedUnits::new(chunk, codes, settings), base_bytes);
+    let mut coded = CodedUnits::new(chunk, codes, settings, &chunk.planes_by_priority());
+    let mut total_bytes = base_bytes;
     for block in blocks {
         block.content = units::write(coded.take(&block.places));
-        total_bytes += byte_count(&block.content) + BLOCK_OVERHEAD - 1;
+        total_bytes += block_cost(byte_count(&block.content));
         block.total_bytes = total_bytes;
     }
 }
@@ -78,9 +80,14 @@ pub(crate) fn recode_planes<T: Float>(
 struct CodedUnits(Vec<Vec<Vec<Unit>>>);
 
 impl CodedUnits {
-    /// Codes every plane.
-    fn new<T: Float>(chunk: &PredictedChunk<T>, codes: &Codes, settings: &ChunkSettings) -> Self {
-        let adaptive_from = adaptive_from(chunk, codes, settings, &chunk.planes_by_priority());
+    /// Codes every plane. `order` lists them by priority.
+    fn new<T: Float>(
+        chunk: &PredictedChunk<T>,
+        codes: &Codes,
+        settings: &ChunkSettings,
+        order: &[(usize, usize)],
+    ) -> Self {
+        let adaptive_from = adaptive_from(chunk, codes, settings, order);
         let modelling = settings.parameters.modelling;
         let code = |subband| code_subband(chunk, codes, subband, modelling, adaptive_from[subband]);
         // The last subbands are the largest, and start first so that the threads end together.

@@ -26,6 +26,12 @@ pub(crate) fn byte_count(parts: &BlockParts) -> usize {
     parts.iter().map(|part| part.len()).sum()
 }
 
+/// What a block of units adds to an archive, if its content has this many `bytes`.
+pub(crate) fn block_cost(bytes: usize) -> usize {
+    // The overhead includes the byte that counts the units, which the content holds too.
+    bytes + BLOCK_OVERHEAD - 1
+}
+
 /// The content of a block that holds `units`.
 pub(super) fn write(units: Vec<Unit>) -> BlockParts {
     let mut head = Vec::new();
@@ -109,6 +115,8 @@ impl UnitQueue {
             units.push(unit);
             self.taken += 1;
         }
-        (write(units), bytes + BLOCK_OVERHEAD)
+        let content = write(units);
+        let cost = block_cost(byte_count(&content));
+        (content, cost)
     }
 }
