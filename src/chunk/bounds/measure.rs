@@ -24,15 +24,11 @@ use crate::machine::shared::SharedSlice;
 use crate::machine::simd::{prefetch_all, vectorized};
 use crate::predictor::{LARGEST_FIXED, Sweep};
 
-/// The share of a plan's threshold that rounding in 16 bits may take. A larger share would be
-/// quicker, but would loosen every plan.
-const FIXED_SHARE: f64 = 0.03;
 /// At most this many passes run in 16 bits. Earlier ones have too few points to affect the time.
 const MOST_FIXED_PASSES: usize = 6;
-/// The residuals that the codes leave are added point by point only if the threshold is below this
-/// many core bounds. Above it, adding one core bound to the uncertainty is quicker and costs
-/// little.
-const RESIDUALS_MATTER_BELOW: f64 = 100.0;
+/// The residuals that the codes leave are added point by point only if the core bound is more than
+/// this share of what rounding may take. Otherwise it is added to the uncertainty, which is quicker.
+const RESIDUALS_MATTER_FROM: f64 = 1.0 / 3.0;
 /// Errors under this share of the expected threshold are not listed.
 const LISTED_FROM: f64 = 0.8;
 /// After an overflow, the sweep is run again with a unit this many times larger.
@@ -50,6 +46,15 @@ pub(super) struct Expected {
     pub(super) threshold: f64,
     /// How many of the largest errors to list.
     pub(super) most_patches: usize,
+    /// The share of the threshold that rounding in 16 bits may take.
+    pub(super) rounding_share: f64,
+}
+
+impl Expected {
+    /// The most that rounding in 16 bits may add to a measurement's uncertainty.
+    fn rounding(&self) -> f64 {
+        self.rounding_share * self.threshold
+    }
 }
 
 /// Measures the errors of prefixes of one chunk's blocks.
@@ -98,8 +103,7 @@ impl<T: Float> ErrorMeter<'_, T> {
             let mut runs =
                 (passes.saturating_sub(most)..passes).map(|first| plain.fixed_from(first));
             let is_precise = |run: &ErrorSweep<T>| {
-                run.fixed_rounding(expected.peak / run.unit) * run.unit
-                    <= FIXED_SHARE * expected.threshold
+                run.fixed_rounding(expected.peak / run.unit) * run.unit <= expected.rounding()
             };
             runs.find(is_precise).unwrap_or(plain).sweep(expected)
         })
@@ -229,7 +233,7 @@ impl<T: Float> ErrorSweep<'_, T> {
             return None;
         }
         let with_residuals =
-            expected.threshold < RESIDUALS_MATTER_BELOW * chunk.bound || chunk.overlay.len() > 0;
+            chunk.bound > RESIDUALS_MATTER_FROM * expected.rounding() || chunk.overlay.len() > 0;
         let floor = (LISTED_FROM * expected.threshold / self.unit).clamp(1.0, limit / 2.0);
         let largest = ErrorCollector::new(floor as u16, expected.most_patches);
         // The largest number in the sweep, and the largest error of a coded value.

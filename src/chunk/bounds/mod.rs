@@ -12,3 +12,4 @@ mod measure;
 pub(super) mod patches;
 pub(super) mod plans;
 pub(super) mod terms;
+mod tolerances;

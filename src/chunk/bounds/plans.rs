@@ -15,6 +15,7 @@ use super::forecast::ErrorForecast;
 use super::measure::{ErrorMeter, Expected};
 use super::patches::Patches;
 use super::terms::BoundTerms;
+use super::tolerances::{Tolerances, WIDEST_GROWTH};
 use crate::chunk::blocks::base::PredictedChunk;
 use crate::chunk::blocks::groups::DroppedPlanes;
 use crate::chunk::blocks::order::PlaneBlock;
@@ -33,9 +34,6 @@ const COARSEST: f64 = 0.12;
 /// Round targets end at this multiple of the bound with all codes read. The tail serves tighter
 /// bounds.
 const FINEST: f64 = 1.3;
-/// A prefix with more than this share of the bytes of all planes saves too little to be worth a
-/// sweep.
-const MOST_OF_PLANES: f64 = 0.97;
 /// About what a read takes besides a chunk's blocks: its share of the header and index.
 const INDEX_BYTES: f64 = 500.0;
 
@@ -57,6 +55,9 @@ const THRIFT_POWER: usize = 5;
 const MOST_THRIFT: f64 = 20.0;
 /// The thrift of plans for named bounds, which are few and sure to be read.
 const NAMED_THRIFT: f64 = 0.4;
+/// An archive that spans fewer octaves than this is small, and few readers take less of it. So the
+/// steps of its ladder widen, by the square of how many times fewer octaves it spans.
+const SHALLOW_OCTAVES: f64 = 13.0;
 
 /// About how many bits a patch takes, for deciding how many to aim at.
 const BITS_PER_PATCH: f64 = 11.0;
@@ -116,6 +117,7 @@ struct PlanSearch<'a, T> {
     meter: ErrorMeter<'a, T>,
     blocks: &'a [PlaneBlock],
     forecast: ErrorForecast,
+    tolerances: Tolerances,
     /// The most bytes that one plan's patches are expected to add to the chunk.
     patch_bytes: f64,
     /// The bounds to meet exactly, in descending order.
@@ -159,11 +161,14 @@ pub(crate) fn measure_plans<T: Float>(
             let octaves = log2((greatest - least) / meter.bounds.table.finest);
             let shallowness = (DEEP_OCTAVES / octaves.max(1.0)).max(1.0);
             let thrift = thrift * (0..THRIFT_POWER).fold(1.0, |power, _| power * shallowness);
+            let widening = (SHALLOW_OCTAVES / octaves.max(1.0)).max(1.0);
+            let growth = (1.0 + (growth - 1.0) * widening * widening).min(WIDEST_GROWTH);
             (targets, Some(growth), thrift.min(MOST_THRIFT))
         }
     };
     let mut search = PlanSearch {
         forecast: ErrorForecast::new(chunk, meter.codes, &meter.bounds.norms, blocks),
+        tolerances: Tolerances::for_growth(growth.unwrap_or(1.0)),
         meter,
         blocks,
         patch_bytes: settings.parameters.patch_share * chunk_bytes,
@@ -230,7 +235,8 @@ impl<T: Float> PlanSearch<'_, T> {
     fn approach(&mut self, target: Option<f64>, growth: f64) {
         loop {
             // Each sweep improves the forecast, so the way that is left is divided anew.
-            let end = target.map_or(self.blocks.len(), |target| self.prefix_for(target, 1.0));
+            let aim = |target| self.prefix_for(target, self.caution());
+            let end = target.map_or(self.blocks.len(), aim);
             let octaves = self.log_bytes(end) - self.log_bytes(self.longest_prefix());
             let steps = (octaves / log2(growth)).round();
             if steps < 2.0 || !self.measure(self.next_rung(octaves / steps)) {
@@ -249,7 +255,7 @@ impl<T: Float> PlanSearch<'_, T> {
 
     /// Measures a prefix that should meet `target`, and longer ones while it is missed.
     fn meet(&mut self, target: f64) {
-        let mut caution = 1.0;
+        let mut caution = self.caution();
         for _ in 0..MOST_TRIES {
             if self.least_bytes_for(target).is_some() {
                 return;
@@ -257,6 +263,14 @@ impl<T: Float> PlanSearch<'_, T> {
             let missed = self.rungs.last().map_or(0, |rung| rung.prefix);
             self.measure(self.prefix_for(target, caution).max(missed + 1));
             caution *= CAUTION;
+        }
+    }
+
+    /// The share of a target's threshold that the first sweep for it aims at.
+    fn caution(&self) -> f64 {
+        match self.rungs.is_empty() {
+            true => self.tolerances.first_aim,
+            false => self.tolerances.aim,
         }
     }
 
@@ -295,7 +309,7 @@ impl<T: Float> PlanSearch<'_, T> {
     /// false if they were measured before or are nearly all blocks, or if the measurement fails.
     fn measure(&mut self, prefix: usize) -> bool {
         let bytes = self.bytes(prefix.min(self.blocks.len()));
-        if bytes > MOST_OF_PLANES * self.bytes(self.blocks.len())
+        if bytes > self.tolerances.most_of_planes * self.bytes(self.blocks.len())
             || self.rungs.iter().any(|rung| rung.prefix == prefix)
         {
             return false;
@@ -311,6 +325,7 @@ impl<T: Float> PlanSearch<'_, T> {
             peak,
             threshold,
             most_patches: counts[counts.len() - 1],
+            rounding_share: self.tolerances.rounding_share,
         };
         let Some(errors) = self.meter.measure(&dropped, expected) else {
             return false;
