@@ -185,11 +185,6 @@ impl<'a> Optimizer<'a> {
         let mut options = Options::new(likely_bound(header));
         (options.plans, options.effort) = (plans.clone(), self.effort.unwrap_or_default());
         options.check_bounds()?;
-        // Nobody waits for this work, and a wider choice makes up for not knowing the originals.
-        let mut parameters = options.effort.parameters();
-        let densest = Effort::Max.parameters().plan_growth;
-        parameters.plan_growth = parameters.plan_growth.and(densest);
-        options.parameters = Some(parameters);
         Ok(ChunkSettings {
             bound: header.bound,
             ..options.settings(&header.description, header.range)

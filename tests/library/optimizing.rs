@@ -154,9 +154,7 @@ fn later_plans_read_about_as_little_as_those_of_compression() {
         let bytes = |archive: &[u8]| open(archive).plan(Target::Relative(share)).unwrap().bytes();
         bytes(&later) as f64 / bytes(&default) as f64
     });
-    // A single plan may end one block later, and a block is up to 7% of the bytes before it.
-    assert!(ratios.iter().all(|&ratio| ratio <= 1.07), "{ratios:?}");
-    assert!(ratios.iter().sum::<f64>() / 4.0 <= 1.03, "{ratios:?}");
+    assert!(ratios.iter().all(|&ratio| ratio <= 1.03), "{ratios:?}");
     assert_eq!(optimize(&default, Plans::None, None).0, quick);
     assert_eq!(
         optimize(&quick, Plans::None, Some(Effort::Default)).0,
