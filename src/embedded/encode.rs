@@ -1,19 +1,24 @@
 //! Compresses the values of an HDF5 or Zarr chunk into the bytes that are stored.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use super::filter::Filter;
 use super::head::{Head, odd_list};
 use super::padding::{crop, used_shape};
 use super::rounding_grid::{Points, RoundingGrid};
 use super::valid_range::ValidRange;
+use crate::chunk::EffortParameters;
 use crate::compress::compress_to_memory;
 use crate::description::MAX_FILLS;
 use crate::element::{Element, Float};
 use crate::error::Result;
 use crate::grid::volume;
-use crate::machine::{guarded, memory::zeroed_vec, simd::vectorized};
-use crate::{Bound, Input, Options, Resources};
+use crate::machine::guarded;
+use crate::machine::scratch::Scratch;
+use crate::machine::simd::{any_passes, vectorized};
+use crate::predictor::{TuningEffort, tune};
+use crate::{Bound, Effort, Input, Options, Resources};
 
 /// Padding of fewer values than this is compressed with the data, which costs less than declaring
 /// it.
@@ -24,14 +29,20 @@ const MARKERS: [f64; 7] = [999.0, 999.9, 9999.0, 32767.0, 32768.0, 99999.0, 9999
 /// The approximate cost of an entry in the odd list. Rounding to all points needs no list, but
 /// costs one more bit for every value.
 const BITS_PER_ODD_VALUE: usize = 10;
-/// A chunk that takes more bits per value than this is so noisy that rounding it to even points
-/// adds next to nothing. The other way of rounding is then not tried.
-const NOISY_BITS: f64 = 2.5;
+/// A chunk that is estimated to take more bits per value than this is so noisy that rounding it to
+/// even points adds next to nothing. The other way of rounding is then not considered.
+const NOISY_BITS: f64 = 2.0;
 /// Rounding to all points is chosen only if it takes less than this share of the bytes of rounding
 /// to even points, because such a chunk grows when it is rewritten.
 const WORTHWHILE_SHARE: f64 = 0.85;
+/// If the estimate of that share is in this range, the chunk is compressed in both ways to find out.
+const DOUBTFUL_SHARES: Range<f64> = 0.8..1.08;
+/// The size of the samples for those estimates; see [`TuningEffort::sampling`].
+const SAMPLING: f64 = 0.2;
+/// How many values are searched at once for one that needs a closer look.
+const SEARCHED_AT_ONCE: usize = 512;
 
-/// One way to store a chunk without its padding. The encoder may make two, and keep the smaller.
+/// A compressed chunk, without its padding and its head.
 struct Draft {
     rounding: Option<(RoundingGrid, Points)>,
     archive: Vec<u8>,
@@ -92,9 +103,8 @@ impl Draft {
         }
     }
 
-    /// The draft's size in bits.
-    fn bits(&self) -> f64 {
-        8.0 * (self.archive.len() + self.odd_list.len()) as f64
+    fn bytes(&self) -> f64 {
+        (self.archive.len() + self.odd_list.len()) as f64
     }
 }
 
@@ -175,13 +185,38 @@ impl<T: Element + Float> Encoder<'_, T> {
         if odd.len() * BITS_PER_ODD_VALUE > values.len() {
             return draft(values, Points::All, &[]);
         }
+        let share = self.estimated_share(values, &rounded, grid)?;
+        if share < DOUBTFUL_SHARES.start {
+            return draft(values, Points::All, &[]);
+        }
         let even = draft(&rounded, Points::Even, &odd)?;
-        if even.bits() > NOISY_BITS * values.len() as f64 || rounded == values {
+        if share >= DOUBTFUL_SHARES.end {
             return Ok(even);
         }
         let all = draft(values, Points::All, &[])?;
-        let is_worthwhile = all.bits() < WORTHWHILE_SHARE * even.bits();
+        let is_worthwhile = all.bytes() < WORTHWHILE_SHARE * even.bytes();
         Ok(if is_worthwhile { all } else { even })
+    }
+
+    /// Estimates from samples how many bytes `values` take at half the bound, as a share of what
+    /// their `rounded` stairs take at the whole bound. It is infinite if the stairs cost nothing
+    /// extra.
+    fn estimated_share(&self, values: &[T], rounded: &[T], grid: RoundingGrid) -> Result<f64> {
+        if rounded == values {
+            return Ok(f64::INFINITY);
+        }
+        let shape = Vec::from_iter(self.shape.iter().copied().filter(|&length| length > 1));
+        let search = TuningEffort {
+            sampling: SAMPLING,
+            cross_pairs: 0,
+            ..Effort::Default.parameters().search
+        };
+        let bits = |values, step| tune(values, &shape, step, search).map(|tuned| tuned.bits(1.0));
+        let stairs = bits(rounded, 2.0 * grid.step)?;
+        if stairs > NOISY_BITS * values.len() as f64 {
+            return Ok(f64::INFINITY);
+        }
+        Ok(bits(values, grid.step)? / stairs)
     }
 
     /// Where a fill is itself a point, moves the values within a step of it to the next point on
@@ -214,9 +249,16 @@ impl<T: Element + Float> Encoder<'_, T> {
             }
         }
         let markers = MARKERS.map(|marker| T::narrow(marker).widen());
-        for value in values {
+        let is_marker = move |value: T| {
             let size = value.widen().abs();
-            if size >= markers[0] && markers.contains(&size) && !exact.contains(value) {
+            (markers.iter()).fold(false, |is_found, &marker| is_found | (size == marker))
+        };
+        let pieces = values.chunks(SEARCHED_AT_ONCE);
+        for value in pieces
+            .filter(|piece| any_passes(piece, is_marker))
+            .flatten()
+        {
+            if is_marker(*value) && !exact.contains(value) {
                 exact.push(*value);
             }
         }
@@ -227,26 +269,52 @@ impl<T: Element + Float> Encoder<'_, T> {
     /// Rounds `values` to even points, apart from invalid and `exact` ones. A value goes to an odd
     /// point if it is at one already, or if its even point is a fill or invalid. The positions of
     /// those values are returned too.
-    fn round_to_even(&self, values: &[T], grid: RoundingGrid, exact: &[T]) -> (Vec<T>, Vec<usize>) {
-        let (mut rounded, mut odd) = (zeroed_vec(values.len()), Vec::new());
-        let mut nearest = zeroed_vec(values.len());
-        vectorized(
-            #[inline(always)]
-            |_| {
-                for ((even, any), &value) in rounded.iter_mut().zip(&mut nearest).zip(values) {
-                    *even = grid.nearest(value, Points::Even);
-                    *any = grid.nearest(value, Points::All);
-                }
-            },
-        );
+    fn round_to_even(
+        &self,
+        values: &[T],
+        grid: RoundingGrid,
+        exact: &[T],
+    ) -> (Scratch<T>, Vec<usize>) {
+        let (mut rounded, mut odd) = (Scratch::new(values.len()), Vec::new());
         let valid = self.valid_range;
-        for (at, ((even, any), value)) in rounded.iter_mut().zip(nearest).zip(values).enumerate() {
-            let is_forbidden = |point: T| self.fills.contains(&point) || valid.excludes(point);
-            if exact.contains(value) || valid.excludes(*value) {
-                *even = *value;
-            } else if (any == *value || is_forbidden(*even)) && any != *even {
-                *even = any;
-                odd.push(at);
+        let is_forbidden = |point: T| self.fills.contains(&point) || valid.excludes(point);
+        let pieces = (values.chunks(SEARCHED_AT_ONCE)).zip(rounded.chunks_mut(SEARCHED_AT_ONCE));
+        for (start, (values, rounded)) in (0..).step_by(SEARCHED_AT_ONCE).zip(pieces) {
+            let has_odd = vectorized(
+                #[inline(always)]
+                |_| {
+                    let mut has_odd = false;
+                    for (even, &value) in rounded.iter_mut().zip(values) {
+                        *even = grid.nearest(value, Points::Even);
+                        has_odd |= (grid.nearest(value, Points::All) == value) & (*even != value);
+                    }
+                    has_odd
+                },
+            );
+            let holds = |piece: &[T], listed: &[T]| {
+                (listed.iter()).any(|&listed| any_passes(piece, move |value| value == listed))
+            };
+            let holds_invalid = |piece: &[T]| {
+                valid.is_limited() && any_passes(piece, move |value| valid.excludes(value))
+            };
+            let has_exception = has_odd
+                || holds(values, exact)
+                || holds(rounded, &self.fills)
+                || holds_invalid(values)
+                || holds_invalid(rounded);
+            if !has_exception {
+                continue;
+            }
+            for (at, (even, value)) in (start..).zip(rounded.iter_mut().zip(values)) {
+                if exact.contains(value) || valid.excludes(*value) {
+                    *even = *value;
+                    continue;
+                }
+                let any = grid.nearest(*value, Points::All);
+                if (any == *value || is_forbidden(*even)) && any != *even {
+                    *even = any;
+                    odd.push(at);
+                }
             }
         }
         (rounded, odd)
@@ -261,6 +329,14 @@ impl<T: Element + Float> Encoder<'_, T> {
         options.fills = fills.iter().map(|fill| fill.widen()).collect();
         options.resources = self.resources.clone();
         options.has_largest_chunks = true;
+        if step > 0.0 && options.effort == Effort::Default {
+            // Rounded values have long runs. Coding those too takes four times as long, and saves
+            // about 3% at the loosest bounds.
+            options.parameters = Some(EffortParameters {
+                tries_more_strategies: false,
+                ..options.effort.parameters()
+            });
+        }
         let mut input = Input::from_slice(values, self.shape)?;
         input.description.valid_range = self.filter.valid_range;
         compress_to_memory(input, &options)

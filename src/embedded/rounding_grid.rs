@@ -8,6 +8,7 @@
 //! A point is called even or odd as it is an even or an odd multiple of the step.
 
 use crate::element::Float;
+use crate::machine::simd::any_passes;
 
 /// A step is stored as the top 16 bits of its `f64`. That leaves it five significant bits, so its
 /// multiples are exact over a wide range.
@@ -114,10 +115,10 @@ impl RoundingGrid {
     pub(super) fn tolerance<T: Float>(self, values: &[T], fills: &[T], points: Points) -> f64 {
         // Beyond this magnitude, floats lie so far apart that an error this small changes none.
         let sparse = 8.0 * self.step / T::spacing(1.0);
-        let is_outer = |value: &T| {
-            (self.border..sparse).contains(&value.widen().abs()) && !fills.contains(value)
-        };
-        let step = match values.iter().any(is_outer) {
+        let is_beyond =
+            move |value: T| (self.border <= value.widen().abs()) & (value.widen().abs() < sparse);
+        let is_outer = |value: &T| is_beyond(*value) && !fills.contains(value);
+        let step = match any_passes(values, is_beyond) && values.iter().any(is_outer) {
             true => self.outer_step,
             false => self.step,
         };

@@ -38,6 +38,20 @@ pub(crate) fn vectorized<R>(kernel: impl FnOnce(Isa) -> R) -> R {
     CHOSEN.run(kernel)
 }
 
+/// Whether any of `values` passes `test`. It tests them all, so that the loop vectorizes.
+pub(crate) fn any_passes<T: Copy>(values: &[T], test: impl Fn(T) -> bool) -> bool {
+    vectorized(
+        #[inline(always)]
+        move |_| {
+            let mut is_found = false;
+            for &value in values {
+                is_found |= test(value);
+            }
+            is_found
+        },
+    )
+}
+
 /// Asks the CPU to start loading `values[index]` into its cache. An index out of range is harmless.
 #[inline(always)]
 pub(crate) fn prefetch<T>(values: &[T], index: usize) {
