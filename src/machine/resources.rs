@@ -48,6 +48,9 @@ const WORKING_BYTES_PER_VALUE: u64 = 36;
 const WORKING_BYTES_PER_THREAD: u64 = 8 << 20;
 /// The fewest values for which starting a further thread pays.
 const LEAST_VALUES_PER_THREAD: usize = 1 << 16;
+/// The same for reading, which is so quick that a new thread spends as long on getting its buffers
+/// as on this many values. The caller's thread has them from its last call.
+const LEAST_READ_PER_THREAD: usize = 1 << 18;
 /// The most values in a chunk, unless the caller chooses the chunks or caps the memory.
 pub(crate) const USUAL_CHUNK_VALUES: usize = 1 << 24;
 /// The most values in a *small* chunk: one that a single thread decodes in a few milliseconds, so
@@ -87,11 +90,12 @@ impl Resources {
     /// Each job has a pool of its own, so that it also works in a forked process. A job of one
     /// thread needs none.
     pub(crate) fn workers(&self, chunk_count: usize, chunk_values: usize) -> Result<Workers<'_>> {
-        let (threads, chunks_at_once) = self.share_out(chunk_count, chunk_values)?;
+        let (threads, chunks_at_once) =
+            self.share_out(chunk_count, chunk_values, LEAST_VALUES_PER_THREAD)?;
         self.start(threads, chunks_at_once, chunk_count)
     }
 
-    /// Starts threads as [`Resources::workers`] does, for a job that only loops over its chunks, at
+    /// Starts threads as [`Resources::workers`] does, for a read that only loops over its chunks, at
     /// most `most_at_once` at a time.
     ///
     /// Where there are enough small chunks, each thread takes whole ones and there is no pool.
@@ -102,7 +106,8 @@ impl Resources {
         chunk_values: usize,
         most_at_once: usize,
     ) -> Result<Workers<'_>> {
-        let (threads, chunks_at_once) = self.share_out(chunk_count, chunk_values)?;
+        let (threads, chunks_at_once) =
+            self.share_out(chunk_count, chunk_values, LEAST_READ_PER_THREAD)?;
         let chunks_at_once = chunks_at_once.min(most_at_once);
         let takes_whole_chunks = chunk_values <= SMALL_CHUNK_VALUES
             && chunks_at_once == threads
@@ -111,8 +116,14 @@ impl Resources {
         self.start(pool_threads, chunks_at_once, chunk_count)
     }
 
-    /// How many threads a job should use, and on how many chunks at once.
-    fn share_out(&self, chunk_count: usize, chunk_values: usize) -> Result<(usize, usize)> {
+    /// How many threads a job should use, and on how many chunks at once. Each thread gets at
+    /// least `least_per_thread` values.
+    fn share_out(
+        &self,
+        chunk_count: usize,
+        chunk_values: usize,
+        least_per_thread: usize,
+    ) -> Result<(usize, usize)> {
         if self.threads == Some(0) {
             let message = "cannot work on 0 threads; ask for 1 or more";
             return Err(Error::InvalidArgument(message.into()));
@@ -125,7 +136,7 @@ impl Resources {
             )));
         }
         let allowed = || std::thread::available_parallelism().map_or(1, usize::from);
-        let useful = (chunk_count.saturating_mul(chunk_values) / LEAST_VALUES_PER_THREAD).max(1);
+        let useful = (chunk_count.saturating_mul(chunk_values) / least_per_thread).max(1);
         let affordable = self.memory.unwrap_or(u64::MAX) / 4 / WORKING_BYTES_PER_THREAD;
         let threads = match useful {
             1 => 1,
