@@ -153,14 +153,14 @@ impl SplitContext {
         }
     }
 
-    /// Sorts the codes of stretch number `stretch` into their classes.
+    /// Sorts the codes of stretch number `stretch` into their classes. It writes to `masks`, since a
+    /// result of that size would be copied.
     #[inline(always)]
-    fn masks(&self, stretch: usize) -> Masks {
+    fn classify(&self, stretch: usize, masks: &mut Masks) {
         let [a, b, c, d, e, f] = self.significant.around(stretch, self.distances);
         let within_two = any_of(self.touched.around(stretch, self.distances));
         let significant =
             &self.significant.words[self.significant.margin + stretch * STRETCH..][..STRETCH];
-        let mut masks = [[0; STRETCH]; CLASSES];
         for at in 0..STRETCH {
             let (mut one, mut two) = (0, 0);
             for flags in [
@@ -191,7 +191,6 @@ impl SplitContext {
                 });
             }
         }
-        masks
     }
 
     /// Which bits of a stretch to invert, so that for every significant code a one means "nearer to
@@ -214,8 +213,9 @@ impl SplitContext {
             #[inline(always)]
             |isa| {
                 self.descend(tile, digit);
+                let mut masks = [[0; STRETCH]; CLASSES];
                 for (stretch, words) in tile.planes[digit].chunks(STRETCH).enumerate() {
-                    let masks = self.masks(stretch);
+                    self.classify(stretch, &mut masks);
                     let mut bits = self.inversions(stretch, &masks[CLASSES - 1]);
                     bits.iter_mut().zip(words).for_each(
                         #[inline(always)]
@@ -257,7 +257,7 @@ impl SplitContext {
                 self.descend(tile, digit);
                 let mut lens = [0; CLASSES];
                 for (stretch, masks) in masks.iter_mut().enumerate() {
-                    *masks = self.masks(stretch);
+                    self.classify(stretch, masks);
                     for (class, mask) in masks.iter().enumerate() {
                         counts[stretch][class] = count_ones(mask);
                         lens[class] += counts[stretch][class];
