@@ -25,6 +25,7 @@ SMALL_BOUNDS = [1e-2, 1e-4, 1e-6]
 class Variant:
     threads: int = 1
     effort: str = "default"
+    plans: str = "auto"
     simd: str | None = None
 
 
@@ -32,6 +33,8 @@ VARIANTS = {
     "IPComp": Variant(),
     "IPComp, 2 threads": Variant(threads=2),
     "IPComp, AVX2": Variant(simd="avx2"),
+    "IPComp, no plans": Variant(plans="none"),
+    "IPComp, no plans, 2 threads": Variant(threads=2, plans="none"),
     "IPComp fast": Variant(effort="fast"),
     "IPComp max": Variant(effort="max"),
 }
@@ -94,7 +97,7 @@ class Race:
 
         layout = ["--shape", "x".join(map(str, self.original.shape))]
         layout += ["--dtype", f"f{8 * self.original.itemsize}"]
-        options = [*layout, "--effort", variant.effort, "-e", bound]
+        options = [*layout, "--effort", variant.effort, "--plans", variant.plans, "-e", bound]
         time("compress", self.packed, "compress", *options, self.raw)
         time("retrieve", self.output, "retrieve", self.packed)
         if not Result.of(0, bound, self.original, self._load(self.output)).max_error <= bound:
