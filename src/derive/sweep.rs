@@ -18,8 +18,8 @@ use crate::machine::locks::{lock, unlock};
 use crate::machine::parallel;
 use crate::{Resources, Result};
 
-/// A number of points whose intervals take little memory beside the reading of a chunk.
-const FEW_POINTS: usize = 1 << 21;
+/// The points that a tile gets by extending along the axes that the first field lacks.
+const BROADCAST_TILE: usize = 1 << 20;
 /// Tiles span several chunks if that is needed to give them about this many points.
 const LEAST_TILE: usize = 1 << 12;
 
@@ -119,7 +119,10 @@ impl<'a> Evaluator<'a> {
             )
         };
         let faces = Vec::from_iter(self.fields.iter().map(faces));
-        let batch_len = at_once * (FEW_POINTS / result_points).clamp(1, 256);
+        // The results of a batch wait for `collect`. A total has two ends and a count for each point.
+        let result_bytes = (result_points * 3 * size_of::<f64>()) as u64;
+        let most_waiting = self.resources.queue_bytes() / 16 / result_bytes;
+        let batch_len = at_once * (most_waiting as usize / at_once).clamp(1, 256);
         for first in (0..tiles.len()).step_by(batch_len) {
             let results = Mutex::new(BTreeMap::new());
             // Reading may wait for another thread's faces, and so must not happen in the pool.
@@ -212,7 +215,7 @@ pub(super) fn tile_sides(program: &Program, fields: &[Field]) -> Vec<usize> {
     let mut sides = fields[0].chunk_sides.clone();
     for axis in (0..sides.len()).rev() {
         let has_axis = has_axis(fields[0].axes(), axis);
-        let wanted = if has_axis { LEAST_TILE } else { FEW_POINTS / 2 };
+        let wanted = if has_axis { LEAST_TILE } else { BROADCAST_TILE };
         let factor = (wanted / sides.iter().product::<usize>()).max(1);
         sides[axis] = (sides[axis] * factor)
             .min(program.dimensions.length(axis))
