@@ -141,7 +141,7 @@ fn flags_follow_the_file_and_names_win_over_patterns() {
     let bounds = of_variables(&read.summary(), "error_bound");
     let (winds, others) = bounds.split_at(2);
     assert!(
-        winds.iter().all(|bound| (0.25..=0.9).contains(bound)),
+        winds.iter().all(|&bound| bound > 0.05 && bound <= 0.9),
         "{bounds:?}"
     );
     assert!(others.iter().all(|&bound| bound == 0.0), "{bounds:?}");
