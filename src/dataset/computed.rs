@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::formats::{
     Attribute, Dimension, Flavor, Role, Schema, ValueType, split_path, write_netcdf,
 };
-use crate::{Description, Minimize, Target};
+use crate::{Description, Minimize, Resources, Target};
 
 const NAME: &str = "derived";
 
@@ -30,11 +30,13 @@ pub(crate) struct Computed<'a> {
 }
 
 impl Computed<'_> {
-    /// Fills an empty file. `values` writes the array's values, little-endian.
+    /// Fills an empty file. `values` writes the array's values, little-endian. `deflate` is the level
+    /// of deflate, and what that work may use.
     pub(crate) fn write_netcdf(
         &self,
         values: &dyn Fn(&mut (dyn Write + Send)) -> Result<()>,
         file: &File,
+        deflate: (u32, &Resources),
     ) -> Result<()> {
         let array = Description {
             shape: self.array.shape[..self.picks.len()].to_vec(),
@@ -66,7 +68,7 @@ impl Computed<'_> {
             None => values(out),
             Some(place) => coordinates[place].1.write(&coordinates[place].0, out),
         };
-        write_netcdf(&schema, &write, file, (0, &Default::default()))
+        write_netcdf(&schema, &write, file, deflate)
     }
 
     /// Adds to `schema` the coordinates of the variable `source` that still apply and that it lacks.

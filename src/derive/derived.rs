@@ -181,6 +181,21 @@ impl Derived {
     /// [`Error::Io`] if `file` cannot be written, and the errors of reading the coordinates, as for
     /// [`Dataset::plan`].
     pub fn write_netcdf(&self, file: &File) -> Result<()> {
+        self.write_netcdf_deflated(file, 0, &Resources::default())
+    }
+
+    /// As [`Derived::write_netcdf`], but shuffles and deflates the variables at a `level` from 1 to
+    /// 9, or not at all at 0. `resources` limits the threads and the memory for deflating.
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`Derived::write_netcdf`], and [`Error::InvalidArgument`] if `level` is above 9.
+    pub fn write_netcdf_deflated(
+        &self,
+        file: &File,
+        level: u32,
+        resources: &Resources,
+    ) -> Result<()> {
         let labels = &self.labels;
         let computed = Computed {
             array: self.description(),
@@ -194,7 +209,13 @@ impl Derived {
             error_bound: self.error_bound,
             sources: &labels.variables,
         };
-        guarded(|| computed.write_netcdf(&|out| self.write_as(Endian::Little, out), file))
+        guarded(|| {
+            computed.write_netcdf(
+                &|out| self.write_as(Endian::Little, out),
+                file,
+                (level, resources),
+            )
+        })
     }
 
     fn write_as(&self, endian: Endian, out: &mut dyn Write) -> Result<()> {

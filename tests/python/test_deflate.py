@@ -115,3 +115,14 @@ def test_what_cannot_be_deflated_is_refused(tmp_path):
     refusal = run("retrieve", "--deflate", 1, archive, tmp_path / "p.nc", status=1).stderr
     assert "_nc3_strict" in refusal and "do not deflate" in refusal
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.ipc", "in.nc"]
+
+
+def test_a_derived_quantity_is_deflated_to_the_same_values(tmp_path):
+    original, archive = tmp_path / "in.npy", tmp_path / "a.ipc"
+    np.save(original, np.sin(np.arange(6000.0) / 90).reshape(60, 100))
+    run("compress", "-e", 1e-6, original, archive)
+    for name, level in (("p.nc", 0), ("d.nc", 3)):
+        run("derive", "-e", 1e-3, "--deflate", level, "x^2", archive, tmp_path / name)
+    with netCDF4.Dataset(tmp_path / "p.nc") as plain, netCDF4.Dataset(tmp_path / "d.nc") as packed:
+        assert packed["derived"].filters()["complevel"] == 3
+        assert np.array_equal(packed["derived"][:], plain["derived"][:])

@@ -58,9 +58,8 @@ pub struct Derive {
     /// Keep the blocks read of ARCHIVE in FILE, and take only the missing ones from it
     #[arg(long, value_name = "FILE")]
     pub cache: Option<PathBuf>,
-    /// The format of OUT [default: npy or netcdf by its extension, raw if it names no format]
-    #[arg(long)]
-    pub format: Option<Format>,
+    #[command(flatten)]
+    pub file: FormatFlags,
     /// Variables, numbers, pi, + - * / ^, sqrt abs exp log sin cos min max hypot, diff(f, DIM),
     /// mean(f, DIM...) and sum; an array without a name is x
     #[arg(allow_hyphen_values = true)]

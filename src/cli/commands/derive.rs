@@ -39,9 +39,9 @@ pub fn run(arguments: Derive, common: &Common, reporter: &mut Reporter) -> Resul
     let out = arguments.out.as_deref().unwrap_or(Path::new("-"));
     let read_files: Vec<_> = sources.iter().copied().chain(cache).collect();
     let output = Output::open(out, &read_files, common.force)?;
-    let format = arguments
-        .format
-        .map_or_else(|| extension::format_of(out), Ok)?;
+    let asked = arguments.file.asked(streams::is_standard(out));
+    let format = asked.map_or_else(|| extension::format_of(out), Ok)?;
+    arguments.file.check(format)?;
 
     let mut request = Request::new(arguments.target());
     request.region = arguments.region.clone().unwrap_or_default();
@@ -68,7 +68,8 @@ pub fn run(arguments: Derive, common: &Common, reporter: &mut Reporter) -> Resul
 
     let derived = derive::derive(&formula, &inputs, &request)
         .map_err(|error| explain(error, request.target))?;
-    write(&derived, format, &output, reporter)?;
+    let deflate = (arguments.file.deflate, &request.resources);
+    write(&derived, format, deflate, &output, reporter)?;
     output.finish()?;
 
     let (array, bound, read) = (
@@ -100,6 +101,7 @@ pub fn run(arguments: Derive, common: &Common, reporter: &mut Reporter) -> Resul
 fn write(
     derived: &Derived,
     format: Format,
+    (level, resources): (u32, &ipcomp::Resources),
     output: &Output,
     reporter: &mut Reporter,
 ) -> Result<()> {
@@ -108,7 +110,8 @@ fn write(
         if array.order == Order::Fortran && array.shape.len() > 1 {
             reporter.note("the result is in Fortran order, so netCDF lists its axes in reverse");
         }
-        return output.write_with_seeks(|file| derived.write_netcdf(file));
+        return output
+            .write_with_seeks(|file| derived.write_netcdf_deflated(file, level, resources));
     }
     if format == Format::Npy {
         (output.writer().write_all(&ipcomp::npy_header(array)))
