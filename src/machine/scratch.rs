@@ -23,6 +23,8 @@ const MOST_EXCESS_BYTES: usize = 32 << 20;
 /// The most bytes of idle maps that are kept after a job. Without them, the next small job would
 /// spend much of its time on page faults.
 const KEPT_MAP_BYTES: usize = 24 << 20;
+/// The same while another job is still running, such as one that makes many reads.
+const KEPT_BETWEEN_JOBS: usize = 128 << 20;
 /// The most bytes of idle small buffers that the calling thread keeps after a job.
 const KEPT_SMALL_BYTES: usize = 12 << 20;
 
@@ -155,10 +157,13 @@ impl Reuse {
 
 impl Drop for Reuse {
     fn drop(&mut self) {
-        REUSERS.fetch_sub(1, Ordering::Relaxed);
+        let kept_bytes = match REUSERS.fetch_sub(1, Ordering::Relaxed) {
+            1 => KEPT_MAP_BYTES,
+            _ => KEPT_BETWEEN_JOBS,
+        };
         PEAK_BYTES.store(0, Ordering::Relaxed);
         if let Ok(mut idle) = IDLE_PAGES.try_lock() {
-            drop_oldest(&mut idle, KEPT_MAP_BYTES);
+            drop_oldest(&mut idle, kept_bytes);
         }
         let _ = IDLE.try_with(|idle| {
             let mut bytes = 0;
