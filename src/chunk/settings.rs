@@ -75,7 +75,7 @@ pub(crate) struct EffortParameters {
     pub(crate) patch_share: f64,
     /// The share of its allowed error that the predictor uses. Less than 1 takes more bytes for the
     /// same bound, and gives a smaller typical error.
-    pub(crate) tightening: f64,
+    pub(crate) bound_share: f64,
 }
 
 /// The binary logarithms of the number of values up to which an array counts as small, and from
@@ -119,7 +119,7 @@ impl Effort {
             tries_more_strategies: true,
             plan_growth: Some([1.33, 2.0]),
             patch_share: 0.003,
-            tightening: 1.0,
+            bound_share: 1.0,
         };
         match self {
             Self::Fast => EffortParameters {

@@ -120,8 +120,8 @@ pub struct Options {
     pub(crate) has_largest_chunks: bool,
     /// Overrides `effort`, for the benchmark of what each technique contributes.
     pub(crate) parameters: Option<EffortParameters>,
-    /// See [`EffortParameters::tightening`]. Only the search for an objective lowers it.
-    pub(crate) tightening: f64,
+    /// See [`EffortParameters::bound_share`]. Only the search for an objective lowers it.
+    pub(crate) bound_share: f64,
     /// For a variable of a dataset, the position in `chunk_sides` that applies to each axis. The
     /// dataset matches the names itself, since each need only be that of some variable's dimension.
     pub(crate) named_axes: Option<Vec<Option<usize>>>,
@@ -142,7 +142,7 @@ impl Options {
             resources: Resources::default(),
             has_largest_chunks: false,
             parameters: None,
-            tightening: 1.0,
+            bound_share: 1.0,
             named_axes: None,
         }
     }
@@ -300,7 +300,7 @@ impl Options {
             Bound::Absolute(bound) => (bound, bound),
         };
         let parameters = EffortParameters {
-            tightening: self.tightening,
+            bound_share: self.bound_share,
             ..self.parameters.unwrap_or(self.effort.parameters())
         };
         let plans = match &self.plans {

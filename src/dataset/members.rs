@@ -245,7 +245,7 @@ impl FileJob<'_> {
         let mut options = options.clone();
         options.objective = None;
         if bound.is_none() || !self.has_general_bound[variable] {
-            options.tightening = 1.0;
+            options.bound_share = 1.0;
         }
         let rank = array.description.shape.len();
         options

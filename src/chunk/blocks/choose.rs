@@ -50,7 +50,7 @@ pub(crate) fn choose_predictor<T: Float>(
     let rounding = 2.0 * output.cast(coded.range[1].max(-coded.range[0])) + output.extra_error();
     let working_bound = (coded.magnitudes).working_bound::<T>(settings.bound, rounding);
     let (least_bound, least_tail) =
-        least_core_bound(working_bound * parameters.tightening, coded.range);
+        least_core_bound(working_bound * parameters.bound_share, coded.range);
     let tuned = tune(coded.values(), shape, 2.0 * least_bound, parameters.search)?;
     // A core bound past the range gains nothing, and could overflow.
     let span = coded.range[1] - coded.range[0];

@@ -6,7 +6,7 @@
 //!
 //! Integers and other values on a lattice have errors of whole steps, so their size and PSNR jump
 //! from one bound to the next. An objective within such a jump gets the looser bound, and a second
-//! search then *tightens* the predictor, so that fewer values are as far off as that bound allows.
+//! search then lowers the share of it that the predictor uses, so that fewer values are as far off as that bound allows.
 
 mod bracket;
 
@@ -34,11 +34,11 @@ const ONE_BIT_BOUND: f64 = 1e-2;
 const LOSSLESS: f64 = -60.0;
 /// Two bounds whose logarithms are this near, and that both miss the objective, enclose a jump.
 const JUMP_WIDTH: f64 = 0.12;
-/// The logarithm of the most tightening. It spans the largest jump, from errors of one step to
+/// The logarithm of the least share of the bound. It spans the largest jump, from errors of one step to
 /// none, for which the predictor's bound falls from 1.5 steps to 0.5.
-const MOST_TIGHTENING: f64 = -1.6;
-/// The search for a tightening ends when its logarithm is known this closely.
-const TIGHTENING_RESOLUTION: f64 = 1e-3;
+const LEAST_BOUND_SHARE: f64 = -1.6;
+/// The search for that share ends when its logarithm is known this closely.
+const SHARE_RESOLUTION: f64 = 1e-3;
 /// The furthest, in halvings of the bound, that one trial may suggest going.
 const MOST_DISTANCE: f64 = 40.0;
 
@@ -262,10 +262,10 @@ impl<S> Search<S> {
         let mut follow =
             |bracket: &mut Bracket, mut next: Option<f64>, setting: &dyn Fn(f64) -> (f64, f64)| {
                 while let Some(at) = next {
-                    let (bound, tightening) = setting(at);
+                    let (bound, bound_share) = setting(at);
                     let (trial, score) = attempt(&Options {
                         bound: Bound::Relative(bound),
-                        tightening,
+                        bound_share,
                         objective: None,
                         ..options.clone()
                     })?;
@@ -283,10 +283,10 @@ impl<S> Search<S> {
         if !follow(&mut bounds, first, &|at| (relative_bound(at), 1.0))?
             && let Some(looser) = bounds.upper_end()
         {
-            let mut tightenings = Bracket::new(MOST_TIGHTENING..=0.0, TIGHTENING_RESOLUTION);
-            let first = tightenings.next_after(Point { at: 0.0, ..looser });
+            let mut shares = Bracket::new(LEAST_BOUND_SHARE..=0.0, SHARE_RESOLUTION);
+            let first = shares.next_after(Point { at: 0.0, ..looser });
             let setting = |at| (relative_bound(looser.at), exp2(at));
-            follow(&mut tightenings, first, &setting)?;
+            follow(&mut shares, first, &setting)?;
         }
         Ok(search)
     }
