@@ -51,7 +51,7 @@ pub(super) fn uncovered(names: Vec<&str>) -> Option<String> {
     let remedy = own_bound("*", "rel:1e-4");
     (!names.is_empty()).then(|| {
         format!(
-            "no bound above 0 covers {}, which stay exact; {remedy} would",
+            "kept exact for want of a bound: {}; {remedy} gives one to all data",
             listed(names)
         )
     })

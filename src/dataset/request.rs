@@ -108,7 +108,7 @@ impl Dataset {
             ([], Some(main)) => main,
             _ => {
                 return Err(
-                    self.ask_for_one("an array is one variable, and only netCDF holds more")
+                    self.ask_for_one("this needs one variable, and only netCDF output takes several")
                 );
             }
         };

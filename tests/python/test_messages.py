@@ -37,7 +37,7 @@ def test_an_unknown_variable_is_blamed_on_var():
         ("raw", {"dtype": "f4", "fill": 1e99}, "fill=1e99 is beyond"),
         ("swapped", {"dtype": "f4"}, 'give endian="big"'),
         (FIXTURES / "v1_c_little.npy", {"order": "F"}, "drop `order`"),
-        (FIXTURES / "cdf1.nc", {"var": "zz"}, "`var` takes one of"),
+        (FIXTURES / "cdf1.nc", {"var": "zz"}, "correct the name to one of"),
         (FIXTURES / "unsupported.h5", {}, "give `skip_unsupported`"),
     ],
 )

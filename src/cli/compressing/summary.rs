@@ -131,6 +131,7 @@ pub(super) fn of_dataset(
     fields["file_bytes"] = summary.file_bytes.into();
     let ratio = |bytes: u64| bytes as f64 / summary.bytes as f64;
     let of_file = (summary.file_bytes)
+        .filter(|&bytes| (ratio(bytes) - ratio(summary.original_bytes)).abs() >= 0.01)
         .map(|bytes| format!("; the file has {bytes} bytes, ratio {:.2}", ratio(bytes)));
     let text = format!(
         "compressed {} to {}: {}, {} bytes (ratio {:.2}{})",

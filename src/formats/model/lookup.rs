@@ -64,7 +64,7 @@ impl Schema {
         match found[..] {
             [only] => Ok(only),
             [] => Err(Error::InvalidInput(format!(
-                "the file has no variable {}; `variable` takes one of: {}",
+                "the file has no variable {}; correct the name to one of: {}",
                 with_nearest(name, self.names().map(|(path, _)| path)),
                 self.listing_of_all()
             ))),
