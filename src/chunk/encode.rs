@@ -138,8 +138,8 @@ fn encode_blocks<T: Float>(
     let inputs = PlanInputs {
         chunk,
         codes: quantized.codes,
-        residuals: quantized.residuals,
-        residual_error: 0.0,
+        leftovers: quantized.leftovers,
+        leftover_error: 0.0,
         bounds,
         blocks: plane_blocks,
         earlier_plans: Vec::new(),

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::blocks::finishing::FinishingKind;
 use super::blocks::loaded::LoadedPlanes;
 use super::blocks::order::{PlaneBlock, recode_planes};
-use super::blocks::tail::{Extremes, NO_RESIDUAL, RESIDUAL_STEPS, largest_magnitude};
+use super::blocks::tail::{Extremes, LEFTOVER_STEPS, NO_LEFTOVER, largest_magnitude};
 use super::blocks::units::{self, BlockParts, block_cost};
 use super::bounds::listing::insert_plans;
 use super::bounds::plans::{MeasuredPlan, PlanInputs, measure_plans};
@@ -35,12 +35,12 @@ pub(crate) struct StoredChunk<'a> {
     pub(crate) blocks: &'a [(usize, &'a [u8])],
 }
 
-/// What an archive tells of a chunk's residuals: the originals, less what all codes give.
-struct KnownResiduals {
-    /// An estimate of each, in [`RESIDUAL_STEPS`] to the core bound.
+/// What an archive tells of a chunk's leftovers: the originals, less what all codes give.
+struct KnownLeftovers {
+    /// An estimate of each, in [`LEFTOVER_STEPS`] to the core bound.
     steps: Scratch<i8>,
-    /// How far a residual may lie from its estimate, apart from rounding, and apart from the amount
-    /// by which any residual exceeds the core bound.
+    /// How far a leftover may lie from its estimate, apart from rounding, and apart from the amount
+    /// by which any leftover exceeds the core bound.
     error: f64,
     /// The largest magnitude among the values that the codes give.
     largest_value: f64,
@@ -118,13 +118,13 @@ impl StoredChunk<'_> {
         if settings.plans == PlanTargets::None {
             return Ok(draft);
         }
-        let residuals = self.residuals(&planes)?;
+        let leftovers = self.leftovers(&planes)?;
         let chunk = planes.into_chunk();
-        // The index does not say by how much a residual exceeds the core bound, but its floor
+        // The index does not say by how much a leftover exceeds the core bound, but its floor
         // covers that, and the remainders of large integers too.
         let extremes = Extremes {
             error: self.table.floor,
-            value: residuals.largest_value,
+            value: leftovers.largest_value,
         };
         let mut bounds = BoundTerms::new(&chunk, &codes, extremes, self.table.finest);
         bounds.table.cast = bounds.table.cast.max(self.table.cast);
@@ -132,8 +132,8 @@ impl StoredChunk<'_> {
         let inputs = PlanInputs {
             chunk,
             codes,
-            residuals: residuals.steps,
-            residual_error: residuals.error,
+            leftovers: leftovers.steps,
+            leftover_error: leftovers.error,
             bounds,
             blocks: plane_blocks,
             earlier_plans,
@@ -175,17 +175,17 @@ impl StoredChunk<'_> {
         Ok((blocks, plans))
     }
 
-    /// Estimates the residuals from the tail, which names the cell that each lies in. Where
+    /// Estimates the leftovers from the tail, which names the cell that each lies in. Where
     /// rounding, a lattice or an exact block takes a full read nearer to the originals than that,
     /// the full read gives the estimates.
-    fn residuals<T: Float>(&self, planes: &LoadedPlanes<T>) -> Result<KnownResiduals> {
+    fn leftovers<T: Float>(&self, planes: &LoadedPlanes<T>) -> Result<KnownLeftovers> {
         let chunk = &planes.chunk;
         let half_cell = chunk.bound / (1u64 << chunk.tail_planes) as f64;
         let full_error = match chunk.output.number_format {
             NumberFormat::Integers => self.table.finest.floor(),
             _ => self.table.finest,
         };
-        // A full read gives values, where the residuals of a pointwise chunk are logarithms.
+        // A full read gives values, where the leftovers of a pointwise chunk are logarithms.
         let full_read = (full_error < half_cell && chunk.output.logarithms.is_none())
             .then(|| self.full_read())
             .transpose()?;
@@ -193,23 +193,23 @@ impl StoredChunk<'_> {
         let shared = SharedSlice::new(&mut steps);
         let estimate = |first: usize, values: &[f64]| {
             largest_bits.fetch_max(largest_magnitude(values).to_bits(), Relaxed);
-            let mut residuals = Scratch::<f64>::zeroed(values.len());
+            let mut leftovers = Scratch::<f64>::zeroed(values.len());
             match &full_read {
-                Some(full) => (residuals.iter_mut().zip(&full[first..]).zip(values))
-                    .for_each(|((residual, near), value)| *residual = near - value),
-                None => planes.add_tail(first, &mut residuals),
+                Some(full) => (leftovers.iter_mut().zip(&full[first..]).zip(values))
+                    .for_each(|((leftover, near), value)| *leftover = near - value),
+                None => planes.add_tail(first, &mut leftovers),
             }
             let (coded, mut steps) = (
                 chunk.overlay.coded_mask(first, values.len()),
                 Scratch::new(values.len()),
             );
-            for (place, (step, residual)) in steps.iter_mut().zip(&*residuals).enumerate() {
+            for (place, (step, leftover)) in steps.iter_mut().zip(&*leftovers).enumerate() {
                 let is_coded =
                     (coded.get(place / 64)).is_none_or(|word| word >> (place % 64) & 1 == 1);
                 *step = match is_coded {
-                    true => ((residual / chunk.bound).clamp(-1.0, 1.0) * RESIDUAL_STEPS)
+                    true => ((leftover / chunk.bound).clamp(-1.0, 1.0) * LEFTOVER_STEPS)
                         .round_ties_even() as i8,
-                    false => NO_RESIDUAL,
+                    false => NO_LEFTOVER,
                 };
             }
             shared.write(first, &steps);
@@ -219,7 +219,7 @@ impl StoredChunk<'_> {
             sweep.stream(passes, &root, &estimate);
         });
         drop(shared);
-        Ok(KnownResiduals {
+        Ok(KnownLeftovers {
             steps,
             error: if full_read.is_some() {
                 full_error

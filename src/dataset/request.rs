@@ -107,9 +107,8 @@ impl Dataset {
             (&[only], _) => only,
             ([], Some(main)) => main,
             _ => {
-                return Err(
-                    self.ask_for_one("this needs one variable, and only netCDF output takes several")
-                );
+                return Err(self
+                    .ask_for_one("this needs one variable, and only netCDF output takes several"));
             }
         };
         let general = match self.is_read_in_full_as_array(variable) {

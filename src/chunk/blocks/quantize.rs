@@ -18,7 +18,7 @@ pub(crate) struct Quantized {
     pub(crate) tail: Tail,
     /// The error that the codes leave at each point, in 8 bits, for measuring plans. It is empty if
     /// no plans are to be measured.
-    pub(crate) residuals: Scratch<i8>,
+    pub(crate) leftovers: Scratch<i8>,
 }
 
 /// Quantizes `values`, and fills in what `chunk` says of the codes: those in the base, and each
@@ -28,14 +28,14 @@ pub(crate) fn quantize<T: Float>(
     values: &[T],
     settings: &ChunkSettings,
 ) -> Option<Quantized> {
-    let mut residuals = Scratch::new(if settings.plans != PlanTargets::None {
+    let mut leftovers = Scratch::new(if settings.plans != PlanTargets::None {
         chunk.len
     } else {
         0
     });
     let (scheme, steps) = (&chunk.scheme, &chunk.steps());
     let lens: Vec<_> = scheme.subbands.iter().map(Subband::len).collect();
-    let tail = TailBuilder::new(chunk, values, settings.bound, &mut residuals);
+    let tail = TailBuilder::new(chunk, values, settings.bound, &mut leftovers);
     let codes = Codes::collect(&lens, chunk.tile_len, |store| {
         let quantizer = Quantizer {
             scheme,
@@ -62,6 +62,6 @@ pub(crate) fn quantize<T: Float>(
     is_sound.then_some(Quantized {
         codes,
         tail,
-        residuals,
+        leftovers,
     })
 }

@@ -1,6 +1,6 @@
 //! The *tail*, which refines a chunk from the core bound to the requested one.
 //!
-//! The *residual* that the codes leave at each point is stored as plain binary planes, each of
+//! The *leftover* that the codes leave at each point is stored as plain binary planes, each of
 //! which halves the error. Exact corrections follow for any value that rounding still leaves
 //! outside the bound.
 
@@ -22,22 +22,22 @@ use crate::machine::shared::SharedSlice;
 use crate::machine::simd::vectorized;
 use crate::predictor::ROUNDER;
 
-/// For measuring plans, residuals are kept as `i8`, with this many steps to the core bound.
-pub(crate) const RESIDUAL_STEPS: f64 = 126.0;
-/// Stands for the residual at a position of the overlay, which has none.
-pub(crate) const NO_RESIDUAL: i8 = i8::MIN;
+/// For measuring plans, leftovers are kept as `i8`, with this many steps to the core bound.
+pub(crate) const LEFTOVER_STEPS: f64 = 126.0;
+/// Stands for the leftover at a position of the overlay, which has none.
+pub(crate) const NO_LEFTOVER: i8 = i8::MIN;
 
-const NO_STEPS: f64 = NO_RESIDUAL as f64;
+const NO_STEPS: f64 = NO_LEFTOVER as f64;
 
-/// The residuals from `-bound` to `bound`, cut into 2^planes equal cells. The tail stores the
-/// number of each residual's cell.
+/// The leftovers from `-bound` to `bound`, cut into 2^planes equal cells. The tail stores the
+/// number of each leftover's cell.
 #[derive(Clone, Copy)]
-struct ResidualCells {
+struct LeftoverCells {
     width: f64,
     first_centre: f64,
 }
 
-impl ResidualCells {
+impl LeftoverCells {
     fn new(bound: f64, planes: usize) -> Self {
         let width = 2.0 * bound / (1u64 << planes) as f64;
         Self {
@@ -58,7 +58,7 @@ pub(crate) fn add(tail: &Planes, bound: f64, first: usize, values: &mut [f64]) {
     for (tile, first, values) in tail.by_tile(first, values) {
         let tile = &tail.tiles[tile];
         if tile.dropped < tail.count {
-            let cells = ResidualCells::new(bound, tail.count - tile.dropped);
+            let cells = LeftoverCells::new(bound, tail.count - tile.dropped);
             let add = move |value: &mut f64, cell: f64| *value += cells.centre(cell);
             tile.apply(Radix::Two, tile.dropped..tail.count, first, values, add);
         }
@@ -72,12 +72,12 @@ pub(crate) struct TailBuilder<'a, T> {
     values: &'a [T],
     /// The bound that a reader of the whole tail must meet.
     bound: f64,
-    /// Whether the proof alone shows that a residual within the core bound ends within `bound`. If
+    /// Whether the proof alone shows that a leftover within the core bound ends within `bound`. If
     /// so, output need not be checked value by value.
     has_margin: bool,
     has_overlay: bool,
     planes: PlanesBuilder,
-    residuals: Option<SharedSlice<'a, i8>>,
+    leftovers: Option<SharedSlice<'a, i8>>,
     /// For each tile, the corrections found so far.
     corrections: Vec<Mutex<Vec<Correction>>>,
     extremes: Mutex<Extremes>,
@@ -87,7 +87,7 @@ pub(crate) struct TailBuilder<'a, T> {
 /// assumes.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Extremes {
-    /// The largest residual, if any exceeds the core bound, and otherwise 0.
+    /// The largest leftover, if any exceeds the core bound, and otherwise 0.
     pub(crate) error: f64,
     /// The largest magnitude in the reconstruction, if the chunk has an overlay, and otherwise 0.
     /// At the overlay's positions no original keeps predictions within the range.
@@ -103,13 +103,13 @@ pub(crate) struct Tail {
 }
 
 impl<'a, T: Float> TailBuilder<'a, T> {
-    /// Starts the tail of a chunk. Unless it is empty, `residuals` receives each point's residual
+    /// Starts the tail of a chunk. Unless it is empty, `leftovers` receives each point's leftover
     /// in 8 bits.
     pub(crate) fn new(
         chunk: &'a PredictedChunk<T>,
         values: &'a [T],
         bound: f64,
-        residuals: &'a mut [i8],
+        leftovers: &'a mut [i8],
     ) -> Self {
         Self {
             chunk,
@@ -118,7 +118,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
             has_margin: chunk.finest_error() < bound,
             has_overlay: chunk.overlay.len() > 0,
             planes: PlanesBuilder::new(chunk.len, chunk.tile_len, chunk.tail_planes),
-            residuals: (!residuals.is_empty()).then(|| SharedSlice::new(residuals)),
+            leftovers: (!leftovers.is_empty()).then(|| SharedSlice::new(leftovers)),
             corrections: cut(0..chunk.len, chunk.tile_len)
                 .map(|_| Mutex::default())
                 .collect(),
@@ -129,7 +129,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
     /// Takes the predictor's `reconstruction` of the values from position `first` on.
     pub(crate) fn take(&self, first: usize, reconstruction: &[f64]) {
         let (mut numbers, mut rounded) = (Scratch::new(PIECE_VALUES), Scratch::new(PIECE_VALUES));
-        let mut residuals = Scratch::new(reconstruction.len());
+        let mut leftovers = Scratch::new(reconstruction.len());
         let mut refined = Scratch::new(PIECE_VALUES);
         let mut found = Extremes::default();
         // Corrections go by tile, so no piece spans two.
@@ -140,12 +140,12 @@ impl<'a, T: Float> TailBuilder<'a, T> {
             let here = piece.start - first..piece.end - first;
             let (values, mut estimates) =
                 (&self.values[piece.clone()], &reconstruction[here.clone()]);
-            let within = self.compare(values, estimates, &mut residuals[here.clone()]);
+            let within = self.compare(values, estimates, &mut leftovers[here.clone()]);
             if !within {
                 found.error = found.error.max(self.compare_carefully(
                     values,
                     estimates,
-                    &mut residuals[here],
+                    &mut leftovers[here],
                 ));
             }
             if self.has_overlay {
@@ -169,8 +169,8 @@ impl<'a, T: Float> TailBuilder<'a, T> {
                 self.correct(piece.start, values, &rounded);
             }
         }
-        if let Some(shared) = &self.residuals {
-            shared.write(first, &residuals);
+        if let Some(shared) = &self.leftovers {
+            shared.write(first, &leftovers);
         }
         if found.error > 0.0 || found.value > 0.0 {
             let mut extremes = lock(&self.extremes);
@@ -181,25 +181,25 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         }
     }
 
-    /// Whether every residual is within the core bound. If so, and if residuals are kept, it fills
-    /// `residuals`.
-    fn compare(&self, values: &[T], estimates: &[f64], residuals: &mut [i8]) -> bool {
+    /// Whether every leftover is within the core bound. If so, and if leftovers are kept, it fills
+    /// `leftovers`.
+    fn compare(&self, values: &[T], estimates: &[f64], leftovers: &mut [i8]) -> bool {
         let (bound, scale, keep) = (
             self.chunk.bound,
-            RESIDUAL_STEPS / self.chunk.bound,
-            self.residuals.is_some(),
+            LEFTOVER_STEPS / self.chunk.bound,
+            self.leftovers.is_some(),
         );
         vectorized(
             #[inline(always)]
             move |_| {
                 let mut beyond = 0;
                 if keep {
-                    for ((value, estimate), slot) in values.iter().zip(estimates).zip(residuals) {
-                        let residual = value.widen() - estimate;
-                        let steps = residual * scale;
+                    for ((value, estimate), slot) in values.iter().zip(estimates).zip(leftovers) {
+                        let leftover = value.widen() - estimate;
+                        let steps = leftover * scale;
                         *slot = (if steps > NO_STEPS { steps } else { NO_STEPS } + ROUNDER)
                             .to_bits() as i8;
-                        beyond |= u64::from(residual.abs() > bound);
+                        beyond |= u64::from(leftover.abs() > bound);
                     }
                 } else {
                     for (value, estimate) in values.iter().zip(estimates) {
@@ -211,24 +211,24 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         )
     }
 
-    /// Fills `residuals`, clamping those beyond the core bound, and returns the largest magnitude
+    /// Fills `leftovers`, clamping those beyond the core bound, and returns the largest magnitude
     /// among them before clamping.
-    fn compare_carefully(&self, values: &[T], estimates: &[f64], residuals: &mut [i8]) -> f64 {
+    fn compare_carefully(&self, values: &[T], estimates: &[f64], leftovers: &mut [i8]) -> f64 {
         let mut largest = 0.0;
-        for ((value, estimate), slot) in values.iter().zip(estimates).zip(residuals) {
-            let residual = value.widen() - estimate;
-            let steps = ((residual / self.chunk.bound).clamp(-1.0, 1.0) * RESIDUAL_STEPS).round();
-            *slot = if residual.is_nan() {
-                NO_RESIDUAL
+        for ((value, estimate), slot) in values.iter().zip(estimates).zip(leftovers) {
+            let leftover = value.widen() - estimate;
+            let steps = ((leftover / self.chunk.bound).clamp(-1.0, 1.0) * LEFTOVER_STEPS).round();
+            *slot = if leftover.is_nan() {
+                NO_LEFTOVER
             } else {
                 steps as i8
             };
-            largest = residual.abs().max(largest);
+            largest = leftover.abs().max(largest);
         }
         largest
     }
 
-    /// Writes the number of each residual's cell to `numbers`. `refined`, if given, gets the values
+    /// Writes the number of each leftover's cell to `numbers`. `refined`, if given, gets the values
     /// as [`add`] will reconstruct them.
     fn refine(
         &self,
@@ -237,7 +237,7 @@ impl<'a, T: Float> TailBuilder<'a, T> {
         numbers: &mut [i64],
         refined: Option<&mut [f64]>,
     ) {
-        let cells = ResidualCells::new(self.chunk.bound, self.chunk.tail_planes);
+        let cells = LeftoverCells::new(self.chunk.bound, self.chunk.tail_planes);
         let (per_cell, last) = (
             1.0 / cells.width,
             ((1u64 << self.chunk.tail_planes) - 1) as f64,

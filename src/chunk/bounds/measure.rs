@@ -15,7 +15,7 @@ use super::errors::{ErrorCollector, MeasuredErrors};
 use super::terms::BoundTerms;
 use crate::chunk::blocks::base::PredictedChunk;
 use crate::chunk::blocks::groups::DroppedPlanes;
-use crate::chunk::blocks::tail::{NO_RESIDUAL, RESIDUAL_STEPS};
+use crate::chunk::blocks::tail::{LEFTOVER_STEPS, NO_LEFTOVER};
 use crate::coder::{Codes, Digits, Losses};
 use crate::element::Float;
 use crate::grid::cut;
@@ -26,9 +26,9 @@ use crate::predictor::{LARGEST_FIXED, Sweep};
 
 /// At most this many passes run in 16 bits. Earlier ones have too few points to affect the time.
 const MOST_FIXED_PASSES: usize = 6;
-/// The residuals that the codes leave are added point by point only if the core bound is more than
+/// The leftovers that the codes leave are added point by point only if the core bound is more than
 /// this share of what rounding may take. Otherwise it is added to the uncertainty, which is quicker.
-const RESIDUALS_MATTER_FROM: f64 = 1.0 / 3.0;
+const LEFTOVERS_MATTER_FROM: f64 = 1.0 / 3.0;
 /// Errors under this share of the expected threshold are not listed.
 const LISTED_FROM: f64 = 0.8;
 /// After an overflow, the sweep is run again with a unit this many times larger.
@@ -61,10 +61,10 @@ impl Expected {
 pub(super) struct ErrorMeter<'a, T> {
     pub(super) chunk: &'a PredictedChunk<T>,
     pub(super) codes: &'a Codes,
-    /// The error that the codes leave at each point, in [`RESIDUAL_STEPS`] to the core bound.
-    pub(super) residuals: &'a [i8],
-    /// How far a true residual may lie from the one listed, apart from rounding to 8 bits.
-    pub(super) residual_error: f64,
+    /// The error that the codes leave at each point, in [`LEFTOVER_STEPS`] to the core bound.
+    pub(super) leftovers: &'a [i8],
+    /// How far a true leftover may lie from the one listed, apart from rounding to 8 bits.
+    pub(super) leftover_error: f64,
     pub(super) bounds: &'a BoundTerms,
 }
 
@@ -221,8 +221,8 @@ impl<T: Float> ErrorSweep<'_, T> {
     fn sweep(&self, expected: Expected) -> Option<MeasuredErrors> {
         let ErrorMeter {
             chunk,
-            residuals,
-            residual_error,
+            leftovers,
+            leftover_error,
             codes: _,
             bounds,
         } = self.meter;
@@ -232,8 +232,8 @@ impl<T: Float> ErrorSweep<'_, T> {
         if float_peak > if has_fixed_passes { limit } else { 1e30 } {
             return None;
         }
-        let with_residuals =
-            chunk.bound > RESIDUALS_MATTER_FROM * expected.rounding() || chunk.overlay.len() > 0;
+        let with_leftovers =
+            chunk.bound > LEFTOVERS_MATTER_FROM * expected.rounding() || chunk.overlay.len() > 0;
         let floor = (LISTED_FROM * expected.threshold / self.unit).clamp(1.0, limit / 2.0);
         let largest = ErrorCollector::new(floor as u16, expected.most_patches);
         // The largest number in the sweep, and the largest error of a coded value.
@@ -245,16 +245,16 @@ impl<T: Float> ErrorSweep<'_, T> {
         };
         let passes = self.first_fixed..scheme.passes.len();
         Sweep { scheme, add: &add }.stream(passes, &grid, &|first, errors| {
-            if !with_residuals {
+            if !with_leftovers {
                 return raise(&worst, largest.take(first, errors));
             }
             let (mut totals, scale) = (
                 Scratch::new(errors.len()),
-                chunk.bound / RESIDUAL_STEPS / self.unit,
+                chunk.bound / LEFTOVER_STEPS / self.unit,
             );
             raise(
                 &peak,
-                add_residuals(errors, &residuals[first..], scale, &mut totals).into(),
+                add_leftovers(errors, &leftovers[first..], scale, &mut totals).into(),
             );
             raise(&worst, largest.take(first, &totals));
         });
@@ -272,8 +272,8 @@ impl<T: Float> ErrorSweep<'_, T> {
             bounds.norms.float_rounding(0..self.first_fixed) * f64::from(f32::EPSILON) * float_peak
                 + self.fixed_rounding(peak)
                 + self.amplified(0..scheme.subbands.len(), Losses::ignored_error);
-        let unseen = if with_residuals {
-            residual_error + 0.51 / RESIDUAL_STEPS * chunk.bound + 1.25 * self.unit
+        let unseen = if with_leftovers {
+            leftover_error + 0.51 / LEFTOVER_STEPS * chunk.bound + 1.25 * self.unit
         } else {
             chunk.bound
         };
@@ -313,10 +313,10 @@ fn to_fixed(errors: &[f32], out: &mut [i16]) -> f32 {
     ))
 }
 
-/// Writes to `totals` each error plus `scale` times its residual, correct to within 1.25, or 0 at a
+/// Writes to `totals` each error plus `scale` times its leftover, correct to within 1.25, or 0 at a
 /// position of the overlay. `scale` must be below 127. Returns the largest magnitude among
 /// `errors`.
-fn add_residuals(errors: &[i16], residuals: &[i8], scale: f64, totals: &mut [i16]) -> u16 {
+fn add_leftovers(errors: &[i16], leftovers: &[i8], scale: f64, totals: &mut [i16]) -> u16 {
     const BATCH: usize = 1024;
     let factor = (scale * 256.0).round() as i16;
     vectorized(
@@ -324,13 +324,13 @@ fn add_residuals(errors: &[i16], residuals: &[i8], scale: f64, totals: &mut [i16
         move |_| {
             let mut largest = 0;
             let batches = totals.chunks_mut(BATCH).zip(errors.chunks(BATCH));
-            for ((totals, batch), residuals) in batches.zip(residuals.chunks(BATCH)) {
-                // Fetch ahead for the next call, which most likely takes as many residuals again.
-                prefetch_all(residuals, errors.len(), BATCH);
-                for ((total, &error), &residual) in totals.iter_mut().zip(batch).zip(residuals) {
+            for ((totals, batch), leftovers) in batches.zip(leftovers.chunks(BATCH)) {
+                // Fetch ahead for the next call, which most likely takes as many leftovers again.
+                prefetch_all(leftovers, errors.len(), BATCH);
+                for ((total, &error), &leftover) in totals.iter_mut().zip(batch).zip(leftovers) {
                     let scaled =
-                        ((i32::from(i16::from(residual) << 8) * i32::from(factor)) >> 16) as i16;
-                    *total = if residual == NO_RESIDUAL {
+                        ((i32::from(i16::from(leftover) << 8) * i32::from(factor)) >> 16) as i16;
+                    *total = if leftover == NO_LEFTOVER {
                         0
                     } else {
                         error.saturating_add(scaled)

@@ -76,10 +76,10 @@ pub(crate) struct PlanInputs<T> {
     pub(crate) chunk: PredictedChunk<T>,
     pub(crate) codes: Codes,
     /// The error that the codes leave at each point, in 8 bits.
-    pub(crate) residuals: Scratch<i8>,
-    /// How far a true residual may lie from the one listed, apart from rounding to 8 bits. It is 0
+    pub(crate) leftovers: Scratch<i8>,
+    /// How far a true leftover may lie from the one listed, apart from rounding to 8 bits. It is 0
     /// if the originals are at hand.
-    pub(crate) residual_error: f64,
+    pub(crate) leftover_error: f64,
     pub(crate) bounds: BoundTerms,
     /// The blocks of planes, in order. Their content is not needed.
     pub(crate) blocks: Vec<PlaneBlock>,
@@ -138,8 +138,8 @@ pub(crate) fn measure_plans<T: Float>(
     let meter = ErrorMeter {
         chunk: &inputs.chunk,
         codes: &inputs.codes,
-        residuals: &inputs.residuals,
-        residual_error: inputs.residual_error,
+        leftovers: &inputs.leftovers,
+        leftover_error: inputs.leftover_error,
         bounds: &inputs.bounds,
     };
     if blocks.is_empty() {
@@ -301,7 +301,7 @@ impl<T: Float> PlanSearch<'_, T> {
     /// The shortest prefix that is forecast to meet `bound` with the `caution` share of the
     /// threshold, or else all blocks.
     fn prefix_for(&self, bound: f64, caution: f64) -> usize {
-        let threshold = caution * self.threshold_for(bound, self.meter.residual_error);
+        let threshold = caution * self.threshold_for(bound, self.meter.leftover_error);
         (self.forecast.prefix_for(threshold)).unwrap_or(self.blocks.len())
     }
 
