@@ -255,14 +255,16 @@ pub(super) fn decode(input: &mut BitReader, len: usize, words: &mut [u64]) -> Op
         (_, table) if table < TABLES.len() => {
             let code = prefix_code(table);
             let (whole, rest) = words.split_at_mut(len / 64);
+            let mut bits = input.peek() & low_bits(32) | input.peek_ahead(4) << 32;
             for word in whole {
-                *word = (decode_bytes(code, input, 4) | decode_bytes(code, input, 4) << 32) ^ flip;
+                let low = decode_bytes(code, input, &mut bits, 4);
+                *word = (low | decode_bytes(code, input, &mut bits, 4) << 32) ^ flip;
             }
             if let [word] = rest {
                 let coded = len as u32 % 64 / 8 * 8;
                 let bytes = (0..coded)
                     .step_by(8)
-                    .map(|shift| decode_bytes(code, input, 1) << shift);
+                    .map(|shift| decode_bytes(code, input, &mut bits, 1) << shift);
                 *word = (bytes.sum::<u64>() ^ flip) & low_bits(coded);
                 *word |= input.take(len as u32 % 8) << coded;
             }
@@ -273,15 +275,20 @@ pub(super) fn decode(input: &mut BitReader, len: usize, words: &mut [u64]) -> Op
 }
 
 /// Decodes `count` bytes, at most four, and returns them with the first lowest.
+///
+/// `bits` are the next 64 bits of `input`, before and after. They are topped up from a load whose
+/// place is known in advance, so that no code waits for the input.
 #[inline(always)]
-fn decode_bytes(code: &PrefixCode, input: &mut BitReader, count: u32) -> u64 {
-    let (mut bits, mut bytes) = (input.peek(), 0);
+fn decode_bytes(code: &PrefixCode, input: &mut BitReader, bits: &mut u64, count: u32) -> u64 {
+    let (following, mut used, mut bytes) = (input.peek_ahead(8), 0, 0);
     for index in 0..count {
-        let [len, byte] = code.bytes[(bits & low_bits(LONGEST_CODE)) as usize];
+        let [len, byte] = code.bytes[(*bits & low_bits(LONGEST_CODE)) as usize];
         bytes |= u64::from(byte) << (8 * index);
-        bits >>= len;
-        input.skip(len.into());
+        *bits >>= len;
+        used += u32::from(len);
     }
+    *bits |= following << 1 << (63 - used);
+    input.skip(used);
     bytes
 }
 

@@ -178,12 +178,18 @@ impl<'a> BitReader<'a> {
     /// The next bits, of which at least [`PEEKED`] are valid, without moving on.
     #[inline(always)]
     pub(super) fn peek(&self) -> u64 {
+        self.peek_ahead(0)
+    }
+
+    /// As [`BitReader::peek`], but from this many `bytes` further on.
+    #[inline(always)]
+    pub(super) fn peek_ahead(&self, bytes: usize) -> u64 {
         #[cold]
         fn last_word(bytes: &[u8], start: usize) -> u64 {
             let rest = bytes.iter().skip(start);
             rest.rfold(0, |word, &byte| word << 8 | u64::from(byte))
         }
-        let start = self.position / 8;
+        let start = self.position / 8 + bytes;
         let word = match self.bytes.get(start..start + 8) {
             Some(bytes) => u64::from_le(bytemuck::pod_read_unaligned(bytes)),
             None => last_word(self.bytes, start),

@@ -25,6 +25,12 @@ fn any_common(words: &[u64], masks: &[u64]) -> bool {
     common != 0
 }
 
+/// The most words that are packed or unpacked in one loop. Their bits lie within a *span* of the
+/// string whose length is a constant, so that the loop needs no check of its indices.
+const BATCH_WORDS: usize = 32;
+/// The words of a span. It is a power of two, and more than a batch can reach.
+const SPAN_WORDS: usize = 2 * BATCH_WORDS;
+
 /// Collects selected bits into a string without gaps.
 pub(super) struct Packer {
     /// The string. Words after the one that will take the next bit hold arbitrary values.
@@ -36,7 +42,7 @@ pub(super) struct Packer {
 impl Packer {
     /// An empty string with room for `words` 64-bit words.
     pub(super) fn new(words: usize) -> Self {
-        let mut words = Scratch::new(words + 1);
+        let mut words = Scratch::new(words + SPAN_WORDS);
         words[0] = 0;
         Self { words, len: 0 }
     }
@@ -44,30 +50,37 @@ impl Packer {
     /// Appends the bits of `words` that `masks` select.
     #[inline(always)]
     pub(super) fn push(&mut self, isa: Isa, words: &[u64], masks: &[u64]) {
-        let (packed, mut len) = (&mut self.words[..], self.len);
-        if !any_common(words, masks) {
-            self.len += count_ones(masks);
-            return packed[len / 64 + 1..self.len / 64 + 1].fill(0);
-        }
-        let mut pending = packed[len / 64];
-        isa.for_each_gathered(
-            words,
-            masks,
-            #[inline(always)]
-            |bits, count| {
-                let used = len % 64;
-                pending |= bits << used;
-                packed[len / 64] = pending;
-                len += count;
-                pending = std::hint::select_unpredictable(
-                    used + count >= 64,
-                    bits >> 1 >> (63 - used),
-                    pending,
+        for (words, masks) in words.chunks(BATCH_WORDS).zip(masks.chunks(BATCH_WORDS)) {
+            let (span, start) = (
+                &mut self.words[self.len / 64..][..SPAN_WORDS],
+                self.len % 64,
+            );
+            let mut len = start;
+            if any_common(words, masks) {
+                let mut pending = span[0];
+                isa.for_each_gathered(
+                    words,
+                    masks,
+                    #[inline(always)]
+                    |bits, count| {
+                        let used = len % 64;
+                        pending |= bits << used;
+                        span[len / 64 % SPAN_WORDS] = pending;
+                        len += count;
+                        pending = std::hint::select_unpredictable(
+                            used + count >= 64,
+                            bits >> 1 >> (63 - used),
+                            pending,
+                        );
+                    },
                 );
-            },
-        );
-        packed[len / 64] = pending;
-        self.len = len;
+                span[len / 64] = pending;
+            } else {
+                len += count_ones(masks);
+                span[1..=BATCH_WORDS].fill(0);
+            }
+            self.len += len - start;
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -90,7 +103,7 @@ pub(super) struct Unpacker {
 impl Unpacker {
     /// Room for a string of `len` bits, which the caller writes to [`Unpacker::words_mut`].
     pub(super) fn new(len: usize) -> Self {
-        let mut words = Scratch::new(len / 64 + 2);
+        let mut words = Scratch::new(len / 64 + SPAN_WORDS + 1);
         words[len / 64..].fill(0);
         Self { words, position: 0 }
     }
@@ -105,18 +118,23 @@ impl Unpacker {
     pub(super) fn pull(&mut self, isa: Isa, masks: &[u64], count: usize, words: &mut [u64]) {
         let (packed, mut position) = (&self.words[..], self.position);
         self.position += count;
-        let span = &packed[position / 64..self.position.div_ceil(64)];
-        if count == 0 || span.iter().all(|&word| word == 0) {
+        let reached = &packed[position / 64..self.position.div_ceil(64)];
+        if count == 0 || reached.iter().all(|&word| word == 0) {
             return;
         }
-        isa.scatter_into(
-            words,
-            masks,
-            #[inline(always)]
-            |count| {
-                position += count;
-                window(packed, position - count)
-            },
-        );
+        for (words, masks) in words.chunks_mut(BATCH_WORDS).zip(masks.chunks(BATCH_WORDS)) {
+            let (span, start) = (&packed[position / 64..][..SPAN_WORDS + 1], position % 64);
+            let mut next = start;
+            isa.scatter_into(
+                words,
+                masks,
+                #[inline(always)]
+                |count| {
+                    next += count;
+                    window(span, (next - count) % (64 * SPAN_WORDS))
+                },
+            );
+            position += next - start;
+        }
     }
 }

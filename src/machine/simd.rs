@@ -137,8 +137,9 @@ impl Isa {
         mut take: impl FnMut(u64, usize),
     ) {
         if self.quick_gather {
+            let quick = self.with_constant_flag();
             for (&word, &mask) in words.iter().zip(masks) {
-                take(self.gather_bits(word, mask), mask.count_ones() as usize);
+                take(quick.gather_bits(word, mask), mask.count_ones() as usize);
             }
         } else {
             for (&word, &mask) in words.iter().zip(masks) {
@@ -160,13 +161,25 @@ impl Isa {
         mut next: impl FnMut(usize) -> u64,
     ) {
         if self.quick_gather {
+            let quick = self.with_constant_flag();
             for (word, &mask) in words.iter_mut().zip(masks) {
-                *word ^= self.scatter_bits(next(mask.count_ones() as usize), mask);
+                *word ^= quick.scatter_bits(next(mask.count_ones() as usize), mask);
             }
         } else {
             for (word, &mask) in words.iter_mut().zip(masks) {
                 *word ^= Self::PORTABLE.scatter_bits(next(mask.count_ones() as usize), mask);
             }
+        }
+    }
+
+    /// A copy of an `Isa` that has `quick_gather`. In the copy that flag is a constant, so that a
+    /// loop does not test it for every word.
+    #[inline(always)]
+    fn with_constant_flag(self) -> Self {
+        assert!(self.quick_gather);
+        Self {
+            quick_gather: true,
+            ..self
         }
     }
 
