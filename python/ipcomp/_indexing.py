@@ -40,7 +40,9 @@ class Indexable(abc.ABC):
                 shape.append(len(pick))
             elif isinstance(index, int) or np.ndim(index) == 0:
                 position = range(length)[index]
-                pick = range(position, position + 1)
+                picks.append(range(position, position + 1))
+                spans.append((position, position + 1, 1))
+                continue
             else:
                 picks.append(_positions(index, length))
                 shape.append(len(picks[-1]))

@@ -48,9 +48,8 @@ const WORKING_BYTES_PER_VALUE: u64 = 36;
 const WORKING_BYTES_PER_THREAD: u64 = 8 << 20;
 /// The fewest values for which starting a further thread pays.
 const LEAST_VALUES_PER_THREAD: usize = 1 << 16;
-/// The same for reading, which is so quick that a new thread spends as long on getting its buffers
-/// as on this many values. The caller's thread has them from its last call.
-const LEAST_READ_PER_THREAD: usize = 1 << 18;
+/// The same for reading, which takes less time for each value.
+const LEAST_READ_PER_THREAD: usize = 1 << 17;
 /// The most values in a chunk, unless the caller chooses the chunks or caps the memory.
 pub(crate) const USUAL_CHUNK_VALUES: usize = 1 << 24;
 /// The most values in a *small* chunk: one that a single thread decodes in a few milliseconds, so

@@ -25,12 +25,18 @@ const MOST_EXCESS_BYTES: usize = 32 << 20;
 const KEPT_MAP_BYTES: usize = 24 << 20;
 /// The same while another job is still running, such as one that makes many reads.
 const KEPT_BETWEEN_JOBS: usize = 128 << 20;
-/// The most bytes of idle small buffers that the calling thread keeps after a job.
+/// The most bytes of idle small buffers that the calling thread keeps after a job, and the most that
+/// are kept of threads that have ended.
 const KEPT_SMALL_BYTES: usize = 12 << 20;
+/// An ended thread's buffers below this size are freed, since the heap reuses them well enough.
+const LEAST_LEFT_BEHIND: usize = 64 << 10;
 
 /// The idle maps, oldest first. Only ever use `try_lock` on it: a forked process may inherit it
 /// locked.
 static IDLE_PAGES: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
+/// The idle small buffers of threads that have ended. Each job starts new threads, which would
+/// otherwise pay for page faults all over again. Only ever use `try_lock` on it.
+static LEFT_BEHIND: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
 /// The number of [`Reuse`] values that exist, which is the number of running jobs.
 static REUSERS: AtomicUsize = AtomicUsize::new(0);
 /// The bytes of the maps that are in use.
@@ -39,11 +45,43 @@ static USED_BYTES: AtomicUsize = AtomicUsize::new(0);
 static PEAK_BYTES: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
-    /// Idle buffers, by the logarithm of their size.
-    ///
     /// Reach it only through `try_with`. A host may call the library after the thread's own
     /// variables have been destroyed: HDF5, for one, writes its cached chunks at exit.
-    static IDLE: RefCell<[Vec<Vec<u8>>; 22]> = RefCell::default();
+    static IDLE: RefCell<IdleBuffers> = RefCell::default();
+}
+
+/// One thread's idle small buffers, by the logarithm of their size.
+#[derive(Default)]
+struct IdleBuffers([Vec<Vec<u8>>; 22]);
+
+impl Drop for IdleBuffers {
+    fn drop(&mut self) {
+        // Threads of one job end together, so the lock is worth a few tries.
+        let lock = |_| {
+            LEFT_BEHIND
+                .try_lock()
+                .inspect_err(|_| std::thread::yield_now())
+                .ok()
+        };
+        let Some(mut left) = (0..8).find_map(lock) else {
+            return;
+        };
+        let mut bytes: usize = left.iter().map(Vec::len).sum();
+        let large = &mut self.0[LEAST_LEFT_BEHIND.ilog2() as usize..];
+        for buffer in large.iter_mut().flat_map(std::mem::take) {
+            if bytes + buffer.len() <= KEPT_SMALL_BYTES {
+                bytes += buffer.len();
+                left.push(buffer);
+            }
+        }
+    }
+}
+
+/// Takes a buffer of `len` bytes that an ended thread has left behind.
+fn left_behind(len: usize) -> Option<Vec<u8>> {
+    let mut left = LEFT_BEHIND.try_lock().ok()?;
+    let place = left.iter().position(|buffer| buffer.len() == len)?;
+    Some(left.swap_remove(place))
 }
 
 /// A working buffer, which dereferences to a slice that starts on a cache line. Dropping it makes
@@ -92,8 +130,8 @@ impl<T: Pod> Scratch<T> {
                 .unwrap_or_else(|| Memory::Heap(zeroed_vec(bytes + CACHE_LINE)))
         } else {
             let capacity = bytes.max(4 * CACHE_LINE).next_power_of_two();
-            let idle = IDLE.try_with(|idle| idle.borrow_mut()[capacity.ilog2() as usize].pop());
-            let idle = idle.ok().flatten();
+            let idle = IDLE.try_with(|idle| idle.borrow_mut().0[capacity.ilog2() as usize].pop());
+            let idle = (idle.ok().flatten()).or_else(|| left_behind(capacity + CACHE_LINE));
             Memory::Heap(idle.unwrap_or_else(|| zeroed_vec(capacity + CACHE_LINE)))
         };
         Self {
@@ -167,7 +205,7 @@ impl Drop for Reuse {
         }
         let _ = IDLE.try_with(|idle| {
             let mut bytes = 0;
-            for list in &mut *idle.borrow_mut() {
+            for list in &mut idle.borrow_mut().0 {
                 list.retain(|buffer| {
                     bytes += buffer.len();
                     bytes <= KEPT_SMALL_BYTES
@@ -210,7 +248,8 @@ impl<T> Drop for Scratch<T> {
         match &mut self.memory {
             Memory::Heap(bytes) if bytes.len() <= HUGE_PAGE + CACHE_LINE => {
                 let _ = IDLE.try_with(|idle| {
-                    let list = &mut idle.borrow_mut()[(bytes.len() - CACHE_LINE).ilog2() as usize];
+                    let list =
+                        &mut idle.borrow_mut().0[(bytes.len() - CACHE_LINE).ilog2() as usize];
                     if list.len() < MOST_IDLE {
                         list.push(std::mem::take(bytes));
                     }
