@@ -48,8 +48,9 @@ const WORKING_BYTES_PER_VALUE: u64 = 36;
 const WORKING_BYTES_PER_THREAD: u64 = 8 << 20;
 /// The fewest values for which starting a further thread pays.
 const LEAST_VALUES_PER_THREAD: usize = 1 << 16;
-/// The same for reading, which takes less time for each value.
-const LEAST_READ_PER_THREAD: usize = 1 << 17;
+/// The same for reading, which is so quick that two threads take longer than one on a chunk of
+/// 300,000 values.
+const LEAST_READ_PER_THREAD: usize = 1 << 18;
 /// The most values in a chunk, unless the caller chooses the chunks or caps the memory.
 pub(crate) const USUAL_CHUNK_VALUES: usize = 1 << 24;
 /// The most values in a *small* chunk: one that a single thread decodes in a few milliseconds, so
