@@ -135,7 +135,7 @@ fn flags_follow_the_file_and_names_win_over_patterns() {
     shell.refuses(
         0,
         "ipcomp compress -f --bounds b.toml 2.nc",
-        &["covers 'rain'"],
+        &["for want of a bound: 'rain'"],
     );
     let read = shell.ok("ipcomp retrieve --json --var '*WND' --bound '*=0.9' 2.nc.ipc back.nc");
     let bounds = of_variables(&read.summary(), "error_bound");
