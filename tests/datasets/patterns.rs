@@ -66,7 +66,7 @@ fn notes_tell_of_idle_patterns_and_of_data_without_a_bound() {
         "{notes}"
     );
     assert!(
-        notes.contains("covers 'T1', 'T[1]', which") && !notes.contains("'*WND'"),
+        notes.contains("bound: 'T1', 'T[1]';") && !notes.contains("'*WND'"),
         "{notes}"
     );
 }

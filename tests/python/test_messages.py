@@ -21,10 +21,10 @@ def assert_pythons_words(message, expected):
     assert not re.search(r"--[a-z]|\w::\w|`variable`", message)
 
 
-def test_an_unknown_variable_is_blamed_on_var():
+def test_an_unknown_variable_gets_the_names_to_choose_from():
     with pytest.raises(ipcomp.Error) as raised:
         ipcomp.open(ipcomp.compress(DATASET, eb=1e-3), var="zz")
-    assert_pythons_words(str(raised.value), "`var` takes one of: u (30x40)")
+    assert_pythons_words(str(raised.value), "correct the name to one of: u (30x40)")
 
 
 @pytest.mark.parametrize(
