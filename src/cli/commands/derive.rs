@@ -11,6 +11,7 @@ use serde_json::json;
 use super::retrieve::check_cache;
 use crate::cli::arguments::{Common, Derive, Format};
 use crate::cli::output::Output;
+use crate::cli::reading::Encoding;
 use crate::cli::report::{Report, Reporter};
 use crate::cli::status::wrong_usage;
 use crate::cli::{extension, reading, streams, text};
@@ -68,8 +69,8 @@ pub fn run(arguments: Derive, common: &Common, reporter: &mut Reporter) -> Resul
 
     let derived = derive::derive(&formula, &inputs, &request)
         .map_err(|error| explain(error, request.target))?;
-    let deflate = (arguments.file.deflate, &request.resources);
-    write(&derived, format, deflate, &output, reporter)?;
+    let encoding = Encoding::new(format, arguments.file, request.resources);
+    write(&derived, &encoding, &output, reporter)?;
     output.finish()?;
 
     let (array, bound, read) = (
@@ -100,18 +101,18 @@ pub fn run(arguments: Derive, common: &Common, reporter: &mut Reporter) -> Resul
 
 fn write(
     derived: &Derived,
-    format: Format,
-    (level, resources): (u32, &ipcomp::Resources),
+    encoding: &Encoding,
     output: &Output,
     reporter: &mut Reporter,
 ) -> Result<()> {
-    let array = derived.description();
+    let (array, format) = (derived.description(), encoding.format);
     if format == Format::Netcdf {
         if array.order == Order::Fortran && array.shape.len() > 1 {
             reporter.note("the result is in Fortran order, so netCDF lists its axes in reverse");
         }
-        return output
-            .write_with_seeks(|file| derived.write_netcdf_deflated(file, level, resources));
+        return output.write_with_seeks(|file| {
+            derived.write_netcdf_deflated(file, encoding.deflate, &encoding.resources)
+        });
     }
     if format == Format::Npy {
         (output.writer().write_all(&ipcomp::npy_header(array)))

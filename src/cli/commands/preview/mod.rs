@@ -21,7 +21,7 @@ use crate::cli::arguments::{Common, Preview, VariableFlags};
 use crate::cli::output::Output;
 use crate::cli::report::Reporter;
 use crate::cli::status::wrong_usage;
-use crate::cli::{reading, streams, text};
+use crate::cli::{extension, reading, streams, text};
 use errors::Errors;
 use slice::Slice;
 use values::Values;
@@ -32,7 +32,7 @@ pub fn run(arguments: Preview, common: &Common, reporter: &mut Reporter) -> Resu
     let inputs: Vec<_> = [source].into_iter().chain(original).collect();
     let output = Output::open(&arguments.out, &inputs, common.force)?;
     // Such an OUT most likely comes from a glob that matched two archives.
-    if (arguments.out.extension()).is_some_and(|name| name.eq_ignore_ascii_case("ipc")) {
+    if extension::is_archive(&arguments.out) {
         return Err(wrong_usage(format!(
             "{:?} is named as an archive, but preview writes a picture; name a .png file",
             arguments.out
