@@ -38,18 +38,16 @@ class Indexable(abc.ABC):
                 if pick.step < 0:
                     flipped.append(len(shape))
                 shape.append(len(pick))
+                picks.append(pick)
+                if pick:
+                    spans.append(span_of(pick))
             elif isinstance(index, int) or np.ndim(index) == 0:
                 position = range(length)[index]
                 picks.append(range(position, position + 1))
                 spans.append((position, position + 1, 1))
-                continue
             else:
                 picks.append(_positions(index, length))
                 shape.append(len(picks[-1]))
-                continue
-            picks.append(pick)
-            if pick:
-                spans.append(span_of(pick))
         if 0 in shape:
             return np.empty(shape, self.dtype)
         if len(spans) == self.ndim:
