@@ -27,7 +27,7 @@ pub enum Bound {
 
 impl Bound {
     /// The number that the bound holds, whatever its kind.
-    pub(super) fn size(self) -> f64 {
+    pub(crate) fn size(self) -> f64 {
         let (Self::Absolute(size) | Self::Relative(size) | Self::Pointwise(size)) = self;
         size
     }

@@ -5,7 +5,6 @@ use std::ops::Range;
 
 use toml::de::{DeTable, DeValue};
 
-use super::options::size_of_bound;
 use crate::Bound;
 use crate::error::{During, Error, Result, check_bound};
 use crate::formats::{decoded, quoted};
@@ -114,7 +113,7 @@ fn text_of(bytes: &[u8]) -> Option<String> {
 /// The bound that a rule's `value` states.
 fn bound_of(value: &DeValue) -> Result<Bound> {
     let refusal = |problem: &str| Err(Error::InvalidInput(problem.into()));
-    let bound = match value {
+    let bound: Bound = match value {
         DeValue::String(text) => text.trim().parse()?,
         DeValue::Float(number) => number.as_str().parse()?,
         DeValue::Integer(number) if number.radix() == 10 => number.as_str().parse()?,
@@ -130,7 +129,7 @@ fn bound_of(value: &DeValue) -> Result<Bound> {
             );
         }
     };
-    check_bound(size_of_bound(bound), 0.0).map(|()| bound)
+    check_bound(bound.size(), 0.0).map(|()| bound)
 }
 
 /// A line that gives the variable `name` an absolute `bound`, with a `comment` after it.

@@ -9,7 +9,7 @@ use super::input::Input;
 use super::job::FileJob;
 use super::members::CodedVariable;
 use super::netcdf::ERROR_BOUND;
-use super::options::{Options, size_of_bound};
+use super::options::Options;
 use super::variable::Variable;
 use crate::compress::{Trial, fill_budget};
 use crate::container::dataset::{Member, write_dataset};
@@ -173,7 +173,7 @@ fn notes(
         .map(|(variable, _)| variable);
     let mut bounds = (options.bounds.iter().map(|own| own.1)).chain([options.arrays.bound]);
     let mut notes = Vec::new();
-    if bounds.any(|bound| size_of_bound(bound) > 0.0) {
+    if bounds.any(|bound| bound.size() > 0.0) {
         notes.extend(advice::kept_exact(exact.collect()));
     }
     let already_lossy = (catalog.schema.variables.iter())
@@ -210,13 +210,13 @@ impl FileJob<'_> {
             let mut matched = (self.chosen.iter())
                 .filter(|&&variable| selects(text, &all.variables[variable].path))
                 .peekable();
-            size_of_bound(*bound) > 0.0
+            bound.size() > 0.0
                 && matched.peek().is_some()
                 && matched.all(|&variable| self.bounds[variable].is_none())
         };
         let idle = rules.iter().filter(is_idle);
         let mut notes = Vec::from_iter(idle.map(|(text, _)| advice::idle_pattern(text)));
-        if !rules.is_empty() && size_of_bound(self.options.arrays.bound) == 0.0 {
+        if !rules.is_empty() && self.options.arrays.bound.size() == 0.0 {
             let uncovered = self
                 .with_general_bound(variables)
                 .map(|variable| &*variable.name);

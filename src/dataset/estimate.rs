@@ -10,7 +10,7 @@ use super::input::Original;
 use super::job::FileJob;
 use super::members::TINY_BYTES;
 use super::named_plans::bound_before_repacking;
-use super::options::{Options, size_of_bound};
+use super::options::Options;
 use super::survey::ValueSurvey;
 use super::variable::array_name;
 use crate::Bound;
@@ -107,11 +107,7 @@ fn sizes_and_noise(
     let before_repacking = |&bound: &f64| match repacking {
         Some(repacking) if bound > 0.0 => {
             let range = array.range.map(Into::into);
-            size_of_bound(bound_before_repacking(
-                Bound::Absolute(bound),
-                repacking,
-                range,
-            ))
+            bound_before_repacking(Bound::Absolute(bound), repacking, range).size()
         }
         _ => bound,
     };

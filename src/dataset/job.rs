@@ -2,12 +2,12 @@
 
 use super::dimensions::all_axis_names;
 use super::input::Input;
-use super::options::{Options, size_of_bound};
+use super::options::Options;
 use super::variable::is_measured;
 use crate::axis_names::check_known;
 use crate::compress::Bound;
 use crate::error::{Error, Result};
-use crate::formats::{Change, Owner, Role, Schema, quoted, split_path};
+use crate::formats::{Change, Owner, Role, Schema, by_precedence, quoted, split_path};
 
 /// The most things that cannot be kept that a refusal lists.
 const MOST_NAMED: usize = 10;
@@ -110,38 +110,53 @@ impl<'a> FileJob<'a> {
         Ok(job)
     }
 
-    /// Gives variables the bounds in [`Options::bounds`]: first those of patterns, and then those
-    /// of names, so that a name wins.
+    /// Gives variables the bounds in [`Options::bounds`].
     fn apply_rules(&mut self, is_numeric: impl Fn(usize) -> bool) -> Result<()> {
-        let all = &self.input.whole.schema;
-        let (of_names, of_patterns): (Vec<_>, Vec<_>) =
-            (self.options.bounds.iter()).partition(|(text, _)| all.has_name(text));
-        for (pattern, bound) in of_patterns {
-            for place in find_all(self.input, pattern)? {
-                if self.bounds[place].is_some() {
-                    (self.bounds[place], self.has_general_bound[place]) = (Some(*bound), false);
-                    // With any other bound, its values may still show that it is a mask.
-                    self.has_own_bound[place] = size_of_bound(*bound) == 0.0;
-                }
+        let (all, rules) = (&self.input.whole.schema, &self.options.bounds);
+        for (rule, is_name) in by_precedence(rules.iter().map(|(text, _)| all.has_name(text))) {
+            let (text, bound) = &rules[rule];
+            match is_name {
+                true => self.apply_to_name(text, *bound, &is_numeric)?,
+                false => self.apply_to_pattern(text, *bound)?,
             }
         }
-        for (name, bound) in of_names {
-            let place = all.find(name)?;
-            let is_chosen = self.chosen.binary_search(&place).is_ok();
-            if !is_chosen && self.options.skips_unused_bounds {
-                continue;
+        Ok(())
+    }
+
+    /// Replaces the bound of each variable that `pattern` matches, unless it is kept exact.
+    fn apply_to_pattern(&mut self, pattern: &str, bound: Bound) -> Result<()> {
+        for place in find_all(self.input, pattern)? {
+            if self.bounds[place].is_some() {
+                (self.bounds[place], self.has_general_bound[place]) = (Some(bound), false);
+                // With any other bound, its values may still show that it is a mask.
+                self.has_own_bound[place] = bound.size() == 0.0;
             }
-            if !is_chosen || !is_numeric(place) {
-                return Err(Error::InvalidArgument(format!(
-                    "variable {} has no numbers in the archive, so it takes no bound; drop that",
-                    quoted(name)
-                )));
-            }
-            (self.bounds[place], self.has_general_bound[place]) = (Some(*bound), false);
-            (self.has_own_bound[place], self.is_subject[place]) = (true, true);
-            if size_of_bound(*bound) > 0.0 {
-                self.roles[place] = Role::Data;
-            }
+        }
+        Ok(())
+    }
+
+    /// Gives the variable `name` a bound of its own, whatever its role.
+    fn apply_to_name(
+        &mut self,
+        name: &str,
+        bound: Bound,
+        is_numeric: impl Fn(usize) -> bool,
+    ) -> Result<()> {
+        let place = self.input.whole.schema.find(name)?;
+        let is_chosen = self.chosen.binary_search(&place).is_ok();
+        if !is_chosen && self.options.skips_unused_bounds {
+            return Ok(());
+        }
+        if !is_chosen || !is_numeric(place) {
+            return Err(Error::InvalidArgument(format!(
+                "variable {} has no numbers in the archive, so it takes no bound; drop that",
+                quoted(name)
+            )));
+        }
+        (self.bounds[place], self.has_general_bound[place]) = (Some(bound), false);
+        (self.has_own_bound[place], self.is_subject[place]) = (true, true);
+        if bound.size() > 0.0 {
+            self.roles[place] = Role::Data;
         }
         Ok(())
     }

@@ -12,7 +12,6 @@ use super::error_tally::ErrorTally;
 use super::exact::Pieces;
 use super::job::FileJob;
 use super::named_plans::{bound_before_repacking, plans_before_repacking, without_pointwise};
-use super::options::size_of_bound;
 use super::part::write_repacked;
 use super::survey::ValueSurvey;
 use super::variable::is_measured;
@@ -261,17 +260,17 @@ impl FileJob<'_> {
             _ => Bound::Absolute(0.0),
         });
         let is_exact =
-            bound.is_none() || self.has_own_bound[variable] && size_of_bound(options.bound) == 0.0;
+            bound.is_none() || self.has_own_bound[variable] && options.bound.size() == 0.0;
         let is_invertible = repacking.is_invertible();
         let is_pointwise = |bound: &Bound| matches!(bound, Bound::Pointwise(_));
         if !is_pointwise(&options.bound) && self.bounds.iter().flatten().any(is_pointwise) {
             options.plans = without_pointwise(&options.plans);
         }
         let names_plans = matches!(options.plans, Plans::For(_));
-        if !repacking.is_identity() && (size_of_bound(options.bound) > 0.0 || names_plans) {
+        if !repacking.is_identity() && (options.bound.size() > 0.0 || names_plans) {
             allow_for_repacking(repacking, self.values_of(variable)?, &mut options)?;
         }
-        if size_of_bound(options.bound) == 0.0 && !is_invertible && !is_main {
+        if options.bound.size() == 0.0 && !is_invertible && !is_main {
             return self.code_pieces(variable, &options, out);
         }
         let (mut notes, warnings) = (array.notes.clone(), schema.unread_fills(variable));
@@ -342,7 +341,7 @@ fn allow_for_repacking(
             repacking.sparing(coarse.description()),
         );
     }
-    if size_of_bound(options.bound) > 0.0 {
+    if options.bound.size() > 0.0 {
         options.bound = bound_before_repacking(options.bound, &repacking, range);
     }
     options.plans = plans_before_repacking(&options.plans, &repacking, range);

@@ -1,6 +1,5 @@
 //! Turns the plans that the user names for a dataset into those for one of its variables.
 
-use super::options::size_of_bound;
 use crate::element::fraction_of_range;
 use crate::formats::Repacking;
 use crate::{Bound, Plans};
@@ -27,7 +26,7 @@ pub(super) fn bound_before_repacking(
         Bound::Relative(fraction) => fraction_of_range(fraction, range.map(Into::into)),
         Bound::Absolute(bound) => bound,
     };
-    if !(0.0..=f64::MAX).contains(&size_of_bound(bound)) {
+    if !(0.0..=f64::MAX).contains(&bound.size()) {
         // Compression refuses such a bound, and should quote it as it was given.
         return bound;
     }

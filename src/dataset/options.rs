@@ -4,7 +4,7 @@ use super::variable::array_name;
 use crate::Description;
 use crate::compress::Bound;
 use crate::error::{Error, Result, check_bound};
-use crate::formats::{is_name_of, quoted, selects};
+use crate::formats::{by_precedence, is_name_of, quoted, selects};
 
 /// How to compress a netCDF or HDF5 file.
 #[derive(Clone, Debug)]
@@ -65,12 +65,10 @@ impl Options {
             )));
         }
         self.check_bounds()?;
-        let last = |applies: fn(&str, &str) -> bool| {
-            self.bounds.iter().rfind(|(text, _)| applies(text, name))
-        };
+        let are_names = self.bounds.iter().map(|(text, _)| is_name_of(text, name));
         let mut options = self.arrays.clone();
-        if let Some(&(_, bound)) = last(is_name_of).or(last(selects)) {
-            (options.bound, options.objective) = (bound, None);
+        if let Some((rule, _)) = by_precedence(are_names).pop() {
+            (options.bound, options.objective) = (self.bounds[rule].1, None);
         }
         Ok(options)
     }
@@ -81,12 +79,6 @@ impl Options {
             .objective
             .map_or(Ok(()), crate::Objective::check)?;
         let mut bounds = (self.bounds.iter().map(|&(_, bound)| bound)).chain([self.arrays.bound]);
-        bounds.try_for_each(|bound| check_bound(size_of_bound(bound), 0.0))
+        bounds.try_for_each(|bound| check_bound(bound.size(), 0.0))
     }
-}
-
-/// The number in a `bound`, whatever its kind.
-pub(super) fn size_of_bound(bound: Bound) -> f64 {
-    let (Bound::Absolute(size) | Bound::Relative(size) | Bound::Pointwise(size)) = bound;
-    size
 }

@@ -9,7 +9,7 @@ use super::part::Pick;
 use super::variable::{Variable, array_name, is_measured};
 use crate::axis_names::check_known;
 use crate::error::{Error, Result};
-use crate::formats::{Role, is_name_of, quoted, selects};
+use crate::formats::{Role, by_precedence, is_name_of, quoted, selects};
 use crate::{Archive, Minimize, Region, Target};
 
 /// The most variables that an error lists.
@@ -71,9 +71,9 @@ impl Request {
                 quoted(name)
             )));
         }
-        let named =
-            (self.bounds.iter()).rfind(|(name, _)| is_name_of(name.trim_start_matches('/'), own));
-        let target = (named.or(self.bounds.last())).map_or(self.target, |&(_, target)| target);
+        let is_name = |(text, _): &(String, _)| is_name_of(text.trim_start_matches('/'), own);
+        let winner = by_precedence(self.bounds.iter().map(is_name)).pop();
+        let target = winner.map_or(self.target, |(rule, _)| self.bounds[rule].1);
         let region = self.region.resolved(archive.description())?;
         Ok(target.within(region).minimizing(self.minimize))
     }
@@ -200,18 +200,16 @@ impl Dataset {
     /// Each variable that one of the names or patterns in `texts` gives a bound, with the position
     /// of that text. Of several pairs for one variable, the last wins.
     pub(crate) fn match_rules(&self, texts: &[String]) -> Result<Vec<(usize, usize)>> {
-        let (mut by_pattern, mut by_name) = (Vec::new(), Vec::new());
-        for (rule, text) in texts.iter().enumerate() {
-            let is_name = self.schema().has_name(text);
-            for variable in self.schema().find_all(text)? {
-                match self.catalog.codings[variable] {
-                    _ if is_name => by_name.push((variable, rule)),
-                    Coding::Array { is_exact: false } => by_pattern.push((variable, rule)),
-                    _ => {}
+        let (schema, mut pairs) = (self.schema(), Vec::new());
+        for (rule, is_name) in by_precedence(texts.iter().map(|text| schema.has_name(text))) {
+            for variable in schema.find_all(&texts[rule])? {
+                let coding = &self.catalog.codings[variable];
+                if is_name || matches!(coding, Coding::Array { is_exact: false }) {
+                    pairs.push((variable, rule));
                 }
             }
         }
-        Ok([by_pattern, by_name].concat())
+        Ok(pairs)
     }
 
     /// For each dimension of the dataset, the indices that the region of `request` takes when the

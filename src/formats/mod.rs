@@ -35,7 +35,7 @@ pub use hints::{Hints, parse_shape};
 pub(crate) use model::StoredValues;
 pub(crate) use model::{
     Alias, Attribute, AttributeForm, Change, Dimension, FileVariable, Flavor, Group, Owner, Schema,
-    ValueType, WholeFile, is_name_of, selects, split_path, with_nearest,
+    ValueType, WholeFile, by_precedence, is_name_of, selects, split_path, with_nearest,
 };
 pub(crate) use netcdf::write_netcdf;
 pub(crate) use recognized::RecognizedFile;

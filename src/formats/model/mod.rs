@@ -19,7 +19,7 @@ pub(crate) use attribute::{Attribute, AttributeForm};
 pub(crate) use changes::{Change, Obstacle, Owner};
 pub(crate) use flavor::Flavor;
 pub(crate) use path::{ancestors, base_name, group_of, join_path, split_path};
-pub(crate) use patterns::{is_name_of, selects, with_nearest};
+pub(crate) use patterns::{by_precedence, is_name_of, selects, with_nearest};
 pub(crate) use schema::{Alias, Dimension, Group, Schema};
 pub(crate) use value_type::ValueType;
 pub(crate) use variable::FileVariable;

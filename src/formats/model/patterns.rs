@@ -46,6 +46,15 @@ pub(crate) fn selects(text: &str, path: &str) -> bool {
     is_name_of(text, path) || NamePattern::parse(text).is_some_and(|pattern| pattern.matches(path))
 }
 
+/// Sorts rules so that the one that wins for a variable comes last: a name wins over a pattern, and
+/// otherwise a later rule over an earlier one. It takes whether each rule has a name, and gives that
+/// back after the rule's position.
+pub(crate) fn by_precedence(are_names: impl Iterator<Item = bool>) -> Vec<(usize, bool)> {
+    let mut rules = Vec::from_iter(are_names.enumerate());
+    rules.sort_by_key(|&(_, is_name)| is_name);
+    rules
+}
+
 /// Quotes a `text` that none of `paths` goes by, and says which is most like it. It ends a sentence
 /// such as "the file has no variable ...".
 pub(crate) fn with_nearest<'a>(text: &str, paths: impl Iterator<Item = &'a str>) -> String {
