@@ -103,8 +103,7 @@ impl<'a> Evaluator<'a> {
         let workers = (self.resources).workers_by_chunk(tiles.len(), weight, usize::MAX)?;
         let at_once = workers.chunks_at_once;
         let mut reading = self.resources.clone();
-        let available = || std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = reading.threads.unwrap_or_else(available);
+        let threads = reading.thread_count();
         // Threads that have no tile, or soon will have none, help with the reading of the others.
         let is_shared = at_once < threads || tiles.len() < 2 * at_once;
         let share = (2 * threads).div_ceil(at_once).min(threads);

@@ -66,6 +66,12 @@ impl Resources {
         }
     }
 
+    /// The most threads that a job may use.
+    pub(crate) fn thread_count(&self) -> usize {
+        let allowed = || std::thread::available_parallelism().map_or(1, usize::from);
+        self.threads.unwrap_or_else(allowed)
+    }
+
     /// Bytes that one queue of input or output may hold before it moves to a temporary file.
     pub(crate) fn queue_bytes(&self) -> u64 {
         self.memory.map_or(256 << 20, |cap| cap / 8)
@@ -116,6 +122,12 @@ impl Resources {
         self.start(pool_threads, chunks_at_once, chunk_count)
     }
 
+    /// Starts up to `most` threads without a pool, for small tasks that one thread does whole.
+    pub(crate) fn workers_by_task(&self, most: usize) -> Result<Workers<'_>> {
+        let (_, at_once) = self.share_out(most, 1, 1)?;
+        self.start(1, at_once, most)
+    }
+
     /// How many threads a job should use, and on how many chunks at once. Each thread gets at
     /// least `least_per_thread` values.
     fn share_out(
@@ -135,12 +147,11 @@ impl Resources {
                  allow {least_memory} bytes, or compress with smaller chunks"
             )));
         }
-        let allowed = || std::thread::available_parallelism().map_or(1, usize::from);
         let useful = (chunk_count.saturating_mul(chunk_values) / least_per_thread).max(1);
         let affordable = self.memory.unwrap_or(u64::MAX) / 4 / WORKING_BYTES_PER_THREAD;
         let threads = match useful {
             1 => 1,
-            _ => self.threads.unwrap_or_else(allowed).min(useful),
+            _ => self.thread_count().min(useful),
         };
         let threads = threads.min(affordable.clamp(1, 4096) as usize);
         // A further chunk fills the threads that one chunk's serial steps leave idle.

@@ -21,7 +21,7 @@ use crate::machine::resources::{Resources, Workers};
 /// How many bytes of chunks are collected for each thread. With what they deflate to, they fit in
 /// the memory that is set aside for a thread.
 const BYTES_PER_THREAD: usize = 3 * CHUNK_BYTES as usize;
-/// Deflating this many bytes is worth a thread, as decoding a quarter as many values is.
+/// Deflating this many bytes is worth a thread.
 const PORTION_BYTES: u64 = 1 << 18;
 
 /// Deflates the chunks that it is given, and appends them to the file.
@@ -53,11 +53,7 @@ impl<'a, W: Write> Deflater<'a, W> {
         let portions = (sizes.fold(0, u64::saturating_add) / PORTION_BYTES).max(1) as usize;
         Ok(Self {
             level,
-            workers: resources.workers_by_chunk(
-                portions,
-                PORTION_BYTES as usize / 4,
-                usize::MAX,
-            )?,
+            workers: resources.workers_by_task(portions)?,
             out,
             waiting: Vec::new(),
             waiting_bytes: 0,
