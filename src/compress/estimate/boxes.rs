@@ -126,7 +126,7 @@ impl StoredArray<'_> {
     /// The positions in the array of `count` points that are spread over a box.
     fn positions(&self, extent: &Extent, count: usize) -> impl Iterator<Item = usize> + use<> {
         let overlap = Overlap::new(extent, &whole(&self.shape()));
-        spread(volume(&shape_of(extent)), count)
+        golden_steps(volume(&shape_of(extent)), count)
             .map(move |point| overlap.run(point / overlap.run_len)[1] + point % overlap.run_len)
     }
 
@@ -191,13 +191,13 @@ fn covering_boxes(shape: &[usize], sides: Vec<usize>) -> Vec<Extent> {
     };
     match grid.len() {
         count @ ..=MOST_CANDIDATES => (0..count).map(shifted).collect(),
-        count => spread(count, MOST_CANDIDATES).map(shifted).collect(),
+        count => golden_steps(count, MOST_CANDIDATES).map(shifted).collect(),
     }
 }
 
 /// `count` numbers below `len`. They step by the golden ratio, which spreads them evenly and does
 /// not fall in step with an axis.
-fn spread(len: usize, count: usize) -> impl Iterator<Item = usize> {
+fn golden_steps(len: usize, count: usize) -> impl Iterator<Item = usize> {
     (1..=count as u64).map(move |number| {
         let fraction = number.wrapping_mul(0x9e37_79b9_7f4a_7c15);
         ((u128::from(fraction) * len as u128) >> 64) as usize

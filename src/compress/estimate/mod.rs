@@ -133,10 +133,10 @@ impl<'a> SampledArray<'a> {
         // The array's bits per value are `offset` plus `scale` times those of the sample.
         let (mut sample, mut offset, mut scale) = (self.wide.as_ref(), 0.0, 1.0);
         let (mut narrow, mut rates) = (self.narrow.as_ref(), Vec::<f64>::new());
+        // The present sample's bits per value without loss, once they are needed.
+        let mut lossless_bits = None;
         for (place, &bound) in bounds.iter().enumerate() {
-            let rate_at =
-                |bound| Ok::<_, crate::Error>(offset + scale * self.bitrate(sample, bound)?);
-            let rate = rate_at(bound)?;
+            let rate = offset + scale * self.bitrate(sample, bound)?;
             let has_stalled = rates
                 .last()
                 .is_some_and(|before| rate <= before * SAME_SIZE);
@@ -147,7 +147,8 @@ impl<'a> SampledArray<'a> {
             }
             // Values of few digits are exact long before the last bound, and slow to compress so.
             if has_stalled {
-                let lossless = rate_at(0.0)?;
+                let bits = lossless_bits.map_or_else(|| self.bitrate(sample, 0.0), Ok)?;
+                let lossless = offset + scale * *lossless_bits.insert(bits);
                 if lossless <= rate * SAME_SIZE {
                     rates.resize(bounds.len(), lossless);
                     break;
@@ -156,7 +157,8 @@ impl<'a> SampledArray<'a> {
             if let Some(narrow) =
                 narrow.take_if(|_| rate >= DENSE_BITS * parts && place + 1 < bounds.len())
             {
-                (sample, scale) = (Some(narrow), self.varying / narrow.varying);
+                (sample, lossless_bits) = (Some(narrow), None);
+                scale = self.varying / narrow.varying;
                 offset = rate - scale * self.bitrate(sample, bound)?;
             }
         }

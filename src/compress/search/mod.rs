@@ -6,7 +6,8 @@
 //!
 //! Integers and other values on a lattice have errors of whole steps, so their size and PSNR jump
 //! from one bound to the next. An objective within such a jump gets the looser bound, and a second
-//! search then lowers the share of it that the predictor uses, so that fewer values are as far off as that bound allows.
+//! search then lowers the share of it that the predictor uses, so that fewer values are as far off
+//! as that bound allows.
 
 mod bracket;
 
