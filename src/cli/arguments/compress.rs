@@ -38,7 +38,7 @@ pub struct Compress {
     #[arg(long)]
     pub skip_unsupported: bool,
     /// The unit of region reads, such as 128x128x128, or time=1 for some dimensions only
-    /// [default: up to 2^24 values]
+    /// [default: chosen from the data]
     #[arg(long, value_name = "SHAPE", value_parser = chunk::parse)]
     pub chunk: Option<ChunkFlag>,
     #[command(flatten)]

@@ -1,15 +1,14 @@
 //! `ipcomp derive`: computes a formula of the stored fields to a guaranteed error.
 
-use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
-use ipcomp::derive::{self, Derived, Formula, Inputs, Request};
-use ipcomp::{Error, Order, Target, dataset};
+use anyhow::{Result, anyhow};
+use ipcomp::derive::{self, Formula, Inputs, Request};
+use ipcomp::{Error, Target, dataset};
 use serde_json::json;
 
 use super::retrieve::check_cache;
-use crate::cli::arguments::{Common, Derive, Format};
+use crate::cli::arguments::{Common, Derive};
 use crate::cli::output::Output;
 use crate::cli::reading::Encoding;
 use crate::cli::report::{Report, Reporter};
@@ -69,8 +68,13 @@ pub fn run(arguments: Derive, common: &Common, reporter: &mut Reporter) -> Resul
 
     let derived = derive::derive(&formula, &inputs, &request)
         .map_err(|error| explain(error, request.target))?;
-    let encoding = Encoding::new(format, arguments.file, request.resources);
-    write(&derived, &encoding, &output, reporter)?;
+    Encoding::new(format, arguments.file, request.resources).write_array(
+        derived.description(),
+        &output,
+        reporter,
+        |file, level, resources| derived.write_netcdf_deflated(file, level, resources),
+        || derived.write_to(output.writer()),
+    )?;
     output.finish()?;
 
     let (array, bound, read) = (
@@ -97,28 +101,6 @@ pub fn run(arguments: Derive, common: &Common, reporter: &mut Reporter) -> Resul
         }),
     });
     Ok(())
-}
-
-fn write(
-    derived: &Derived,
-    encoding: &Encoding,
-    output: &Output,
-    reporter: &mut Reporter,
-) -> Result<()> {
-    let (array, format) = (derived.description(), encoding.format);
-    if format == Format::Netcdf {
-        if array.order == Order::Fortran && array.shape.len() > 1 {
-            reporter.note("the result is in Fortran order, so netCDF lists its axes in reverse");
-        }
-        return output.write_with_seeks(|file| {
-            derived.write_netcdf_deflated(file, encoding.deflate, &encoding.resources)
-        });
-    }
-    if format == Format::Npy {
-        (output.writer().write_all(&ipcomp::npy_header(array)))
-            .context("cannot write the output")?;
-    }
-    Ok(derived.write_to(output.writer())?)
 }
 
 /// Words a refusal of the bound with the flags that would work.

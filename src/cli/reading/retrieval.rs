@@ -1,10 +1,11 @@
 //! Carries out a plan, whether it yields one array or several variables.
 
+use std::fs::File;
 use std::io::Write;
 
 use anyhow::{Context, Result};
 use ipcomp::dataset::{self, Dataset};
-use ipcomp::{Order, Plan, Resources};
+use ipcomp::{Description, Order, Plan, Resources};
 use serde_json::json;
 
 use crate::cli::arguments::{Format, FormatFlags};
@@ -28,6 +29,30 @@ impl Encoding {
             deflate: flags.deflate,
             resources,
         }
+    }
+
+    /// Writes one `array` to `output`. `write_netcdf` fills a file, given the level of deflate and
+    /// the resources for it. For the other formats, `write_raw` writes the values after any header.
+    pub fn write_array(
+        &self,
+        array: &Description,
+        output: &Output,
+        reporter: &mut Reporter,
+        write_netcdf: impl FnOnce(&File, u32, &Resources) -> ipcomp::Result<()>,
+        write_raw: impl FnOnce() -> ipcomp::Result<()>,
+    ) -> Result<()> {
+        if self.format == Format::Netcdf {
+            if array.order == Order::Fortran && array.shape.len() > 1 {
+                reporter.note("the array is in Fortran order, so netCDF lists its axes in reverse");
+            }
+            return output
+                .write_with_seeks(|file| write_netcdf(file, self.deflate, &self.resources));
+        }
+        if self.format == Format::Npy {
+            let header = ipcomp::npy_header(array);
+            (output.writer().write_all(&header)).context("cannot write the output")?;
+        }
+        Ok(write_raw()?)
     }
 }
 
@@ -60,23 +85,16 @@ impl Retrieval for Plan {
     }
 
     fn write(&self, encoding: &Encoding, output: &Output, reporter: &mut Reporter) -> Result<()> {
-        let (array, format) = (self.description(), encoding.format);
-        if format == Format::Netcdf {
-            if array.order == Order::Fortran && array.shape.len() > 1 {
-                reporter.note("the array is in Fortran order, so netCDF lists its axes in reverse");
-            }
-            return output.write_with_seeks(|file| {
-                self.write_netcdf_deflated(file, encoding.deflate, &encoding.resources)
-            });
-        }
-        if format == Format::Npy {
-            let header = ipcomp::npy_header(&array);
-            (output.writer().write_all(&header)).context("cannot write the output")?;
-        }
-        match output {
-            Output::Staged { file, .. } => Ok(self.write_to_file(file.file())?),
-            Output::Direct(_) => Ok(self.write_to(output.writer())?),
-        }
+        encoding.write_array(
+            &self.description(),
+            output,
+            reporter,
+            |file, level, resources| self.write_netcdf_deflated(file, level, resources),
+            || match output {
+                Output::Staged { file, .. } => self.write_to_file(file.file()),
+                Output::Direct(_) => self.write_to(output.writer()),
+            },
+        )
     }
 
     fn write_trimmed(&self, output: &Output) -> Result<u64> {
