@@ -8,6 +8,8 @@
 
 use std::f64::consts::{LOG2_E, SQRT_2};
 
+use crate::machine::real::ROUNDER;
+
 /// The most that rounding in [`ln`], [`exp`] and the scaling can add to the error of a logarithm.
 pub(crate) const ARITHMETIC_ERROR: f64 = 2e-12;
 
@@ -100,7 +102,6 @@ fn series(t: f64) -> f64 {
 /// the format requires. `t` must be such that the result is a normal number.
 #[inline(always)]
 pub(crate) fn exp(t: f64) -> f64 {
-    const ROUNDER: f64 = 1.5 * power_of_two(52);
     let shifted = t * LOG2_E + ROUNDER;
     let doublings = shifted - ROUNDER;
     let rest = t - doublings * LN_2[0] - doublings * LN_2[1];

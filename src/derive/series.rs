@@ -9,14 +9,12 @@
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LN_2, LOG2_E};
 
 use super::interval::{greater, lesser};
+use crate::machine::real::ROUNDER;
 
 /// More than the relative error of any function here, with room for the rounding of a product with
 /// it and of a sum. It is 16 u.
 pub(super) const RELATIVE_ERROR: f64 = 8.0 * f64::EPSILON;
 
-/// Adding this to a number of less than 2^51 rounds it to an integer, which then stands in the low
-/// bits of the sum.
-const ROUNDER: f64 = (3u64 << 51) as f64;
 const FRACTION_BITS: u32 = 52;
 
 /// The polynomial with these `coefficients`, lowest degree first. Its even and odd terms each get

@@ -35,7 +35,7 @@ mod walk;
 
 pub(crate) use fixed::LARGEST_FIXED;
 pub(crate) use norms::Norms;
-pub(crate) use quantize::{Quantizer, ROUNDER};
+pub(crate) use quantize::Quantizer;
 pub(crate) use scheme::{MAX_CROSSES, Pass, Scheme, Subband};
 pub(crate) use size_model::{ResidualSample, SizeModel};
 pub(crate) use stage::ForEachPiece;

@@ -13,12 +13,11 @@ use super::stage::{EmitPiece, fill, in_bands, in_tasks, stream_while_making};
 use super::walk::SubbandWalk;
 use crate::element::Float;
 use crate::grid::{cut, strides};
+use crate::machine::real::ROUNDER;
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
 use crate::machine::simd::vectorized;
 
-/// Adding this rounds a small number to an integer, which then sits in the sum's low bits.
-pub(crate) const ROUNDER: f64 = (3u64 << 51) as f64;
 /// A residual of this many steps or more takes code 0, since [`ROUNDER`] could not round a much
 /// larger one.
 const LARGEST_CODE: f64 = (1u64 << 50) as f64;

@@ -4,11 +4,11 @@
 //! A prediction is linear in the stencil's gains. So a sample holds each term of the interpolation
 //! series once, and any stencil's residuals follow from a few multiplications.
 
-use super::quantize::ROUNDER;
 use super::scheme::PassGrid;
 use super::stencil::{Edge, MAX_PAIRS, SERIES, Stencil, UNIT_GAIN};
 use crate::element::Float;
 use crate::grid::volume;
+use crate::machine::real::ROUNDER;
 use crate::machine::simd::vectorized;
 use crate::machine::vector::with_vectors;
 

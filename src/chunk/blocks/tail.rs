@@ -17,10 +17,10 @@ use crate::element::Float;
 use crate::grid::cut;
 use crate::machine::locks::{lock, unlock};
 use crate::machine::parallel;
+use crate::machine::real::ROUNDER;
 use crate::machine::scratch::Scratch;
 use crate::machine::shared::SharedSlice;
 use crate::machine::simd::vectorized;
-use crate::predictor::ROUNDER;
 
 /// For measuring plans, leftovers are kept as `i8`, with this many steps to the core bound.
 pub(crate) const LEFTOVER_STEPS: f64 = 126.0;
