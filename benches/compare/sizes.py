@@ -15,7 +15,13 @@ COARSE_BOUNDS = [10 ** -(1.125 + k / 4) for k in range(6)]
 ALL_READ_BOUNDS = sorted({*COARSE_BOUNDS, *READ_BOUNDS}, reverse=True)
 BUDGETS = [0.1, 0.2, 0.4, 0.7, 1, 1.4, 2]
 DOUBLINGS = [0.01 * 2**k for k in range(9)]
-EFFORTS = {"IPComp": "default", "IPComp fast": "fast", "IPComp max": "max"}
+# The flags of `compress` for each way of running IPComp.
+VARIANTS: dict[str, list[str]] = {
+    "IPComp": [],
+    "IPComp, no plans": ["--plans", "none"],
+    "IPComp fast": ["--effort", "fast"],
+    "IPComp max": ["--effort", "max"],
+}
 
 # The further points of the figures.
 FIGURE_BOUNDS = [10 ** -(0.625 + k / 4) for k in range(4)]
@@ -54,8 +60,8 @@ class _Archives:
         self.tightest = 1e-6 if original.dtype == np.float32 else 1e-9
         np.save(self.source, original)
 
-    def compress(self, bound: float, effort: str) -> Result:
-        options = ["--effort", effort, "-e", bound * self.value_range]
+    def compress(self, bound: float, variant: str) -> Result:
+        options = [*VARIANTS[variant], "-e", bound * self.value_range]
         run(self.binary, "compress", *options, self.source, self.archive)
         return replace(self._retrieve(), size=self.archive.stat().st_size)
 
@@ -110,12 +116,12 @@ def measure(binary: Path, name: str, original: Array, scratch: Path, curves: boo
         }
         if peer is SPERR:
             sizes.budgets["SPERR"] = {bitrate: sperr_at(original, bitrate) for bitrate in BUDGETS}
-    for label, effort in EFFORTS.items():
-        sizes.stored[label] = {bound: archives.compress(bound, effort) for bound in STORED_BOUNDS}
-        archives.compress(archives.tightest, effort)
+    for label in VARIANTS:
+        sizes.stored[label] = {bound: archives.compress(bound, label) for bound in STORED_BOUNDS}
+        archives.compress(archives.tightest, label)
         sizes.read[label] = archives.reads(ALL_READ_BOUNDS + STORED_BOUNDS)
         sizes.budgets[label] = archives.budgets(BUDGETS)
-        if curves and effort == "default":
+        if curves and label == "IPComp":
             _add_curves(sizes, archives)
     return sizes
 
@@ -125,7 +131,7 @@ def measure_large(binary: Path, name: str, original: Array, scratch: Path, curve
     archives = _Archives(binary, original, scratch)
     sizes = Sizes(name, original.size, span := archives.value_range)
     sizes.stored["SZ3"] = {bound: SZ3.run(original, bound * span) for bound in READ_BOUNDS}
-    archives.compress(archives.tightest, "default")
+    archives.compress(archives.tightest, "IPComp")
     sizes.read["IPComp"] = archives.reads(READ_BOUNDS)
     sizes.budgets["IPComp"] = archives.budgets(DOUBLINGS)
     if curves:
