@@ -8,8 +8,8 @@ use std::fs;
 use std::path::Path;
 
 use super::*;
-use crate::Endian;
 use crate::embedded::parameters::Parameters;
+use crate::{Endian, Plans};
 
 const SHAPE: [usize; 2] = [40, 50];
 
@@ -75,6 +75,13 @@ fn cases() -> Vec<Case> {
             parameters.filter.fill = Some(-77.7);
             parameters.filter.other_fills = vec![-999.0];
         }),
+        case("listed_plans", &noisy, |parameters| {
+            parameters.filter.plans = "0.25,0.01".parse().unwrap();
+            parameters.filter.valid_range = Some((-0.1, f64::INFINITY));
+        }),
+        case("no_plans", &noisy, |parameters| {
+            parameters.filter.plans = Plans::None;
+        }),
     ]
 }
 
@@ -92,7 +99,7 @@ fn record(words: &[u32], stored: Vec<u8>) -> String {
 #[test]
 fn the_cases_cover_every_kind_of_head() {
     let flags: Vec<_> = cases().iter().map(|(_, _, stored)| stored[0]).collect();
-    assert_eq!(flags, [6, 3, 6, 7, 0, 0, 9, 14, 6, 30]);
+    assert_eq!(flags, [6, 3, 6, 7, 0, 0, 9, 14, 6, 30, 22, 6]);
 }
 
 #[test]
