@@ -30,7 +30,8 @@ fn mean_shares(path: &str) -> Result<[f64; COLUMNS]> {
         aimed.plans = Plans::For(vec![Bound::Relative(bound)]);
         let ours = read(&default)?;
         let at_best = read(&archive(path, &aimed)?)?;
-        // The adaptive codec is the best model of the planes at hand, so it stands for their entropy.
+        // The adaptive codec is the best model of the planes at hand, so it stands for their
+        // entropy.
         let modelled = read(&archive(path, &with_adaptive_codec(aimed))?)?;
         let excess = 1.0 - modelled.planes as f64 / at_best.planes.max(1) as f64;
         let bytes = [

@@ -99,8 +99,8 @@ pub enum Error {
         /// Whether `nearest` is a pointwise bound. Otherwise it is an absolute one.
         is_pointwise: bool,
     },
-    /// No error bound holds for a [derived quantity](crate::derive) at some point, as at a pole. The
-    /// message names the point.
+    /// No error bound holds for a [derived quantity](crate::derive) at some point, as at a pole.
+    /// The message names the point.
     #[error("{0}")]
     Unbounded(String),
     /// The budget does not cover the part of the archive that every retrieval reads.

@@ -1,4 +1,5 @@
-//! The value of `--chunk`: a whole shape such as `1x180x360`, or some sides by name, as in `time=1`.
+//! The value of `--chunk`: a whole shape such as `1x180x360`, or some sides by name, as in
+//! `time=1`.
 
 use ipcomp::Options;
 

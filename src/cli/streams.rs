@@ -86,7 +86,8 @@ pub fn open_array(path: &Path, array: &Description, mut hints: Hints) -> Result<
     })
 }
 
-/// Opens a file or standard input: netCDF or HDF5 with all its variables, and any other as an array.
+/// Opens a file or standard input: netCDF or HDF5 with all its variables, and any other as an
+/// array.
 pub fn open_original(path: &Path, hints: &Hints) -> Result<Original<'static>> {
     Ok(match as_stream(path)? {
         Some(stream) => Original::from_reader(stream, hints)?,

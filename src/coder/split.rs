@@ -153,8 +153,8 @@ impl SplitContext {
         }
     }
 
-    /// Sorts the codes of stretch number `stretch` into their classes. It writes to `masks`, since a
-    /// result of that size would be copied.
+    /// Sorts the codes of stretch number `stretch` into their classes. It writes to `masks`, since
+    /// a result of that size would be copied.
     #[inline(always)]
     fn classify(&self, stretch: usize, masks: &mut Masks) {
         let [a, b, c, d, e, f] = self.significant.around(stretch, self.distances);

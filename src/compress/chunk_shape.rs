@@ -29,8 +29,9 @@ const MOST_GROWTH: f64 = 0.018;
 /// by which a read of the whole array at that bound may grow.
 const MOST_READ_GROWTH: [(f64, f64); 4] = [(1e-5, 0.03), (1e-4, 0.04), (1e-3, 0.06), (1e-2, 0.2)];
 
-/// With three or more axes, the cost of cutting the slowest counts this much. That axis is usually time, whose single
-/// steps are the commonest slice, and cutting it leaves each chunk in one piece of the input.
+/// With three or more axes, the cost of cutting the slowest counts this much. That axis is usually
+/// time, whose single steps are the commonest slice, and cutting it leaves each chunk in one piece
+/// of the input.
 const SLOWEST_AXIS_WEIGHT: f64 = 0.6;
 
 /// The axes along which the chunks of `largest` may be shortened: those whose length the `options`
@@ -91,9 +92,9 @@ pub(super) fn choose_grid(
     grid
 }
 
-/// Shortens the one of the `axes` that costs the fewest stored bits for how much smaller it makes the chunks.
-/// `limits` has the most bits per value at several bounds, of which the first is the archive's.
-/// `None` if every cut would pass one.
+/// Shortens the one of the `axes` that costs the fewest stored bits for how much smaller it makes
+/// the chunks. `limits` has the most bits per value at several bounds, of which the first is the
+/// archive's. `None` if every cut would pass one.
 fn cheapest_cut(
     grid: &ChunkGrid,
     axes: &[usize],

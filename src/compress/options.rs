@@ -290,8 +290,8 @@ impl Options {
             ),
             Bound::Pointwise(bound) => {
                 let pointwise = Pointwise::new(bound, range);
-                // Plans aim at the error that meets a pointwise 0.1. Its tenths, hundredths and so on
-                // then meet the lower powers of ten.
+                // Plans aim at the error that meets a pointwise 0.1. Its tenths, hundredths and so
+                // on then meet the lower powers of ten.
                 (pointwise.absolute(bound), 10.0 * pointwise.absolute(0.1))
             }
             // A bound of one or two digits was typed, so readers will type round numbers too. Any

@@ -26,8 +26,8 @@ pub struct Summary {
     /// The share of the values that are zero, if that is a tenth or more and they may come back as
     /// something else. [`Options::keep`](crate::Options::keep) prevents that.
     pub unkept_zeros: Option<f64>,
-    /// The PSNR of a full retrieval in decibels, if the [objective](crate::Objective) was one. It is
-    /// infinite if all values are exact.
+    /// The PSNR of a full retrieval in decibels, if the [objective](crate::Objective) was one. It
+    /// is infinite if all values are exact.
     pub psnr: Option<f64>,
     /// Messages for the user on what the search for an objective found.
     pub notes: Vec<String>,

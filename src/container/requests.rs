@@ -56,8 +56,8 @@ pub(super) fn joined(mut places: Vec<Range<u64>>) -> Vec<Range<u64>> {
     close_gaps(&places, |gap| gap.len == 0)
 }
 
-/// The requests of several ranges each that fetch `places`, which must be [`joined`]. There are none
-/// if few single ranges do so within the allowance, since every server understands those.
+/// The requests of several ranges each that fetch `places`, which must be [`joined`]. There are
+/// none if few single ranges do so within the allowance, since every server understands those.
 pub(super) fn batches(places: &[Range<u64>], coverage: Coverage) -> Vec<Vec<Range<u64>>> {
     let (few, allowance) = (coverage.few_requests(), allowance(places));
     if close_gaps(places, |gap| gap.total <= allowance).len() <= few {

@@ -202,8 +202,8 @@ impl FileJob<'_> {
             .map(|((own, _), _)| own)
     }
 
-    /// The notes on where [`Options::bounds`] does less than the user may think: patterns that match
-    /// only exact variables, and data that no bound covers.
+    /// The notes on where [`Options::bounds`] does less than the user may think: patterns that
+    /// match only exact variables, and data that no bound covers.
     fn rule_notes(&self, variables: &[(Variable, Option<crate::Summary>)]) -> Vec<String> {
         let (all, rules) = (&self.input.whole.schema, &self.options.bounds);
         let is_idle = |(text, bound): &&(String, Bound)| {

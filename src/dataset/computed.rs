@@ -30,8 +30,8 @@ pub(crate) struct Computed<'a> {
 }
 
 impl Computed<'_> {
-    /// Fills an empty file. `values` writes the array's values, little-endian. `deflate` is the level
-    /// of deflate, and what that work may use.
+    /// Fills an empty file. `values` writes the array's values, little-endian. `deflate` is the
+    /// level of deflate, and what that work may use.
     pub(crate) fn write_netcdf(
         &self,
         values: &dyn Fn(&mut (dyn Write + Send)) -> Result<()>,
@@ -71,8 +71,8 @@ impl Computed<'_> {
         write_netcdf(&schema, &write, file, deflate)
     }
 
-    /// Adds to `schema` the coordinates of the variable `source` that still apply and that it lacks.
-    /// Returns what to read of each.
+    /// Adds to `schema` the coordinates of the variable `source` that still apply and that it
+    /// lacks. Returns what to read of each.
     fn add_coordinates(
         &self,
         schema: &mut Schema,
@@ -131,8 +131,8 @@ impl Computed<'_> {
     }
 }
 
-/// The number of the dimension with this `name` and `length`, which is added if need be. If the name
-/// is taken for another length, it gets a longer one.
+/// The number of the dimension with this `name` and `length`, which is added if need be. If the
+/// name is taken for another length, it gets a longer one.
 fn find_or_add(dimensions: &mut Vec<Dimension>, name: &str, length: usize) -> usize {
     match dimensions.iter().position(|known| known.path == name) {
         Some(number) if dimensions[number].length == length => number,

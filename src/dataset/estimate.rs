@@ -238,7 +238,8 @@ impl Estimate {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidArgument`](crate::Error::InvalidArgument) if `fraction` is negative or not finite.
+    /// [`Error::InvalidArgument`](crate::Error::InvalidArgument) if `fraction` is negative or not
+    /// finite.
     pub fn bounds_file(&self, fraction: f64) -> Result<String> {
         check_bound(fraction, 0.0)?;
         let mut text = format!("# Each bound is {fraction:e} of the range beside it.\n[bounds]\n");

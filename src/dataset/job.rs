@@ -39,7 +39,8 @@ pub(super) struct FileJob<'a> {
     pub(super) is_subject: Vec<bool>,
     /// For each variable, whether it has the bound for all data, which an objective may choose.
     pub(super) has_general_bound: Vec<bool>,
-    /// For each variable, whether the options give it a bound by name, or a bound of 0 by a pattern.
+    /// For each variable, whether the options give it a bound by name, or a bound of 0 by a
+    /// pattern.
     pub(super) has_own_bound: Vec<bool>,
     /// For each variable, the role that its name, its attributes and the options give it. The
     /// values of one that seems to be data may later show it to be a mask or a map of classes.

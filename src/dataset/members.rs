@@ -63,7 +63,8 @@ impl FileJob<'_> {
         let done = Mutex::new(Vec::new());
         let (small, large) = self.small_and_large();
         let mut options = self.options.arrays.clone();
-        // Progress counts the chunks of the large variable if there is just one, and else variables.
+        // Progress counts the chunks of the large variable if there is just one, and else
+        // variables.
         let progress = options.resources.progress.take_if(|_| large.len() != 1);
         let finish = |variable: usize, mut coded: CodedVariable, end: u64| {
             coded.place = end - coded.len()..end;
@@ -160,7 +161,8 @@ impl FileJob<'_> {
     }
 
     /// Compresses a variable at the bound that gives its netCDF output a PSNR of `decibels`. Each
-    /// variable has a search of its own, since one bound leaves smooth and rough ones unlike errors.
+    /// variable has a search of its own, since one bound leaves smooth and rough ones unlike
+    /// errors.
     fn code_to_psnr(
         &self,
         decibels: f64,

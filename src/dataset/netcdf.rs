@@ -111,8 +111,8 @@ impl crate::Plan {
     ///
     /// # Errors
     ///
-    /// The errors of [`write_netcdf`](Self::write_netcdf), and [`Error::InvalidArgument`] if `level`
-    /// is above 9.
+    /// The errors of [`write_netcdf`](Self::write_netcdf), and [`Error::InvalidArgument`] if
+    /// `level` is above 9.
     pub fn write_netcdf_deflated(
         &self,
         file: &File,

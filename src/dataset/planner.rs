@@ -80,7 +80,8 @@ impl Planner {
             self.archive.value_range(),
             self.repacking.pointwise_factor(),
         );
-        // The unrounded values meet the bound too where they can, so a trim also serves it as an array.
+        // The unrounded values meet the bound too where they can, so a trim also serves it as an
+        // array.
         let absolute = |asked: f64| match self.repacking.is_identity() {
             false if asked >= 0.0 && asked.is_finite() => Target::Absolute(
                 (self.repacking.bound_before(asked, range))

@@ -150,8 +150,8 @@ impl Aim {
         self.current.iter().all(|&bound| bound == 0.0)
     }
 
-    /// Each field to refine and its new bound, now that the result has `error` and the `tolerance` is
-    /// better known. Unless the aim is exhausted there is at least one, so that the rounds end.
+    /// Each field to refine and its new bound, now that the result has `error` and the `tolerance`
+    /// is better known. Unless the aim is exhausted there is at least one, so that the rounds end.
     pub(super) fn targets(&self, error: f64, tolerance: f64) -> Vec<(usize, f64)> {
         let tighter = |bound: &dyn Fn(usize) -> f64| -> Vec<_> {
             let targets = (0..self.current.len()).map(|field| (field, bound(field)));

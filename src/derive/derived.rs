@@ -123,8 +123,8 @@ impl Derived {
     }
 
     /// The array that the values form. Its dimensions and element order are those of the first of
-    /// the formula's variables with the most axes, followed by any further dimensions of the others.
-    /// A single value has the shape `[1]`.
+    /// the formula's variables with the most axes, followed by any further dimensions of the
+    /// others. A single value has the shape `[1]`.
     pub fn description(&self) -> &Description {
         &self.labels.description
     }
@@ -189,7 +189,8 @@ impl Derived {
     ///
     /// # Errors
     ///
-    /// The errors of [`Derived::write_netcdf`], and [`Error::InvalidArgument`] if `level` is above 9.
+    /// The errors of [`Derived::write_netcdf`], and [`Error::InvalidArgument`] if `level` is above
+    /// 9.
     pub fn write_netcdf_deflated(
         &self,
         file: &File,
@@ -266,8 +267,8 @@ impl Derived {
     }
 }
 
-/// Has `fill` fill a buffer for each number below `count`, and passes the buffers to `take` in order.
-/// If `has_helper`, another thread fills them ahead.
+/// Has `fill` fill a buffer for each number below `count`, and passes the buffers to `take` in
+/// order. If `has_helper`, another thread fills them ahead.
 fn relay(
     count: usize,
     has_helper: bool,

@@ -24,8 +24,8 @@ impl Dimensions {
         }
     }
 
-    /// Takes in a variable's dimensions, and returns the place of each in NumPy's order. An error is
-    /// the text of the problem, to follow the variable's name.
+    /// Takes in a variable's dimensions, and returns the place of each in NumPy's order. An error
+    /// is the text of the problem, to follow the variable's name.
     ///
     /// The first variable must have the most axes. A later one is matched by name. If it or the
     /// first has no names, it is matched with the first's last axes, as in NumPy.

@@ -41,8 +41,8 @@ impl Interval {
         widened(series::log(self.low), series::log(self.high)).only_if(self.low > 0.0)
     }
 
-    /// The sine, given the sine and cosine of the middle. They must be at least as accurate as those
-    /// of [`series::sin_cos`].
+    /// The sine, given the sine and cosine of the middle. They must be at least as accurate as
+    /// those of [`series::sin_cos`].
     #[inline(always)]
     pub(super) fn sin(self, (sine, cosine): (f64, f64)) -> Self {
         self.wave(sine, cosine)

@@ -41,8 +41,8 @@ pub(super) fn bands(tile: &[Span], thick: Axes) -> Tiling {
     Tiling::counted(tile, &counts)
 }
 
-/// Cuts a tile or a band into strips. They are kept long along the axes in `thick`, where the neighbours
-/// of a thin strip would be most of the work, and along the fastest axis.
+/// Cuts a tile or a band into strips. They are kept long along the axes in `thick`, where the
+/// neighbours of a thin strip would be most of the work, and along the fastest axis.
 pub(super) fn strips(tile: &[Span], thick: Axes) -> Tiling {
     let most_points = if thick == 0 { 2048 } else { 16384 };
     let mut counts: Vec<_> = tile.iter().map(|span| span.count).collect();
@@ -126,7 +126,8 @@ impl Operands {
         estimate_derivatives(&values, &sampled, spans, derivative, &gains)
     }
 
-    /// For each field, the loosest bound among the pieces that could be refined, or 0 if none could.
+    /// For each field, the loosest bound among the pieces that could be refined, or 0 if none
+    /// could.
     pub(super) fn bounds(&self) -> Vec<f64> {
         let loosest = |pieces: &Vec<Arc<Piece>>| {
             let coarse = pieces

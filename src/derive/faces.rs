@@ -1,8 +1,8 @@
 //! Keeps the *faces* of chunks: their last few layers along each axis of a derivative.
 //!
-//! A derivative near the boundary between two chunks needs both. Tiles are therefore shifted back, so
-//! that each needs one chunk and the faces of earlier ones. With those at hand, a sweep decodes every
-//! chunk once. A face that is not at hand is decoded again, which gives the same values.
+//! A derivative near the boundary between two chunks needs both. Tiles are therefore shifted back,
+//! so that each needs one chunk and the faces of earlier ones. With those at hand, a sweep decodes
+//! every chunk once. A face that is not at hand is decoded again, which gives the same values.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex};

@@ -135,7 +135,8 @@ impl Field {
         self.parts(spans).map(|part| Ok(plan(part)?.bytes())).sum()
     }
 
-    /// Has the chunks under `spans`, or all, read to `target` from now on, unless theirs is tighter.
+    /// Has the chunks under `spans`, or all, read to `target` from now on, unless theirs is
+    /// tighter.
     pub(super) fn tighten(&mut self, spans: Option<&Spans>, target: f64) {
         let spans = spans.unwrap_or(&self.domain);
         for chunk in Vec::from_iter(self.parts(spans).map(|(chunk, _)| chunk)) {

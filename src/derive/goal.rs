@@ -65,8 +65,8 @@ impl Goal {
         self.allowed(ranges) < 0.5 * self.at_best(ranges)
     }
 
-    /// The error to aim for. While the range is still vague it errs on the loose side, since a bound
-    /// that is too loose costs a round, and one that is too tight costs bytes.
+    /// The error to aim for. While the range is still vague it errs on the loose side, since a
+    /// bound that is too loose costs a round, and one that is too tight costs bytes.
     pub(super) fn expected(self, ranges: Ranges) -> f64 {
         let (least, most) = (self.allowed(ranges), self.at_best(ranges));
         match self {

@@ -2,8 +2,8 @@
 //! a point and its two neighbours, or at an end of the axis that of the line to its one neighbour.
 //!
 //! The derivative of a derivative along the same axis is one weighted sum of five values. Taken in
-//! two steps, a value whose two parts cancel would count twice, and intervals at the ends of the axis
-//! would be half as wide again.
+//! two steps, a value whose two parts cancel would count twice, and intervals at the ends of the
+//! axis would be half as wide again.
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -16,7 +16,8 @@ use crate::machine::simd::vectorized;
 /// The highest order of a derivative that is taken in one step.
 pub(super) const HIGHEST_ORDER: usize = 2;
 
-/// The indices that derivatives of this `order` at `span` depend on, along an axis of this `length`.
+/// The indices that derivatives of this `order` at `span` depend on, along an axis of this
+/// `length`.
 pub(super) fn with_neighbours(span: Span, order: usize, length: usize) -> Span {
     let range = span.range();
     let end = (range.end + order).min(length);
@@ -203,7 +204,8 @@ fn slope_factors(before: Option<Interval>, after: Option<Interval>) -> [Interval
 }
 
 impl<const N: usize> Weights<N> {
-    /// The weights of the middle one of five points, given the `distances` between those that exist.
+    /// The weights of the middle one of five points, given the `distances` between those that
+    /// exist.
     fn at_distances(distances: [Option<Interval>; 4]) -> Self {
         let own = slope_factors(distances[1], distances[2]);
         let mut factors = [Interval::point(0.0); N];
@@ -228,8 +230,8 @@ impl<const N: usize> Weights<N> {
     }
 }
 
-/// Fills the lower and upper ends of a run of `sums`, from the same ends of their `terms`. `weights`
-/// takes a point's number within the run.
+/// Fills the lower and upper ends of a run of `sums`, from the same ends of their `terms`.
+/// `weights` takes a point's number within the run.
 #[inline(always)]
 fn sum_up<const N: usize>(
     terms: [[&[f64]; N]; 2],

@@ -20,7 +20,8 @@ pub(super) struct Finding {
     pub(super) ranges: Ranges,
     /// A point without a finite value, if there is one.
     pub(super) unbounded: Option<Vec<usize>>,
-    /// How to refine the fields under the tile, if it may need that and the formula has no reduction.
+    /// How to refine the fields under the tile, if it may need that and the formula has no
+    /// reduction.
     pub(super) aim: Option<Aim>,
 }
 
@@ -104,8 +105,8 @@ impl Rounds<'_> {
             ranges,
             ..findings.swap_remove(0).0
         };
-        // Other tiles of this round are left out, so that nothing depends on the threads. The aim is
-        // scaled once they are known.
+        // Other tiles of this round are left out, so that nothing depends on the threads. The aim
+        // is scaled once they are known.
         let known = Ranges {
             possible: self.ranges.proven,
             ..self.ranges

@@ -2,8 +2,9 @@
 //!
 //! Plain interval arithmetic takes each occurrence for an input of its own, so that the interval of
 //! `x - 0.9 * x` is 19 times too wide. By the mean value theorem, f(x) lies in f(c) + f'(X) (X - c)
-//! for any x and c in the interval X. Where the slope has one sign, the ends of X as c give the exact
-//! range. That takes several evaluations, so only the points with the widest intervals get it.
+//! for any x and c in the interval X. Where the slope has one sign, the ends of X as c give the
+//! exact range. That takes several evaluations, so only the points with the widest intervals get
+//! it.
 
 use super::formula::{Binary, Unary};
 use super::interval::{Interval, greater, lesser};
@@ -84,8 +85,8 @@ impl<'a> Repeats<'a> {
     }
 }
 
-/// A copy of `node` in which each input is replaced by its place in `counted`, where its occurrences
-/// are counted.
+/// A copy of `node` in which each input is replaced by its place in `counted`, where its
+/// occurrences are counted.
 fn number_inputs<'a>(node: &'a Node, counted: &mut Vec<(&'a Node, usize)>) -> Node {
     let operation = match &node.operation {
         Operation::Constant(number) => Operation::Constant(*number),
@@ -107,8 +108,8 @@ fn number_inputs<'a>(node: &'a Node, counted: &mut Vec<(&'a Node, usize)>) -> No
     Node { axes: 0, operation }
 }
 
-/// The intervals of `node`, and of its slope with respect to the input `varied` if it depends on that.
-/// At a kink the slope's interval has those of both sides.
+/// The intervals of `node`, and of its slope with respect to the input `varied` if it depends on
+/// that. At a kink the slope's interval has those of both sides.
 pub(super) fn evaluate(
     node: &Node,
     inputs: &[Strip],

@@ -8,8 +8,8 @@ use crate::{DType, Region, Resources, Target};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Request {
-    /// The bound on the result's error: [`Target::Absolute`], or [`Target::Relative`] for a fraction
-    /// of a range that the true result is proven to span within the region.
+    /// The bound on the result's error: [`Target::Absolute`], or [`Target::Relative`] for a
+    /// fraction of a range that the true result is proven to span within the region.
     pub target: Target,
     /// The part of the result to compute; all of it by default.
     pub region: Region,

@@ -19,16 +19,17 @@ use crate::{Error, Result};
 
 /// Computes `formula` of the `inputs`, to within the bound of `request` at every point.
 ///
-/// A point is missing, and NaN in the result, if an input that it depends on is a fill value, NaN or
-/// infinite. Reductions skip such points. Memory does not grow with the arrays: a large result waits
-/// in a temporary file until it is written.
+/// A point is missing, and NaN in the result, if an input that it depends on is a fill value, NaN
+/// or infinite. Reductions skip such points. Memory does not grow with the arrays: a large result
+/// waits in a temporary file until it is written.
 ///
 /// # Errors
 ///
-/// - [`Error::InvalidArgument`] if the formula names an unknown variable or dimension, its variables
-///   do not fit together, or the request's target, type or region is not one that it can have.
-/// - [`Error::BoundUnreachable`] if the archives cannot meet the bound. It has absolute bounds, also
-///   for a relative target.
+/// - [`Error::InvalidArgument`] if the formula names an unknown variable or dimension, its
+///   variables do not fit together, or the request's target, type or region is not one that it can
+///   have.
+/// - [`Error::BoundUnreachable`] if the archives cannot meet the bound. It has absolute bounds,
+///   also for a relative target.
 /// - [`Error::Unbounded`] if no bound holds at some point, as at a pole. It names the point.
 /// - [`Error::Unsupported`] if a variable is complex.
 /// - The errors of reading the archives, as for [`Archive::retrieve`](crate::Archive::retrieve) and

@@ -2,8 +2,8 @@
 //! passes.
 //!
 //! The sample has about every 64th point. Those lie on the coarse grids of the chunks, and are many
-//! times quicker to decode. They are read without the patches of measured plans, which a tighter plan
-//! could not use. So a sample wastes no bytes, but it proves nothing.
+//! times quicker to decode. They are read without the patches of measured plans, which a tighter
+//! plan could not use. So a sample wastes no bytes, but it proves nothing.
 
 use super::field::Field;
 use super::goal::Goal;

@@ -27,7 +27,8 @@ pub(super) struct Rounds<'a> {
     pub(super) hidden_range: f64,
 }
 
-/// The share of the tolerance that a sample is aimed at, since it may miss the most sensitive point.
+/// The share of the tolerance that a sample is aimed at, since it may miss the most sensitive
+/// point.
 const SAMPLE_MARGIN: f64 = 0.99;
 /// A sample whose error is more than this many times too large is not trusted with the last step.
 const LONGEST_LAST_STEP: f64 = 8.0;
@@ -159,9 +160,9 @@ impl<'a> Rounds<'a> {
         strips.map(error).fold(0.0, f64::max)
     }
 
-    /// Finds one bound for all of each field, for a formula with reductions whose result has `error`
-    /// at `tiles`. Trying out bounds takes a pass over everything, so the error is taken to be
-    /// proportional to them.
+    /// Finds one bound for all of each field, for a formula with reductions whose result has
+    /// `error` at `tiles`. Trying out bounds takes a pass over everything, so the error is taken to
+    /// be proportional to them.
     pub(super) fn aim_everywhere(&self, tiles: &[Spans], error: f64) -> Result<Aim> {
         let (root, fields) = (&self.evaluator.program.root, &*self.evaluator.fields);
         let served = |field: usize, bound| fields[field].bound_at(fields[field].domain(), bound);

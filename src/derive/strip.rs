@@ -116,7 +116,8 @@ impl Strip {
         wide
     }
 
-    /// Replaces each interval with what `operation` makes of it. Mark a closure `#[inline(always)]`.
+    /// Replaces each interval with what `operation` makes of it. Mark a closure
+    /// `#[inline(always)]`.
     #[inline(always)]
     pub(super) fn map(&mut self, operation: impl Fn(Interval) -> Interval) {
         let (lows, highs) = (&mut self.low[..], &mut self.high[..]);

@@ -87,8 +87,8 @@ impl<'a> Evaluator<'a> {
         Ok(())
     }
 
-    /// Calls `work` with the place in `tiles` of each tile and the operands that `node` needs there,
-    /// and passes what it returns to `collect`. That has up to `result_points` points.
+    /// Calls `work` with the place in `tiles` of each tile and the operands that `node` needs
+    /// there, and passes what it returns to `collect`. That has up to `result_points` points.
     pub(super) fn sweep<R: Send>(
         &self,
         node: &Node,
@@ -118,7 +118,8 @@ impl<'a> Evaluator<'a> {
             )
         };
         let faces = Vec::from_iter(self.fields.iter().map(faces));
-        // The results of a batch wait for `collect`. A total has two ends and a count for each point.
+        // The results of a batch wait for `collect`. A total has two ends and a count for each
+        // point.
         let result_bytes = (result_points * 3 * size_of::<f64>()) as u64;
         let most_waiting = self.resources.queue_bytes() / 16 / result_bytes;
         let batch_len = at_once * (most_waiting as usize / at_once).clamp(1, 256);

@@ -36,7 +36,8 @@ impl Totals {
         self.add_counted(&other.sums, other.layout.spans(), &other.counts);
     }
 
-    /// `counts` tells how many values each of `terms` stands for. If it is empty, each stands for one.
+    /// `counts` tells how many values each of `terms` stands for. If it is empty, each stands for
+    /// one.
     fn add_counted(&mut self, terms: &Strip, spans: &[Span], counts: &[u64]) {
         let (lows, highs) = (&mut self.sums.low[..], &mut self.sums.high[..]);
         Layout::new(spans).rows(&self.layout, spans, |row| {

@@ -11,8 +11,8 @@ pub use dtype::DType;
 pub use endian::Endian;
 
 /// A type that an array can have: `f32`, `f64`, an integer of 8 to 64 bits, [`half::f16`], or a
-/// [`num_complex::Complex`] of `f32` or `f64`. The trait is sealed, and its supertrait's items are no
-/// part of the API.
+/// [`num_complex::Complex`] of `f32` or `f64`. The trait is sealed, and its supertrait's items are
+/// no part of the API.
 pub trait Scalar: Tagged {}
 
 /// Links a Rust type to its [`DType`]. Other crates cannot name this trait, which seals [`Scalar`].

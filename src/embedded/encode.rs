@@ -35,7 +35,8 @@ const NOISY_BITS: f64 = 2.0;
 /// Rounding to all points is chosen only if it takes less than this share of the bytes of rounding
 /// to even points, because such a chunk grows when it is rewritten.
 const WORTHWHILE_SHARE: f64 = 0.85;
-/// If the estimate of that share is in this range, the chunk is compressed in both ways to find out.
+/// If the estimate of that share is in this range, the chunk is compressed in both ways to find
+/// out.
 const DOUBTFUL_SHARES: Range<f64> = 0.8..1.08;
 /// The size of the samples for those estimates; see [`TuningEffort::sampling`].
 const SAMPLING: f64 = 0.2;

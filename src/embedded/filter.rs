@@ -11,8 +11,8 @@ const EFFORT_SHIFT: u32 = 10;
 const EFFORTS: [Effort; 3] = [Effort::Default, Effort::Fast, Effort::Max];
 /// Version 1 has at most one number after the bound: a fill, in two words.
 const HAS_FILL: u32 = 1 << 9;
-/// Version 2 is written only for a valid range, several fills or a choice of plans. These numbers follow the
-/// bound in turn: the least valid value, the greatest, and the fills.
+/// Version 2 is written only for a valid range, several fills or a choice of plans. These numbers
+/// follow the bound in turn: the least valid value, the greatest, and the fills.
 const HAS_LIMIT: [u32; 2] = [1 << 12, 1 << 13];
 const FILL_COUNT_SHIFT: u32 = 14;
 /// From here on each number has a bit, which is set if it is an `f32` and so takes one word.
@@ -121,8 +121,8 @@ impl Filter {
         }
     }
 
-    /// The plans for a chunk's archive, if rounding to a grid takes this `step` off every bound that
-    /// a reader asks for.
+    /// The plans for a chunk's archive, if rounding to a grid takes this `step` off every bound
+    /// that a reader asks for.
     pub(super) fn plans_beyond(&self, step: f64) -> Result<Plans> {
         let Plans::For(_) = self.plans else {
             return Ok(self.plans.clone());
@@ -158,7 +158,8 @@ impl Filter {
     /// # Errors
     ///
     /// It fails with [`Error::InvalidArgument`] if the bound is negative or not finite, if the
-    /// valid range holds no value, or if the plans name too many bounds or any that is not absolute.
+    /// valid range holds no value, or if the plans name too many bounds or any that is not
+    /// absolute.
     pub fn parameters(&self) -> Result<Vec<u32>> {
         guarded(|| {
             self.check()?;
@@ -279,7 +280,8 @@ impl Filter {
         Ok((filter, &words[len + 1..]))
     }
 
-    /// Reads the valid range, the fills and the plans. Gives `None` if `flags` and `words` disagree.
+    /// Reads the valid range, the fills and the plans. Gives `None` if `flags` and `words`
+    /// disagree.
     fn read_optional_numbers(&mut self, flags: u32, words: &[u32]) -> Option<()> {
         let (mut words, mut short_flags) = (words.iter().copied(), flags >> IS_SHORT_SHIFT);
         let mut next_number = || {

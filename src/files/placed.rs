@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use crate::error::{During, Result};
 
-/// Has `write` fill the `len` bytes from the file's current position on, and then moves the position
-/// past them, as writing in order would have. `write` gets the offset of the first byte. `action`
-/// starts the message of an I/O error.
+/// Has `write` fill the `len` bytes from the file's current position on, and then moves the
+/// position past them, as writing in order would have. `write` gets the offset of the first byte.
+/// `action` starts the message of an I/O error.
 pub(crate) fn fill_from_position(
     mut file: &File,
     len: u64,

@@ -1,7 +1,7 @@
 //! The number types that prediction can run in.
 
-/// Adding this to a number of magnitude below 2^51 rounds it to an integer, which then stands in the
-/// low bits of the sum. Unlike a conversion, that vectorizes on every CPU.
+/// Adding this to a number of magnitude below 2^51 rounds it to an integer, which then stands in
+/// the low bits of the sum. Unlike a conversion, that vectorizes on every CPU.
 pub(crate) const ROUNDER: f64 = (3u64 << 51) as f64;
 
 /// The arithmetic of a sweep. Values are always `f64`. Measuring a plan sweeps only errors, for

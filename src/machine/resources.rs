@@ -21,10 +21,10 @@ pub struct Resources {
     pub threads: Option<usize>,
     /// A cap on working memory in bytes. Compression picks smaller chunks if it must.
     pub memory: Option<u64>,
-    /// A cap in bytes on the decoded chunks that an open archive or dataset keeps, so that a loop of
-    /// slices decodes each chunk once. The default is 256 MiB, or an eighth of `memory` if that is
-    /// set. With 0, none are kept. Clones share their chunks, and each read into memory applies the
-    /// cap of its own clone.
+    /// A cap in bytes on the decoded chunks that an open archive or dataset keeps, so that a loop
+    /// of slices decodes each chunk once. The default is 256 MiB, or an eighth of `memory` if that
+    /// is set. With 0, none are kept. Clones share their chunks, and each read into memory applies
+    /// the cap of its own clone.
     pub decoded_memory: Option<u64>,
     /// Called after each chunk with the number of chunks done and their total.
     pub progress: Option<Arc<dyn Fn(usize, usize) + Send + Sync>>,
@@ -101,8 +101,8 @@ impl Resources {
         self.start(threads, chunks_at_once, chunk_count)
     }
 
-    /// Starts threads as [`Resources::workers`] does, for a read that only loops over its chunks, at
-    /// most `most_at_once` at a time.
+    /// Starts threads as [`Resources::workers`] does, for a read that only loops over its chunks,
+    /// at most `most_at_once` at a time.
     ///
     /// Where there are enough small chunks, each thread takes whole ones and there is no pool.
     /// Threads that share a small chunk spend much of their time waiting for each other.
@@ -219,8 +219,8 @@ impl Workers<'_> {
         self.for_each_outside_pool(chunks, |chunk| self.run(|| work(chunk)))
     }
 
-    /// Works on `chunks` as [`Workers::for_each`] does, but calls `work` on a thread that belongs to
-    /// no pool. There it may wait for a lock, and hold one while it calls [`Workers::run`].
+    /// Works on `chunks` as [`Workers::for_each`] does, but calls `work` on a thread that belongs
+    /// to no pool. There it may wait for a lock, and hold one while it calls [`Workers::run`].
     pub(crate) fn for_each_outside_pool<C: Send>(
         &self,
         chunks: impl Iterator<Item = C> + Send,
@@ -247,8 +247,8 @@ impl Workers<'_> {
         self.drive(chunks, |chunk| self.run(|| work(chunk)))
     }
 
-    /// Calls `work` on each of `chunks`, on one *driver* thread for each chunk that may be worked on
-    /// at once.
+    /// Calls `work` on each of `chunks`, on one *driver* thread for each chunk that may be worked
+    /// on at once.
     fn drive<C: Send>(
         &self,
         chunks: impl Iterator<Item = C> + Send,
@@ -269,8 +269,8 @@ impl Workers<'_> {
         std::thread::scope(|scope| {
             // Where the system grants fewer threads, fewer chunks run at once.
             let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, drive).ok();
-            // A thread of the caller's own rayon pool would take on that pool's tasks while it waits
-            // for ours, and one of them might want a lock that `work` holds.
+            // A thread of the caller's own rayon pool would take on that pool's tasks while it
+            // waits for ours, and one of them might want a lock that `work` holds.
             let caller_drives = self.pool.is_none() || rayon::current_thread_index().is_none();
             let others = usize::from(caller_drives)..self.chunks_at_once;
             let others: Vec<_> = others.filter_map(spawn).collect();

@@ -25,8 +25,8 @@ const MOST_EXCESS_BYTES: usize = 32 << 20;
 const KEPT_MAP_BYTES: usize = 24 << 20;
 /// The same while another job is still running, such as one that makes many reads.
 const KEPT_BETWEEN_JOBS: usize = 128 << 20;
-/// The most bytes of idle small buffers that the calling thread keeps after a job, and the most that
-/// are kept of threads that have ended.
+/// The most bytes of idle small buffers that the calling thread keeps after a job, and the most
+/// that are kept of threads that have ended.
 const KEPT_SMALL_BYTES: usize = 12 << 20;
 /// An ended thread's buffers below this size are freed, since the heap reuses them well enough.
 const LEAST_LEFT_BEHIND: usize = 64 << 10;
@@ -159,8 +159,8 @@ fn huge_pages(bytes: usize) -> Option<MmapMut> {
 }
 
 /// Takes the smallest idle map whose size is within `sizes`. If there is none, the caller will make
-/// a new one, so this frees the oldest maps until they add at most [`MOST_EXCESS_BYTES`] to the peak.
-/// Below the peak they cost nothing, and the next chunk will want them again.
+/// a new one, so this frees the oldest maps until they add at most [`MOST_EXCESS_BYTES`] to the
+/// peak. Below the peak they cost nothing, and the next chunk will want them again.
 fn idle_pages(sizes: Range<usize>) -> Option<MmapMut> {
     let mut idle = IDLE_PAGES.try_lock().ok()?;
     let suitable = (0..idle.len()).filter(|&at| sizes.contains(&idle[at].len()));

@@ -2,8 +2,8 @@
 //! same index on the slowest axis.
 //!
 //! Only an interpolation along that axis looks at other slices, and only as far as its stencil
-//! reaches. So a few slices of a thick chunk need a small part of the fine subbands, which have most
-//! of the codes.
+//! reaches. So a few slices of a thick chunk need a small part of the fine subbands, which have
+//! most of the codes.
 
 use std::ops::Range;
 

@@ -62,8 +62,9 @@ impl PassGrid {
         self.pitch[self.axis] / 2
     }
 
-    /// Where a neighbour of a new point lies in the full array. The new point lies at `place` and is
-    /// new point number `point` along the pass's axis; the neighbour is known point number `known`.
+    /// Where a neighbour of a new point lies in the full array. The new point lies at `place` and
+    /// is new point number `point` along the pass's axis; the neighbour is known point number
+    /// `known`.
     #[inline(always)]
     pub(super) fn neighbour_place(&self, place: usize, point: usize, known: usize) -> usize {
         let pitch = self.pitch[self.axis];

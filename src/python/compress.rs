@@ -17,7 +17,8 @@ use crate::dataset::{self, Input, Options, Original};
 use crate::formats::WholeFile;
 use crate::{Endian, Hints, Order, Result};
 
-/// The fields that an `ipcomp._settings.DatasetSettings` adds to the common ones. It describes them.
+/// The fields that an `ipcomp._settings.DatasetSettings` adds to the common ones. It describes
+/// them.
 #[derive(FromPyObject)]
 struct DatasetSettings {
     variables: Vec<String>,

@@ -56,7 +56,8 @@ impl Download {
                 (Err(RequestFailure::Transient(cause, _)), None) => {
                     let tries = PAUSES_MS.len() + 1;
                     let message = format!("{cause}; gave up after {tries} tries, so try later");
-                    // The cause's kind is dropped: a broken pipe would be taken for a closed output.
+                    // The cause's kind is dropped: a broken pipe would be taken for a closed
+                    // output.
                     break io::Error::other(message);
                 }
                 (Err(RequestFailure::Transient(_, asked)), Some(&pause)) => {

@@ -47,8 +47,8 @@ pub(super) fn read_parts(
     Ok(missing.is_empty())
 }
 
-/// Reads up to the bytes of the next part, and returns their range. Returns `None` at the body's end
-/// and at a part that is not of an object of this `size`.
+/// Reads up to the bytes of the next part, and returns their range. Returns `None` at the body's
+/// end and at a part that is not of an object of this `size`.
 ///
 /// Each part states its length, so its bytes need not be searched for the boundary.
 fn next_part(body: impl BufRead, size: u64) -> Option<Range<u64>> {

@@ -137,8 +137,8 @@ impl Archive {
         self.plan_beyond(&request.into(), None, Skipped::Free)
     }
 
-    /// The tightest pointwise bound that the blocks at hand guarantee, if the archive was compressed
-    /// with one.
+    /// The tightest pointwise bound that the blocks at hand guarantee, if the archive was
+    /// compressed with one.
     pub fn pointwise_bound(&self) -> Option<f64> {
         self.as_pointwise(self.error_bound())
     }

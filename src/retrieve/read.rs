@@ -166,8 +166,8 @@ impl Plan {
         self.workers_for(self.chunks.len(), usize::MAX)
     }
 
-    /// The threads to decode `to_decode` of the plan's chunks with, at most `most_at_once` at a time.
-    /// The others count only towards progress.
+    /// The threads to decode `to_decode` of the plan's chunks with, at most `most_at_once` at a
+    /// time. The others count only towards progress.
     pub(super) fn workers_for(&self, to_decode: usize, most_at_once: usize) -> Result<Workers<'_>> {
         let values = self.chunk_values() * self.archive.description().dtype.parts();
         let resources = &self.archive.resources;

@@ -28,7 +28,8 @@ struct Keeping {
 }
 
 struct KeptBytes {
-    /// For the start of each range of the archive that is kept, its end and its offset in the spool.
+    /// For the start of each range of the archive that is kept, its end and its offset in the
+    /// spool.
     ranges: BTreeMap<u64, (u64, u64)>,
     spool: Spool,
 }

@@ -112,8 +112,8 @@ enum AxisRange {
 }
 
 impl AxisRange {
-    /// The indices on an axis of this `length`. If they are none, or do not all lie on the axis, the
-    /// error says so of the `axis`, as in "takes 5:5 on axis 0, which is empty...".
+    /// The indices on an axis of this `length`. If they are none, or do not all lie on the axis,
+    /// the error says so of the `axis`, as in "takes 5:5 on axis 0, which is empty...".
     fn indices(self, length: usize, axis: impl Display) -> Result<Range<usize>, String> {
         let length = length as i128;
         let place = |index: i128| if index < 0 { index + length } else { index };
@@ -229,7 +229,8 @@ impl Region {
     /// # Errors
     ///
     /// [`Error::InvalidArgument`] if the region has more axes than `shape`, has a step of 0, is
-    /// empty, reaches outside the array, or names dimensions and is not yet [resolved](Self::resolved).
+    /// empty, reaches outside the array, or names dimensions and is not yet
+    /// [resolved](Self::resolved).
     pub fn ranges(&self, shape: &[usize]) -> Result<Vec<Range<usize>>> {
         let refuse = |problem: String| {
             Error::InvalidArgument(format!(

@@ -1,5 +1,5 @@
-//! Reads a plan into memory by way of the archive's [decoded chunks](super::decoded), so that a loop
-//! of slices decodes each chunk once.
+//! Reads a plan into memory by way of the archive's [decoded chunks](super::decoded), so that a
+//! loop of slices decodes each chunk once.
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -129,7 +129,8 @@ impl View {
         spacing
     }
 
-    /// The last passes of a chunk, as far as they make up whole groups that no selected point needs.
+    /// The last passes of a chunk, as far as they make up whole groups that no selected point
+    /// needs.
     fn skipped_passes<'a>(
         &self,
         grid: &ChunkGrid,

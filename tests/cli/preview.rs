@@ -153,7 +153,8 @@ fn a_bitrate_counts_the_whole_array_and_the_scale_stays() {
 }
 
 impl Image {
-    /// The top left corners at which this image shows `part`, with each pixel as a square of `side`.
+    /// The top left corners at which this image shows `part`, with each pixel as a square of
+    /// `side`.
     fn corners_of(&self, part: &Image, side: usize) -> Vec<(usize, usize)> {
         let shows = |&corner: &usize| {
             part.pixels.iter().enumerate().all(|(place, pixel)| {

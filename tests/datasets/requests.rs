@@ -135,7 +135,8 @@ fn whole_reads_and_refinements_take_at_most_eight_requests() {
     }
 }
 
-/// An absolute bound wants nearly all of one variable and nothing of the other, so the gaps are long.
+/// An absolute bound wants nearly all of one variable and nothing of the other, so the gaps are
+/// long.
 #[test]
 fn a_whole_dataset_takes_at_most_eight_requests_however_long_its_gaps() {
     let variable = |name: &str, scale: f32| {

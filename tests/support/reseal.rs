@@ -128,7 +128,8 @@ pub fn with_plain_catalog(archive: &[u8]) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// Mends the checksum of whatever was read last: an index, a block, or a piece of an exact variable.
+/// Mends the checksum of whatever was read last: an index, a block, or a piece of an exact
+/// variable.
 fn mend_last(message: &str, source: &Watched) -> Option<()> {
     let (bytes, last) = &mut *source.0.lock().unwrap();
     let numbers: Vec<u32> = (message.split(' ').filter_map(|word| word.parse().ok())).collect();

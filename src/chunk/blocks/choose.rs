@@ -14,9 +14,9 @@ use crate::error::Result;
 use crate::predictor::{Scheme, Subband, Tuned, log2, tune};
 
 /// A chunk is cut into half this many to this many tiles, as far as [`TILE_LENS`] allows. Large
-/// tiles give the codecs more context and have fewer heads, so the first number is usual. The second
-/// is for a tail that starts at one bit per value, whose units would be too large a share of a read
-/// for budgets to be met closely.
+/// tiles give the codecs more context and have fewer heads, so the first number is usual. The
+/// second is for a tail that starts at one bit per value, whose units would be too large a share of
+/// a read for budgets to be met closely.
 const TILES: [usize; 2] = [8, 24];
 /// The least and greatest number of codes in a tile.
 const TILE_LENS: RangeInclusive<usize> = 1 << 10..=1 << 18;

@@ -13,7 +13,8 @@ pub(crate) const BLOCK_OVERHEAD: usize = 9;
 /// overhead, and small enough that any budget is nearly met.
 const BLOCK_DIVISORS: [usize; 2] = [24, 14];
 /// The first blocks are larger than that, since their overhead would weigh too much. They aim at
-/// the first size, and grow by a [`BLOCK_DIVISORS`] share of the bytes before them up to the second.
+/// the first size, and grow by a [`BLOCK_DIVISORS`] share of the bytes before them up to the
+/// second.
 const FIRST_BLOCK_BYTES: [usize; 2] = [80, 250];
 /// No block grows past this size, unless a single unit does.
 const MOST_BLOCK_BYTES: usize = 1 << 22;

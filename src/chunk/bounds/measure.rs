@@ -27,7 +27,8 @@ use crate::predictor::{LARGEST_FIXED, Sweep};
 /// At most this many passes run in 16 bits. Earlier ones have too few points to affect the time.
 const MOST_FIXED_PASSES: usize = 6;
 /// The leftovers that the codes leave are added point by point only if the core bound is more than
-/// this share of what rounding may take. Otherwise it is added to the uncertainty, which is quicker.
+/// this share of what rounding may take. Otherwise it is added to the uncertainty, which is
+/// quicker.
 const LEFTOVERS_MATTER_FROM: f64 = 1.0 / 3.0;
 /// Errors under this share of the expected threshold are not listed.
 const LISTED_FROM: f64 = 0.8;
@@ -97,8 +98,9 @@ impl<T: Float> ErrorMeter<'_, T> {
                 unit,
                 first_fixed: passes,
             };
-            // Errors at the overlay's positions can grow far past the others. They are never listed,
-            // so after repeated overflows all passes run in `f32`, where they need not fit 16 bits.
+            // Errors at the overlay's positions can grow far past the others. They are never
+            // listed, so after repeated overflows all passes run in `f32`, where they need not fit
+            // 16 bits.
             let most = if failures > 1 { 0 } else { MOST_FIXED_PASSES };
             let mut runs =
                 (passes.saturating_sub(most)..passes).map(|first| plain.fixed_from(first));

@@ -99,8 +99,8 @@ impl ChunkDecoder {
         })
     }
 
-    /// From now on, decodes only the tiles that the `wanted` points depend on, if this kind of chunk
-    /// can be reconstructed in parts. Any other point that is emitted has an arbitrary value.
+    /// From now on, decodes only the tiles that the `wanted` points depend on, if this kind of
+    /// chunk can be reconstructed in parts. Any other point that is emitted has an arbitrary value.
     pub(crate) fn limit_to(&mut self, wanted: &WantedPoints) {
         let is_reconstructed_whole = self.is_reconstructed_whole();
         match &mut self.payload {

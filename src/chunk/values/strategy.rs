@@ -22,8 +22,8 @@ const STRAYS: usize = 64;
 /// If this share of the values equal the one before, coding their runs in an exact block may be
 /// cheaper than predicting them closely.
 const LEAST_REPEATS: f64 = 0.25;
-/// The predictor's bound before an exact block that codes runs, as a share of the chunk's range. Any
-/// tighter bound reads the whole chunk.
+/// The predictor's bound before an exact block that codes runs, as a share of the chunk's range.
+/// Any tighter bound reads the whole chunk.
 const SHARE_BEFORE_RUNS: f64 = 0.005;
 /// That bound is at most this many gaps between distinct values.
 const MOST_GAPS_BEFORE_RUNS: f64 = 10.0;

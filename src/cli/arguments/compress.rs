@@ -100,8 +100,8 @@ pub struct ContentFlags {
     /// A value that is data, but must come back exactly at every fidelity; may repeat
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     keep: Vec<f64>,
-    /// Only this netCDF or HDF5 variable, or those that a pattern such as '*WND' matches, with their
-    /// coordinates; may repeat [default: all]
+    /// Only this netCDF or HDF5 variable, or those that a pattern such as '*WND' matches, with
+    /// their coordinates; may repeat [default: all]
     #[arg(long, value_name = "NAME")]
     pub var: Vec<String>,
     /// Compression time against bytes

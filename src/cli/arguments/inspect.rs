@@ -51,7 +51,8 @@ pub struct Preview {
     /// The variable of a dataset [default: the only gridded one]
     #[arg(long, value_name = "NAME")]
     pub var: Option<String>,
-    /// Slice this box, such as :,100,::2 or time=5 [default: the middle slice along the last two axes]
+    /// Slice this box, such as :,100,::2 or time=5 [default: the middle slice along the last two
+    /// axes]
     #[arg(long, allow_hyphen_values = true)]
     pub region: Option<Region>,
     /// Draw the file that was compressed, the retrieval and their difference side by side

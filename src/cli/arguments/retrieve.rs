@@ -105,8 +105,8 @@ pub struct FormatFlags {
 }
 
 impl FormatFlags {
-    /// The format that the flags ask for, if they do. `--deflate` stands for netCDF where the output
-    /// has no name that could tell its format.
+    /// The format that the flags ask for, if they do. `--deflate` stands for netCDF where the
+    /// output has no name that could tell its format.
     pub fn asked(self, is_unnamed: bool) -> Option<Format> {
         (self.format).or((is_unnamed && self.deflate > 0).then_some(Format::Netcdf))
     }

@@ -1,8 +1,8 @@
 //! A *batch*: one run of a command with `--into`, which writes an output for each of many inputs.
 //!
-//! A command says what to do with one input by implementing [`Job`]. This folder surveys all inputs,
-//! refuses what cannot work for the batch as a whole, and then takes each input on its own, so that
-//! one that fails does not stop the others.
+//! A command says what to do with one input by implementing [`Job`]. This folder surveys all
+//! inputs, refuses what cannot work for the batch as a whole, and then takes each input on its own,
+//! so that one that fails does not stop the others.
 
 // Imports run one way, down this list.
 mod outcomes;

@@ -32,7 +32,8 @@ pub fn run(arguments: Retrieve, common: &Common, reporter: &mut Reporter) -> Res
     let open_output =
         |out: PathBuf| Output::open(&out, &inputs, common.force).map(|file| (out, file));
 
-    // A file beside the archive is named for the values' type, so it opens after the header is read.
+    // A file beside the archive is named for the values' type, so it opens after the header is
+    // read.
     let goes_beside = arguments.out.is_none()
         && io::stdout().is_terminal()
         && source.is_file()

@@ -13,7 +13,8 @@ use crate::cli::{streams, text};
 /// lists all notes.
 const MOST_NOTES: usize = 20;
 
-/// Notes on the search for an array's bound, and on the special values that compression found in it.
+/// Notes on the search for an array's bound, and on the special values that compression found in
+/// it.
 pub(super) fn findings(summary: &Summary) -> Vec<String> {
     let mut notes = summary.notes.clone();
     let array = &summary.description;
@@ -81,7 +82,8 @@ pub(super) fn of_array(summary: &Summary, out: &Path) -> Report {
 }
 
 /// The summary of a whole file that was compressed to `out`. Its notes and warnings go to
-/// `reporter`. In the JSON, a main variable's figures also stand at the top level, as an array's do.
+/// `reporter`. In the JSON, a main variable's figures also stand at the top level, as an array's
+/// do.
 pub(super) fn of_dataset(
     summary: &dataset::Summary,
     out: &Path,

@@ -43,7 +43,8 @@ pub fn verify(archive: &File, original: Original, mut resources: Resources) -> R
 
 /// A copy of a piped input, which can be read once to compress it and again to verify.
 pub struct PipeCopy {
-    /// A link to the copy. It has the pipe's name, since that may tell a raw array's type and shape.
+    /// A link to the copy. It has the pipe's name, since that may tell a raw array's type and
+    /// shape.
     pub path: PathBuf,
     /// The copy itself has no name, so that a run that is killed does not leave it behind.
     _file: File,

@@ -1,8 +1,9 @@
 //! Estimates the size of an array's archive at several bounds, by compressing samples of it.
 //!
 //! At loose bounds a few places hold most of the bytes, so those take a *wide* sample: several
-//! boxes of a large array, or all of a small one. Once values take some bits each, every part of the
-//! array grows about alike. A *narrow* sample of one box then tells what each tighter bound adds.
+//! boxes of a large array, or all of a small one. Once values take some bits each, every part of
+//! the array grows about alike. A *narrow* sample of one box then tells what each tighter bound
+//! adds.
 
 mod boxes;
 

@@ -61,7 +61,8 @@ impl DistributedJob {
         self.description.slowest_first(&self.grid.chunk)
     }
 
-    /// Whether the chunk shape must still be chosen from the data, with [`Self::choose_chunk_shape`].
+    /// Whether the chunk shape must still be chosen from the data, with
+    /// [`Self::choose_chunk_shape`].
     pub(crate) fn needs_sample(&self) -> bool {
         !self.open_axes.is_empty()
     }

@@ -35,8 +35,8 @@ const ONE_BIT_BOUND: f64 = 1e-2;
 const LOSSLESS: f64 = -60.0;
 /// Two bounds whose logarithms are this near, and that both miss the objective, enclose a jump.
 const JUMP_WIDTH: f64 = 0.12;
-/// The logarithm of the least share of the bound. It spans the largest jump, from errors of one step to
-/// none, for which the predictor's bound falls from 1.5 steps to 0.5.
+/// The logarithm of the least share of the bound. It spans the largest jump, from errors of one
+/// step to none, for which the predictor's bound falls from 1.5 steps to 0.5.
 const LEAST_BOUND_SHARE: f64 = -1.6;
 /// The search for that share ends when its logarithm is known this closely.
 const SHARE_RESOLUTION: f64 = 1e-3;
@@ -247,8 +247,8 @@ struct Search<S> {
 }
 
 impl<S> Search<S> {
-    /// Calls `attempt` with variants of `options` until one is final or none is left to try. `start`
-    /// is the logarithm of the first relative bound.
+    /// Calls `attempt` with variants of `options` until one is final or none is left to try.
+    /// `start` is the logarithm of the first relative bound.
     fn run(
         options: &Options,
         start: f64,

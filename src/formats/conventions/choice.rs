@@ -5,7 +5,8 @@ use crate::formats::model::Schema;
 
 impl Schema {
     /// The variable to read as an array: the one that `wanted` names, or else the only gridded one.
-    /// `is_enumeration` tells which variables are HDF5 enumerations, which a schema does not record.
+    /// `is_enumeration` tells which variables are HDF5 enumerations, which a schema does not
+    /// record.
     pub(crate) fn choose_array(
         &self,
         wanted: Option<&str>,
@@ -29,9 +30,9 @@ impl Schema {
                 && self.dimension_names(place) != [variable.base_name()]
                 && !is_coordinate[place]
         };
-        // The least key wins. Enumerations are mostly flags that go with the data. Complex variables
-        // come last of all, so that a file has the same array as in version 0.2, which did not read
-        // them. Within each of these classes, grids come before variables of one axis.
+        // The least key wins. Enumerations are mostly flags that go with the data. Complex
+        // variables come last of all, so that a file has the same array as in version 0.2, which
+        // did not read them. Within each of these classes, grids come before variables of one axis.
         let key = |&place: &usize| {
             let variable = &self.variables[place];
             (

@@ -162,7 +162,8 @@ impl Packing {
     }
 }
 
-/// The error for a variable that is asked for as an array, but `holds` something other than numbers.
+/// The error for a variable that is asked for as an array, but `holds` something other than
+/// numbers.
 pub(crate) fn not_numeric(path: &str, holds: &str) -> Error {
     Error::Unsupported(format!(
         "variable {} holds {holds}; choose one of integers, f32 or f64 with `Hints::variable`",

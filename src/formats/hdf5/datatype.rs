@@ -70,7 +70,8 @@ impl Datatype {
             (9, Some(7)) => Self::ReferenceLists,
             (9, _) => other("values of variable length"),
             (10, _) => other("an array type"),
-            // HDF5's own complex type. The flags say that its parts are alike, and real and imaginary.
+            // HDF5's own complex type. The flags say that its parts are alike, and real and
+            // imaginary.
             (11, Some(1)) if flags & 7 == 1 => (Self::parse(properties)?.paired(size))
                 .unwrap_or_else(|| other("complex numbers of an unusual type")),
             (11, _) => other("complex numbers of an unusual type"),

@@ -20,8 +20,8 @@ use crate::formats::model::{FileVariable, StoredValues, ValueType};
 
 /// Strings of a fixed length are read only if they are shorter than this.
 const MAX_STRING_BYTES: usize = 1 << 26;
-/// Opening a file searches a variable of up to this size for zero bytes inside its strings. A larger
-/// one is assumed to have some.
+/// Opening a file searches a variable of up to this size for zero bytes inside its strings. A
+/// larger one is assumed to have some.
 const MAX_SEARCHED_BYTES: u64 = 1 << 28;
 
 /// The dataset that holds a variable's values.
@@ -82,7 +82,8 @@ impl Hdf5Values {
     pub fn kind(&self, dataset: &Hdf5Dataset) -> Result<ValueType, String> {
         let kind = match dataset.datatype {
             Datatype::Text { bytes: 1, .. } => ValueType::Char,
-            // A netCDF string ends at its first zero. Damage shows when the values are read in earnest.
+            // A netCDF string ends at its first zero. Damage shows when the values are read in
+            // earnest.
             Datatype::Text {
                 bytes: width @ 2..MAX_STRING_BYTES,
                 padding,

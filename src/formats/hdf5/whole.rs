@@ -331,7 +331,8 @@ impl SchemaBuilder {
             for &scale in scales.iter().filter(|&&scale| scale != dimension) {
                 record(scale, DETACHED);
             }
-            // A scale has no list of its own, and netCDF gives such a variable's dimensions by number.
+            // A scale has no list of its own, and netCDF gives such a variable's dimensions by
+            // number.
             let has_list = !netcdf4::is_dimension(dataset) && !is_netcdf;
             if has_list && dimensions.is_scale(dimension) && !scales.contains(&dimension) {
                 record(dimension, ATTACHED);

@@ -47,8 +47,8 @@ pub(crate) fn selects(text: &str, path: &str) -> bool {
 }
 
 /// Sorts rules so that the one that wins for a variable comes last: a name wins over a pattern, and
-/// otherwise a later rule over an earlier one. It takes whether each rule has a name, and gives that
-/// back after the rule's position.
+/// otherwise a later rule over an earlier one. It takes whether each rule has a name, and gives
+/// that back after the rule's position.
 pub(crate) fn by_precedence(are_names: impl Iterator<Item = bool>) -> Vec<(usize, bool)> {
     let mut rules = Vec::from_iter(are_names.enumerate());
     rules.sort_by_key(|&(_, is_name)| is_name);

@@ -49,8 +49,8 @@ impl Canvas {
         Ok(Self { size, pixels })
     }
 
-    /// Colours the part of a rectangle that is on the picture. `colour` gets the `x` and `y` of each
-    /// pixel within the rectangle.
+    /// Colours the part of a rectangle that is on the picture. `colour` gets the `x` and `y` of
+    /// each pixel within the rectangle.
     pub fn paint(
         &mut self,
         [left, top]: [usize; 2],
@@ -64,8 +64,8 @@ impl Canvas {
         }
     }
 
-    /// Writes a line of text from its top left `corner`, enlarged `zoom` times. A letter that is not
-    /// in Latin-1 becomes a question mark.
+    /// Writes a line of text from its top left `corner`, enlarged `zoom` times. A letter that is
+    /// not in Latin-1 becomes a question mark.
     pub fn write(&mut self, corner: [usize; 2], zoom: usize, text: &str) {
         let style = MonoTextStyle::new(&FONT, BinaryColor::On);
         let mut pen = Pen {

@@ -76,8 +76,8 @@ impl Slice {
     /// two axes that have more than one index, and takes the middle of the others.
     ///
     /// It prefers indices that are multiples of a power of two, since those are decoded from fewer
-    /// bytes. They also have smaller errors than others, so a picture that `shows_errors` is thinned
-    /// by an odd factor instead.
+    /// bytes. They also have smaller errors than others, so a picture that `shows_errors` is
+    /// thinned by an odd factor instead.
     pub fn drawn(mut self, shows_errors: bool) -> (Self, bool) {
         let mut long: Vec<_> = self.0.iter_mut().filter(|axis| axis.count > 1).collect();
         let mut sides = long.split_off(long.len().saturating_sub(2));

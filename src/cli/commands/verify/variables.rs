@@ -12,8 +12,8 @@ use crate::cli::reading::{self, OpenArchive};
 use crate::cli::report::{Report, Reporter, labelled};
 use crate::cli::{streams, text, variable_text};
 
-/// Checks that `dataset`, which `archive` holds, serves `request`. With an `original`, which is read
-/// by `hints`, it also compares every variable with its bound.
+/// Checks that `dataset`, which `archive` holds, serves `request`. With an `original`, which is
+/// read by `hints`, it also compares every variable with its bound.
 pub fn verify(
     archive: &OpenArchive,
     dataset: &Dataset,

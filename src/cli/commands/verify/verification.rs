@@ -12,7 +12,8 @@ pub struct Verification {
 }
 
 impl Verification {
-    /// Prints the report, of which `is_quiet` leaves only the JSON, and fails if the bound is broken.
+    /// Prints the report, of which `is_quiet` leaves only the JSON, and fails if the bound is
+    /// broken.
     pub fn announce(mut self, is_quiet: bool, reporter: &Reporter) -> Result<()> {
         if is_quiet {
             self.report.text.clear();

@@ -54,8 +54,8 @@ pub(super) fn chunk_shape(axes: &[(u64, u64)], size: u64) -> Vec<u64> {
     chunk
 }
 
-/// Appends a B-tree of the `stored` chunks, which are all that a variable has, in C order. Gives the
-/// variable's layout message.
+/// Appends a B-tree of the `stored` chunks, which are all that a variable has, in C order. Gives
+/// the variable's layout message.
 pub(super) fn append_index(
     axes: &[(u64, u64)],
     chunk: &[u64],
@@ -64,8 +64,8 @@ pub(super) fn append_index(
     out: &mut Appender<impl Write>,
 ) -> io::Result<Vec<u8>> {
     let count = stored.len() as u64;
-    // A key has four bytes for a chunk's size, four for the filters that it skipped, which are none,
-    // and then its first corner. The key after the last closes the tree.
+    // A key has four bytes for a chunk's size, four for the filters that it skipped, which are
+    // none, and then its first corner. The key after the last closes the tree.
     let key = |mut number: u64| {
         let chunk_bytes = stored[number.min(count - 1) as usize].bytes;
         let mut corner = vec![0; chunk.len() + 1];

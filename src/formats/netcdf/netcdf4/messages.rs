@@ -187,8 +187,8 @@ impl ObjectHeader {
         object
     }
 
-    /// Says that a dataset's chunks have been shuffled, in values of `size` bytes, and then deflated
-    /// at `level`.
+    /// Says that a dataset's chunks have been shuffled, in values of `size` bytes, and then
+    /// deflated at `level`.
     pub(super) fn deflated(&mut self, size: usize, level: u32) {
         const IS_OPTIONAL: u16 = 1;
         // A filter of HDF5's own has no name. Each of these two has one parameter.

@@ -1,8 +1,8 @@
 //! Writes netCDF-4, which is HDF5 with conventions for dimensions.
 //!
 //! The file is a superblock, the values of one variable after another, and then the headers of the
-//! HDF5 objects that describe them. `objects` knows netCDF's conventions, while the other files know
-//! HDF5's structures.
+//! HDF5 objects that describe them. `objects` knows netCDF's conventions, while the other files
+//! know HDF5's structures.
 
 // Imports run one way, down this list.
 mod objects;

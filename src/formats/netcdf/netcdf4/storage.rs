@@ -1,8 +1,8 @@
 //! Writes a variable's values into an HDF5 file.
 //!
 //! A variable of fixed size is one contiguous run. HDF5 requires chunks, with an index, for one
-//! that has an unlimited dimension or is deflated. Here `axes` are the length and the greatest length of each
-//! axis, and `size` is the bytes of one value.
+//! that has an unlimited dimension or is deflated. Here `axes` are the length and the greatest
+//! length of each axis, and `size` is the bytes of one value.
 
 use std::io::{self, Write};
 
