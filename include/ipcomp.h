@@ -19,9 +19,9 @@
 /* The release of this header. ipcomp_version() gives that of the library, which may be later. The
  * header of 0.2 has none of these macros, so #if takes them for 0. */
 #define IPCOMP_VERSION_MAJOR 0
-#define IPCOMP_VERSION_MINOR 2
+#define IPCOMP_VERSION_MINOR 3
 #define IPCOMP_VERSION_PATCH 0
-#define IPCOMP_VERSION_STRING "0.2.0"
+#define IPCOMP_VERSION_STRING "0.3.0"
 /* One number for comparisons: release 1.2.3 has 10203. */
 #define IPCOMP_VERSION_NUMBER \
   (IPCOMP_VERSION_MAJOR * 10000 + IPCOMP_VERSION_MINOR * 100 + IPCOMP_VERSION_PATCH)
@@ -86,7 +86,7 @@ typedef struct ipcomp_request ipcomp_request;
 typedef struct ipcomp_plan ipcomp_plan;
 typedef struct ipcomp_refiner ipcomp_refiner;
 
-/* The library's release, such as "0.2.0". */
+/* The library's release, such as "0.3.0". */
 const char *ipcomp_version(void);
 /* The message of this thread's last error. The thread's next error overwrites it. */
 const char *ipcomp_message(void);

@@ -27,13 +27,13 @@ for language in c fortran; do
   awk "/^\`\`\`/ { inside = (\$0 == \"\`\`\`$language\"); next } inside" "$project/docs/c.md" \
     >"docs.${language/fortran/f90}"
 done
-for source in "$project/examples/roundtrip.c" "$project/tests/capi/interface.c" docs.c; do
+for source in "$project"/{examples/roundtrip,tests/capi/interface,tests/released/v*}.c docs.c; do
   cc -std=c99 "${strict[@]}" "$source" "${c_flags[@]}" -o program
   # Threads that are still ending at exit hold memory that is only possibly lost.
   valgrind -q --error-exitcode=1 --leak-check=full --show-leak-kinds=definite \
     --errors-for-leak-kinds=definite ./program
 done
-for source in "$project/examples/roundtrip.f90" "$project/tests/capi/interface.f90" docs.f90; do
+for source in "$project"/{examples/roundtrip,tests/capi/interface,tests/released/v*}.f90 docs.f90; do
   gfortran -std=f2018 -fcheck=bounds "$source" "${fortran_flags[@]}" -o program
   ./program
 done

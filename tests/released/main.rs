@@ -7,10 +7,13 @@ mod v0_1;
 #[rustfmt::skip]
 #[allow(deprecated, clippy::all)]
 mod v0_2;
+#[rustfmt::skip]
+#[allow(deprecated, clippy::all)]
+mod v0_3;
 
 #[test]
 fn the_shell_clients_work() {
-    for release in ["v0_1", "v0_2"] {
+    for release in ["v0_1", "v0_2", "v0_3"] {
         let client = format!("{}/tests/released/{release}.sh", env!("CARGO_MANIFEST_DIR"));
         let output = std::process::Command::new("bash")
             .args([&client, env!("CARGO_BIN_EXE_ipcomp")])
