@@ -76,9 +76,7 @@ def exact(field: Path, values: Array, archive: Path) -> Iterator[Row]:
 
 
 def keep(field: Path, values: Array, archive: Path) -> Iterator[Row]:
-    """Against IPCOMP_PEER_BIN, such as release 0.1.0, without `--keep`."""
-    peer = Path(os.environ.get("IPCOMP_PEER_BIN") or build())
-    without = run(peer, "compress", "--rel", 1e-4, field, archive)["bytes_written"]
+    without = stored_bytes(field, archive, "--rel", 1e-4)
     yield "1e-4", stored_bytes(field, archive, "--rel", 1e-4, "--keep", 0), {"unkept": without}
 
 
