@@ -3,11 +3,14 @@
 use std::sync::{Arc, Mutex};
 
 use ipcomp::dataset::Opened;
-use ipcomp::{Archive, Error, Resources, Source, Target};
+use ipcomp::{Archive, Effort, Error, OptimizeOptions, Resources, Source, Target};
 
 /// Arrays past this size are opened and planned but not decoded: they are sound, only slow. It has
 /// room for passes of several tiles of the largest size that the compressor writes.
 const MOST_VALUES: u64 = 1 << 23;
+
+/// Optimizing takes many times as long as decoding, so only arrays up to this size are optimized.
+const MOST_OPTIMIZED: u64 = 1 << 14;
 
 const DATASET_VERSION: u8 = 0x82;
 
@@ -101,7 +104,18 @@ pub fn exercise(bytes: &mut [u8]) -> Result<(), Error> {
         plan.trim_to(std::io::sink())?;
         plan.write_to(std::io::sink())?;
     }
+    if archive.description().value_count() <= MOST_OPTIMIZED {
+        optimize(Opened::Array(archive));
+    }
     full.write_to(std::io::sink())
+}
+
+/// Measures plans and codes the planes anew. That refuses some damage that a read does not notice,
+/// so it may fail.
+fn optimize(archive: Opened) {
+    let mut options = OptimizeOptions::default();
+    options.effort = Some(Effort::Default);
+    drop(archive.optimize_to(&options, std::io::sink()));
 }
 
 /// A dataset archive whose catalog is a zstd frame of one raw block, so that changing a byte of the
@@ -169,6 +183,9 @@ pub fn exercise_dataset(bytes: &mut [u8]) -> Result<(), Error> {
     drop(Opened::from_stream(&mended[..], &half, resources));
     if let Ok(plan) = dataset.plan(&half) {
         plan.trim_to(std::io::sink())?;
+    }
+    if dataset.original_bytes() <= 4 * MOST_OPTIMIZED {
+        optimize(Opened::Dataset(dataset.clone()));
     }
     let file = tempfile::tempfile().expect("a temporary file");
     dataset.plan(&Target::Full.into())?.write_netcdf(&file)
