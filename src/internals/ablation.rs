@@ -21,8 +21,8 @@ const WITHOUT: [(&str, Ablation); 8] = [
     }),
     ("raw tail", |parameters| parameters.tail_allowance = -1.0),
     ("patches", |parameters| parameters.patch_share = 0.0),
-    ("plans between powers of ten", |parameters| {
-        parameters.plan_growth = parameters.plan_growth.and(Some([1e3; 2]))
+    ("closely spaced plans", |parameters| {
+        parameters.plan_growth = parameters.plan_growth.and(Some([2.0; 2]))
     }),
     ("measured plans, with their patches", |parameters| {
         parameters.plan_growth = None
