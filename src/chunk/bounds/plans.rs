@@ -9,6 +9,8 @@
 //! much more than it must. Some rungs are moved to meet the *targets*: the bounds that the user
 //! named, or else the round ones that readers are likely to ask for.
 
+use std::iter::successors;
+
 use super::choice::{Demand, PlanOffer, choose_plans};
 use super::errors::MeasuredErrors;
 use super::forecast::ErrorForecast;
@@ -199,14 +201,15 @@ pub(crate) fn measure_plans<T: Float>(
     search.best_plans(&demand, chunk_bytes)
 }
 
-/// `round` times each power of ten, from `coarsest` down to `finest`.
+/// `round` times each power of ten, from `coarsest` down to `finest`. The list is finite for any
+/// arguments, since a damaged archive that is being optimized can give infinite or negative ones.
 fn powers_of_ten(round: f64, coarsest: f64, finest: f64) -> Vec<f64> {
+    /// More powers of ten than lie between the least positive `f64` and the greatest.
+    const MOST_POWERS: usize = 640;
     // Aim slightly lower, so that a request computed in single precision is met too.
-    let mut first = round * (1.0 - 1e-6);
-    while first < coarsest {
-        first *= 10.0;
-    }
-    let falling = std::iter::successors(Some(first), |bound| Some(bound / 10.0));
+    let rising = successors(Some(round * (1.0 - 1e-6)), |bound| Some(bound * 10.0));
+    let first = rising.take(MOST_POWERS).find(|&bound| bound >= coarsest);
+    let falling = successors(first, |bound| Some(bound / 10.0)).take(MOST_POWERS);
     let within = falling.take_while(|&bound| bound > finest);
     within.filter(|&bound| bound <= coarsest).collect()
 }
