@@ -16,7 +16,7 @@ ALL_READ_BOUNDS = sorted({*COARSE_BOUNDS, *READ_BOUNDS}, reverse=True)
 BUDGETS = [0.1, 0.2, 0.4, 0.7, 1, 1.4, 2]
 DOUBLINGS = [0.01 * 2**k for k in range(9)]
 # The flags of `compress` for each way of running IPComp.
-VARIANTS: dict[str, list[str]] = {
+FLAGS: dict[str, list[str]] = {
     "IPComp": [],
     "IPComp, no plans": ["--plans", "none"],
     "IPComp fast": ["--effort", "fast"],
@@ -60,8 +60,8 @@ class _Archives:
         self.tightest = 1e-6 if original.dtype == np.float32 else 1e-9
         np.save(self.source, original)
 
-    def compress(self, bound: float, variant: str) -> Result:
-        options = [*VARIANTS[variant], "-e", bound * self.value_range]
+    def compress(self, bound: float, label: str) -> Result:
+        options = [*FLAGS[label], "-e", bound * self.value_range]
         run(self.binary, "compress", *options, self.source, self.archive)
         return replace(self._retrieve(), size=self.archive.stat().st_size)
 
@@ -116,7 +116,7 @@ def measure(binary: Path, name: str, original: Array, scratch: Path, curves: boo
         }
         if peer is SPERR:
             sizes.budgets["SPERR"] = {bitrate: sperr_at(original, bitrate) for bitrate in BUDGETS}
-    for label in VARIANTS:
+    for label in FLAGS:
         sizes.stored[label] = {bound: archives.compress(bound, label) for bound in STORED_BOUNDS}
         archives.compress(archives.tightest, label)
         sizes.read[label] = archives.reads(ALL_READ_BOUNDS + STORED_BOUNDS)

@@ -6,7 +6,7 @@ from statistics import geometric_mean, mean
 import speed
 from command import Time
 from peers import Result
-from sizes import BUDGETS, COARSE_BOUNDS, DOUBLINGS, READ_BOUNDS, STORED_BOUNDS, VARIANTS, Sizes
+from sizes import BUDGETS, COARSE_BOUNDS, DOUBLINGS, FLAGS, READ_BOUNDS, STORED_BOUNDS, Sizes
 from speed import Times
 
 JOBS = ["compress", "retrieve"]
@@ -91,7 +91,7 @@ def size_tables(fields: list[Sizes]) -> Iterator[str]:
     yield _table(head, ([name, *_scores(fields, name)] for name in names))
     yield _table(["field", *scores], ([f.name, *_scores([f], "IPComp")[:6]] for f in fields))
     coarse = ["coarse read", "worst", "clipped budget, dB", "worst"]
-    yield _table(["", *coarse], ([name, *_coarse_scores(fields, name)] for name in VARIANTS))
+    yield _table(["", *coarse], ([name, *_coarse_scores(fields, name)] for name in FLAGS))
     yield _table(["field", *coarse], ([f.name, *_coarse_scores([f], "IPComp")] for f in fields))
     reads = zip(*(f.over_sz3(f.read["IPComp"], STORED_BOUNDS[:4]) for f in fields), strict=True)
     head = ["bound", *map(_power, STORED_BOUNDS[:4])]
